@@ -1,0 +1,1 @@
+"""The numerical core. It runs in the engine process and never imports QGIS or Qt."""

@@ -1,0 +1,1 @@
+"""Space-time moving-window block kriging: arrays in, arrays out."""

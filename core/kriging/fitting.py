@@ -1,0 +1,89 @@
+"""Fits one covariance model to blocks of observations, by restricted likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .blocks import Blocks
+from .likelihood import block_likelihood
+from .model import CovarianceModel, Structure, unpack
+from .optimiser import minimise
+
+BLOCKS_A_TASK = 12
+Mapper = Callable[[Callable[[Blocks], Any], Iterable[Blocks]], Iterable[Any]]
+
+
+class Evidence:
+    """Blocks of a table that hold its rows `overlap` times over, and count for that much less."""
+
+    def __init__(
+        self, table: Floats, groups: Sequence[Ints], overlap: float, mapper: Mapper = map
+    ) -> None:
+        self._table, self._overlap = table, overlap
+        starts = range(0, len(groups), BLOCKS_A_TASK)
+        self._tasks = [Blocks.of(groups[start : start + BLOCKS_A_TASK]) for start in starts]
+        self._mapper = mapper if len(self._tasks) > 1 else map
+
+    def weigh(
+        self, structure: Structure, parameters: Floats, free: Ints
+    ) -> tuple[float, Floats, Floats]:
+        """Minus the log-likelihood, with its gradient and curvature by the free coordinates."""
+        parts = self._mapper(
+            lambda blocks: block_likelihood(self._table, blocks, structure, parameters, free),
+            self._tasks,
+        )
+        cost, gradient, curvature = (np.sum(part, axis=0) / self._overlap for part in zip(*parts))
+        return float(cost), gradient, curvature
+
+
+class Prior(NamedTuple):
+    """A normal distribution of the free coordinates, cut off at bounds."""
+
+    mean: Floats
+    precision: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    structure: Structure
+    parameters: Floats
+    free: Ints  # the parameters that were fitted
+    cost: float
+    converged: bool
+
+    @property
+    def model(self) -> CovarianceModel:
+        return unpack(self.structure, self.parameters)
+
+
+def fit_model(
+    evidence: Evidence,
+    structure: Structure,
+    start: Floats,
+    free: Ints,
+    prior: Prior,
+    tolerance: float,
+) -> Fit:
+    """The most probable parameters. `tolerance` is in units of log-likelihood."""
+    fixed = structure.to_coordinates(start)
+
+    def parameters_at(point: Floats) -> Floats:
+        coordinates = fixed.copy()
+        coordinates[free] = point
+        return structure.to_parameters(coordinates)
+
+    def objective(point: Floats) -> tuple[float, Floats, Floats]:
+        cost, gradient, curvature = evidence.weigh(structure, parameters_at(point), free)
+        pull = prior.precision @ (point - prior.mean)
+        cost += 0.5 * float(pull @ (point - prior.mean))
+        return cost, gradient + pull, curvature + prior.precision
+
+    best = minimise(objective, fixed[free], prior.low, prior.high, tolerance, steps=60)
+    return Fit(structure, parameters_at(best.point), free, best.cost, best.converged)

@@ -1,0 +1,214 @@
+"""Kriging as a whole: fit once, then estimate any supports at any times."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+
+from ...errors import UserError
+from ..arrays import Floats, Ints
+from ..feedback import Feedback
+from . import solver
+from .variogram import correlation_lengths
+from .local import ParameterField, fit_nodes
+from .model import ERROR_SCALE, NUGGET, CovarianceModel, Term, pack, unpack
+from .neighbours import balanced_neighbours, covarying_neighbours
+from .observations import ERROR2, Observations
+from .published import Sampling, WindowFits
+from .scales import SAMPLE, Scales, distinct_places
+from .selection import select_model
+from .solver import Neighbourhood
+from .stability import NO_NOISE, stable_nugget
+from .status import Status
+from .support import Supports
+
+FEWEST_TO_FIT, FEWEST_PLACES, FEW = 10, 3, 30
+PUBLISHED_NEIGHBOURS = 500
+MOST_NEIGHBOURS = 4000
+
+
+class Method(IntEnum):
+    LOCAL_LIKELIHOOD = 0
+    PUBLISHED = 1
+
+
+@dataclass(frozen=True)
+class KrigingSettings:
+    method: Method = Method.LOCAL_LIKELIHOOD
+    model: CovarianceModel | None = None  # with one, nothing is fitted
+    neighbours: int | None = None  # exactly so many, by covariance; None: the method's own rule
+    seed: int = 0
+    sampling: Sampling = field(default_factory=Sampling)
+    footprint_km: float | None = None  # the floor on distance in the published sampling weights
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A value a target, in the units of the observations."""
+
+    estimate: Floats
+    sd: Floats  # of the true value
+    status: Ints
+    distance_km: Floats  # to the observation that is nearest in space and time
+    time_gap_days: Floats  # to that same observation
+    sill: Floats
+    range_km: Floats  # at which the correlation is down to 1/e
+    range_days: Floats
+    nugget: Floats
+    error_scale: Floats
+
+    def sd_of_measurement(self, reported_error: Floats | float) -> Floats:
+        return np.sqrt(self.sd**2 + self.nugget + self.error_scale * reported_error**2)
+
+
+class Kriger:
+    """Making one fits the covariance. `predict` is pure, and may run on many threads at once."""
+
+    def __init__(
+        self,
+        observations: Observations,
+        settings: KrigingSettings,
+        executor: Executor,
+        feedback: Feedback | None = None,
+    ) -> None:
+        feedback = feedback or Feedback()
+        values = observations.values
+        _check(observations, settings)
+        self._settings, self._executor = settings, executor
+        self._constant = settings.model is None and bool(values.min() == values.max())
+        self._offset = float(values[0] if self._constant else np.sort(values).mean())
+        self._scale = _unit(values, settings.model)
+        self._table = observations.table(self._offset, self._scale, settings.seed)
+        self._source: ParameterField | WindowFits
+        if self._constant:
+            feedback.warn(f"Every value is {values[0]:g}, so that is the estimate, with no spread.")
+            self._use(CovarianceModel((Term(1.0),)), observations.radius_km, Status.CONSTANT)
+        elif settings.model is not None:
+            self._use_given(settings.model, observations.radius_km, feedback)
+        else:
+            self._fit(observations.radius_km, feedback)
+
+    @property
+    def model(self) -> CovarianceModel | None:
+        """The model of the whole data set; the published method has none."""
+        if self._constant or isinstance(self._source, WindowFits):
+            return None
+        return unpack(self._source.structure, self._overall).rescaled(self._scale)
+
+    @property
+    def node_count(self) -> int:
+        return len(self._source.radii2) if isinstance(self._source, ParameterField) else 0
+
+    @property
+    def range_km(self) -> float:
+        return float(correlation_lengths(self._source.structure, self._overall[None])[0][0])
+
+    @property
+    def typical_error(self) -> float:
+        """The root mean square of the reported errors."""
+        return math.sqrt(self._table[:, ERROR2].mean()) * self._scale
+
+    def neighbourhood(self, detail_km: float = 0.0, for_shapes: bool = False) -> Neighbourhood:
+        """Prepare the search for supports in which nothing finer than `detail_km` matters."""
+        settings, uniform = self._settings, self.node_count == 1
+        arguments = (self._table, self._source.structure, self._overall)
+        if self._constant:
+            return covarying_neighbours(*arguments, 1, uniform)
+        if settings.neighbours or settings.method == Method.PUBLISHED:
+            count = settings.neighbours or PUBLISHED_NEIGHBOURS
+            return covarying_neighbours(*arguments, count, uniform)
+        return balanced_neighbours(*arguments, uniform, detail_km, for_shapes, self._executor)
+
+    def predict(self, around: Neighbourhood, supports: Supports, days: Floats) -> Estimates:
+        """`days` has a time for each support; it is 0 for observations without times."""
+        structure = self._source.structure
+        days = np.array(days, dtype=float)
+        parameters, status = self._source.at(np.column_stack([supports.centres, days]))
+        solved = solver.krige(around, structure, parameters, supports, days)
+        stabilised = (solved[:, solver.STABILISED] > 0) & (status == Status.OK)
+        status = np.where(stabilised, Status.STABILISED, status)
+        unit = 0.0 if self._constant else self._scale
+        range_km, range_days = correlation_lengths(structure, parameters)
+        return Estimates(
+            estimate=self._offset + unit * solved[:, solver.ESTIMATE],
+            sd=unit * np.sqrt(solved[:, solver.VARIANCE]),
+            status=np.where(np.isnan(solved[:, solver.ESTIMATE]), Status.FIT_FAILED, status),
+            distance_km=solved[:, solver.DISTANCE],
+            time_gap_days=solved[:, solver.TIME_GAP],
+            sill=unit**2 * parameters[:, structure.sills].sum(axis=1),
+            range_km=range_km,
+            range_days=range_days,
+            nugget=unit**2 * parameters[:, NUGGET],
+            error_scale=parameters[:, ERROR_SCALE],
+        )
+
+    def _use(self, model: CovarianceModel, radius_km: float, status: Status) -> None:
+        structure, self._overall = pack(model, radius_km)
+        self._source = ParameterField.uniform(structure, self._overall, status)
+
+    def _use_given(self, model: CovarianceModel, radius_km: float, feedback: Feedback) -> None:
+        structure, self._overall = pack(model.rescaled(1 / self._scale), radius_km)
+        nugget = stable_nugget(self._table, structure, self._overall, self._settings.seed)
+        status = Status.OK
+        if nugget > max(self._overall[NUGGET], NO_NOISE):
+            status = Status.STABILISED
+            feedback.warn(
+                "The data are rougher than the smooth covariance model without noise allows, which "
+                f"would make the map overshoot. A nugget of {nugget * self._scale**2:.3g} is used. "
+                "To choose it yourself, set 'nugget' in the covariance file."
+            )
+        self._overall[NUGGET] = nugget
+        self._source = ParameterField.uniform(structure, self._overall, status)
+
+    def _fit(self, radius_km: float, feedback: Feedback) -> None:
+        table, settings, executor = self._table, self._settings, self._executor
+        _check_enough_to_fit(table, feedback)
+        scales = Scales.of(table)
+        if settings.method == Method.PUBLISHED:
+            self._source = WindowFits(
+                table, scales, radius_km, settings.sampling, settings.footprint_km, settings.seed
+            )
+            self._overall = self._source.start
+            return
+        seed, progress = settings.seed, feedback.progress
+        overall = select_model(table, scales, radius_km, seed, executor, lambda s: progress(s / 2))
+        self._overall = overall.fit.parameters
+        self._source = fit_nodes(
+            table, scales, overall, seed, executor, lambda share: progress(0.5 + share / 2)
+        )
+
+
+def _unit(values: Floats, model: CovarianceModel | None) -> float:
+    """The size of the values' variation. All the work is done in this unit."""
+    if model is not None:
+        return math.sqrt(sum(term.sill for term in model.terms) or model.nugget or 1.0)
+    return float(np.sort(values).std()) or 1.0
+
+
+def _check(observations: Observations, settings: KrigingSettings) -> None:
+    if not len(observations.values):
+        raise UserError("There are no observations to krige. Give at least one point with a value.")
+    if settings.neighbours is not None and not 1 <= settings.neighbours <= MOST_NEIGHBOURS:
+        raise UserError(
+            f"The number of neighbours is {settings.neighbours}. Give one from 1 to "
+            f"{MOST_NEIGHBOURS}, or leave it unset."
+        )
+
+
+def _check_enough_to_fit(table: Floats, feedback: Feedback) -> None:
+    places = len(distinct_places(table[:SAMPLE]))
+    if len(table) < FEWEST_TO_FIT or places < FEWEST_PLACES:
+        raise UserError(
+            f"Too few points: fitting a covariance needs at least {FEWEST_TO_FIT} observations at "
+            f"{FEWEST_PLACES} or more places, and there are {len(table)} at {places}. "
+            "Add points, or give a covariance file."
+        )
+    if len(table) < FEW:
+        feedback.warn(
+            f"The covariance is fitted to only {len(table)} observations, so the standard "
+            f"deviations are rough. They become dependable from about {FEW}."
+        )

@@ -1,0 +1,150 @@
+"""Parameters that vary from place to place: fitted at nodes, shrunk, and interpolated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..compiled import compiled, dot
+from .blocks import partition, sample_blocks
+from .fitting import Evidence, Fit, Prior, fit_model
+from .model import Structure
+from .observations import DAY
+from .scales import Scales
+from .selection import GlobalFit
+from .variogram import natural_speed
+from .status import Status
+
+NODE_SIZE = 1000  # observations, until there would be too many nodes
+MOST_NODES = 400
+BLOCKS_A_NODE = 18
+SEASON = 20.0  # parameters are taken to change this many times more slowly than the field
+WIDEST_SD = 1.5  # of a coordinate between nodes
+
+
+@dataclass(frozen=True)
+class ParameterField:
+    """A smooth field of parameters. With a single node it is one model for everywhere."""
+
+    structure: Structure
+    centres: Floats  # (4, nodes): x, y, z, and days times `speed`
+    radii2: Floats
+    coordinates: Floats  # (parameters, nodes)
+    statuses: Ints
+    speed: float = 0.0
+
+    @classmethod
+    def uniform(cls, structure: Structure, parameters: Floats, status: Status) -> ParameterField:
+        coordinates = structure.to_coordinates(parameters)[:, None].copy()
+        return cls(structure, np.zeros((4, 1)), np.ones(1), coordinates, np.array([status]))
+
+    def at(self, targets: Floats) -> tuple[Floats, Ints]:
+        """Parameters for rows of (x, y, z, day), and the status of the node that counts most."""
+        places = targets[:, : DAY + 1] * [1.0, 1.0, 1.0, self.speed]
+        # Beyond the first and the last node, time would only even out the weights.
+        places[:, DAY] = places[:, DAY].clip(self.centres[DAY].min(), self.centres[DAY].max())
+        coordinates, nearest = _interpolate(self.centres, self.radii2, self.coordinates, places)
+        return self.structure.to_parameters(coordinates), self.statuses[nearest]
+
+
+def fit_nodes(
+    table: Floats,
+    scales: Scales,
+    overall: GlobalFit,
+    seed: int,
+    executor: Executor,
+    progress: Callable[[float], None],
+) -> ParameterField:
+    """Each node has an equal share of the observations, so their spacing follows the density."""
+    fit = overall.fit
+    if len(table) < 2 * NODE_SIZE:
+        return ParameterField.uniform(fit.structure, fit.parameters, overall.status)
+    speed = natural_speed(fit.structure, fit.parameters)
+    size = max(NODE_SIZE, math.ceil(len(table) / MOST_NODES))
+    nodes = partition(table, np.arange(len(table)), size, speed / SEASON)
+
+    def gather(rows: Ints) -> tuple[Evidence, Floats, Floats]:
+        own, rng = table[np.sort(rows)], np.random.default_rng([seed, 2, rows.min()])
+        evidence = Evidence(own, *sample_blocks(own, [speed], BLOCKS_A_NODE, rng))
+        return evidence, *evidence.weigh(fit.structure, fit.parameters, fit.free)[1:]
+
+    evidences, gradients, curvatures = zip(*executor.map(gather, nodes))
+    progress(0.25)
+    precision = np.linalg.inv(_spread_between_nodes(np.array(gradients), np.array(curvatures)))
+    mean = fit.structure.to_coordinates(fit.parameters)
+    low, high = scales.bounds(fit.structure)
+    prior = Prior(mean[fit.free], precision, low[fit.free], high[fit.free])
+
+    def refine(node: int) -> Fit:
+        start = mean.copy()
+        start[fit.free] -= np.linalg.solve(curvatures[node] + precision, gradients[node]).clip(-1, 1)
+        parameters = fit.structure.to_parameters(start)
+        return fit_model(evidences[node], fit.structure, parameters, fit.free, prior, 0.5)
+
+    fits = []
+    for local in executor.map(refine, range(len(nodes))):
+        fits.append(local)
+        progress(0.25 + 0.75 * len(fits) / len(nodes))
+    clouds = [table[rows, : DAY + 1] * [1.0, 1.0, 1.0, speed / SEASON] for rows in nodes]
+    return ParameterField(
+        fit.structure,
+        np.array([cloud.mean(axis=0) for cloud in clouds]).T.copy(),
+        np.array([cloud.var(axis=0).sum() for cloud in clouds]) + scales.spacing_km**2,
+        np.array([fit.structure.to_coordinates(local.parameters) for local in fits]).T.copy(),
+        np.array([_status(local, overall.status, scales) for local in fits]),
+        speed / SEASON,
+    )
+
+
+def _status(local: Fit, overall: Status, scales: Scales) -> Status:
+    if not local.converged:
+        return Status.FIT_FAILED
+    if overall in (Status.FIT_FAILED, Status.NO_STRUCTURE):
+        return overall
+    return Status.ON_BOUND if scales.ends_on_bound(local.structure, local.parameters) else Status.OK
+
+
+def _spread_between_nodes(gradients: Floats, curvatures: Floats) -> Floats:
+    """How the nodes' true coordinates scatter about the global ones, by empirical Bayes.
+
+    This is expectation-maximisation on each node's quadratic likelihood. Where the data are
+    stationary the spread comes out small, and the nodes stay at the global fit.
+    """
+    count = gradients.shape[1]
+    spread = 0.1 * np.eye(count)
+    for _ in range(40):
+        uncertainty = np.linalg.inv(curvatures + np.linalg.inv(spread))
+        shifts = np.einsum("nij,nj->ni", uncertainty, gradients)
+        sizes, axes = np.linalg.eigh(shifts.T @ shifts / len(shifts) + uncertainty.mean(axis=0))
+        spread = (axes * sizes.clip(1e-4, WIDEST_SD**2)) @ axes.T
+    return spread
+
+
+@compiled
+def _interpolate(
+    centres: Floats, radii2: Floats, coordinates: Floats, places: Floats
+) -> tuple[Floats, Ints]:
+    """Weights (1 + d^2 / (2 r^2))^-6 are smooth everywhere, and never all vanish."""
+    count = len(radii2)
+    out, nearest = np.empty((len(places), len(coordinates))), np.empty(len(places), dtype=np.int64)
+    weights = np.empty(count)
+    for k in range(len(places)):
+        x, y, z, t = places[k, 0], places[k, 1], places[k, 2], places[k, 3]
+        total = 0.0
+        for j in range(count):
+            d2 = (centres[0, j] - x) ** 2 + (centres[1, j] - y) ** 2 + (centres[2, j] - z) ** 2
+            closeness = radii2[j] / (radii2[j] + 0.5 * (d2 + (centres[3, j] - t) ** 2))
+            weights[j] = (closeness * closeness * closeness) ** 2
+            total += weights[j]
+        best = 0
+        for j in range(count):
+            best = j if weights[j] > weights[best] else best
+        nearest[k] = best
+        for i in range(len(coordinates)):
+            out[k, i] = dot(weights, coordinates[i], count) / total
+    return out, nearest

@@ -1,0 +1,59 @@
+"""Replaces crowds of observations by their means, so that a few neighbours carry all of them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .variogram import lag_reaching
+from .model import ERROR_SCALE, NUGGET, Structure
+from .observations import BLUR, DAY, ERROR2, SHARE, VALUE
+
+CROWD = 3  # fewer than this stay apart
+NOISE_SHARE = 0.05  # the field may vary within a crowd by this share of the error variance
+SILL_SHARE = 0.01  # and over its time by this share of the sill
+
+
+def merge_crowds(
+    table: Floats, structure: Structure, parameters: Floats, detail_km: float
+) -> Floats:
+    """Merge what is too close to be told apart, or closer than the `detail_km` that is wanted.
+
+    Rows stay in random order.
+    """
+    sill = float(parameters[structure.sills].sum())
+    noise = parameters[NUGGET] + parameters[ERROR_SCALE] * table[:, ERROR2] + 1e-9 * sill
+    level = NOISE_SHARE * float(np.median(noise))
+    km = max(detail_km, lag_reaching(structure, parameters, min(level, NOISE_SHARE * sill), False))
+    days = lag_reaching(structure, parameters, min(level, SILL_SHARE * sill), in_time=True)
+    group, first = _crowds(table[:, : DAY + 1], np.array([km, km, km, days]))
+    if len(first) == len(table):
+        return table
+    weights = 1 / noise
+    weights /= np.bincount(group, weights)[group]
+    merged = table[first]
+    for column in (*range(DAY + 1), VALUE):
+        # Offsets from the first member keep a shared place or time exact.
+        offsets = table[:, column] - merged[group, column]
+        merged[:, column] += np.bincount(group, weights * offsets)
+    radii2 = ((table[:, :DAY] - merged[group, :DAY]) ** 2).sum(axis=1)
+    merged[:, BLUR] = np.bincount(group, weights * radii2) / 2
+    merged[:, SHARE] = np.bincount(group, weights**2)
+    merged[:, ERROR2] = np.bincount(group, weights**2 * table[:, ERROR2])
+    return merged
+
+
+def _crowds(points: Floats, box: Floats) -> tuple[Ints, Ints]:
+    """The group of each row on a lattice of boxes, and the first row of each group, ascending."""
+    keys = np.zeros(len(points), dtype=np.uint64)
+    for axis in range(points.shape[1]):
+        index = ((points[:, axis] - points[:, axis].min()) / box[axis]).astype(np.uint64)
+        # A 64-bit hash: two boxes among 2 million share one in about ten million data sets.
+        keys = (keys ^ (keys >> np.uint64(31)) ^ index) * np.uint64(0x9E3779B97F4A7C15)
+    _, first, inverse, sizes = np.unique(
+        keys, return_index=True, return_inverse=True, return_counts=True
+    )
+    rows = np.arange(len(points))
+    leader = np.where(sizes[inverse] >= CROWD, first[inverse], rows)
+    leads = leader == rows
+    return (np.cumsum(leads) - 1)[leader], np.flatnonzero(leads)

@@ -1,0 +1,101 @@
+"""Decides which observations serve a target."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+
+import numpy as np
+
+from ..arrays import Floats
+from .merging import merge_crowds
+from .model import Structure
+from .observations import DAY
+from .scales import distinct_places
+from .search import COVARYING, NEAREST, Rule
+from .variogram import natural_speed
+from .solver import VARIANCE, Neighbourhood, krige
+from .support import point_supports
+from .tree import build_tree, distances_to_earlier
+
+ALL_UP_TO = 256  # observations, which then all serve every target
+NEIGHBOURS = 96
+NEIGHBOURS_OF_A_SHAPE = 256
+ANCHORS_OF_A_SHAPE = 37
+REACH = 0.5  # an observation's reach grows with this power of its isolation
+ONE_COMPASS = 0.02  # of the globe's radius: over this extent, north is one direction
+
+
+def covarying_neighbours(
+    table: Floats, structure: Structure, parameters: Floats, count: int, uniform: bool
+) -> Neighbourhood:
+    """Exactly the `count` observations that covary most with a target's centre."""
+    speed, size = natural_speed(structure, parameters), min(count, len(table))
+    one_compass = (
+        not parameters[structure.anisotropy].any()
+        or not structure.radius_km
+        or np.ptp(table[:, :DAY], axis=0).max() < ONE_COMPASS * structure.radius_km
+    )
+    shared = bool(size == len(table) and uniform and one_compass)
+    tree, times = build_tree(table, speed), np.unique(table[:, DAY])
+    return Neighbourhood(table, tree, times, Rule(COVARYING, speed), size, 1, shared)
+
+
+def balanced_neighbours(
+    table: Floats,
+    structure: Structure,
+    parameters: Floats,
+    uniform: bool,
+    detail_km: float,
+    for_shapes: bool,
+    executor: Executor,
+) -> Neighbourhood:
+    """All the nearest observations, and ever fewer of the further ones, from all sides.
+
+    In a random order, an observation's isolation is its distance to the nearest earlier one: large
+    for the first of a track or cluster, small for the rest. Isolated ones reach further.
+    """
+    if len(table) > ALL_UP_TO:
+        table = merge_crowds(table, structure, parameters, detail_km)
+    anchors = ANCHORS_OF_A_SHAPE if for_shapes else 1
+    if len(table) <= ALL_UP_TO:
+        everything = covarying_neighbours(table, structure, parameters, len(table), uniform)
+        return everything._replace(anchors=anchors)
+    times = np.unique(table[:, DAY])
+
+    def arranged(speed: float) -> Neighbourhood:
+        isolation = distances_to_earlier(table, speed, executor)
+        isolation[0] = isolation[1:].max()
+        weights = np.maximum(isolation / max(np.median(isolation), 1e-9), 1.0) ** (-2 * REACH)
+        tree = build_tree(table, speed, weights)
+        return Neighbourhood(table, tree, times, Rule(NEAREST, speed), NEIGHBOURS, 1, False)
+
+    around = arranged(natural_speed(structure, parameters))
+    if around.rule.speed and len(times) > 1:
+        speed = _best_speed(around, structure, parameters, executor)
+        if not 0.3 < speed / around.rule.speed < 3:
+            around = arranged(speed)
+        around = around._replace(rule=Rule(NEAREST, speed))
+    size = NEIGHBOURS_OF_A_SHAPE if for_shapes else NEIGHBOURS
+    return around._replace(size=size, anchors=anchors)
+
+
+def _best_speed(
+    around: Neighbourhood, structure: Structure, parameters: Floats, executor: Executor
+) -> float:
+    """The worth of a day in km that gives the least kriging variance between the observations."""
+    table = around.table
+    places = distinct_places(table[:2000])
+    rank = min(3, len(places) - 1)
+    partners = [np.argsort(((places - p) ** 2).sum(axis=1))[rank] for p in table[:96, :DAY]]
+    supports = point_supports((table[:96, :DAY] + places[partners]) / 2)
+    # Half are at the time of the observation beside them, and half at another's.
+    days = np.r_[table[:48, DAY], table[96:144, DAY]]
+    models = np.tile(parameters, (len(days), 1))
+
+    def variance(speed: float) -> float:
+        trial = around._replace(rule=Rule(NEAREST, speed))
+        variances = krige(trial, structure, models, supports, days)[:, VARIANCE]
+        return float(np.log(variances + 1e-12).mean())
+
+    speeds = [around.rule.speed * 2.5**power for power in range(-4, 5)]
+    return speeds[int(np.argmin(list(executor.map(variance, speeds))))]

@@ -1,0 +1,141 @@
+"""Chooses the form of the covariance model by likelihood, and fits it to the whole data set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from .blocks import sample_blocks
+from .fitting import Evidence, Fit, Prior, fit_model
+from .model import ERROR_SCALE, NUGGET, Correlation, CovarianceModel, Term, pack
+from .scales import Scales
+from .status import Status
+from .variogram import natural_speed
+
+BLOCK_BUDGET = 144
+PENALTY = 2.0  # the log-likelihood that each further parameter must earn
+PRIOR_SD, ANISOTROPY_SD = 3.0, 1.0  # so wide that they only settle what the data leave open
+# Each smoother shape, with the range at which it resembles the one before it.
+SMOOTHER = (("matern32", 0.4), ("matern52", 0.7), ("gaussian", 2.6))
+
+
+@dataclass(frozen=True)
+class GlobalFit:
+    fit: Fit
+    status: Status
+
+
+def select_model(
+    table: Floats,
+    scales: Scales,
+    radius_km: float,
+    seed: int,
+    executor: Executor,
+    progress: Callable[[float], None],
+) -> GlobalFit:
+    """Start from the published product-sum, and keep each change that the likelihood pays for."""
+    rng = np.random.default_rng([seed, 1])
+
+    def fitter(speeds: list[float], budget: int) -> _Fitter:
+        groups, overlap = sample_blocks(table, speeds, budget, rng)
+        return _Fitter(Evidence(table, groups, overlap, executor.map), scales, radius_km)
+
+    start, speeds = first_guess(scales), [0.0]
+    if scales.span_days:
+        # How many kilometres a day is worth is not known yet, so blocks of every shape are tried.
+        slowest, fastest = scales.extent_km / scales.span_days, scales.extent_km / scales.step_days
+        pilot = fitter(list(np.geomspace(slowest / 10, fastest, 4)), BLOCK_BUDGET // 3)(start)
+        start, speed = pilot.model, natural_speed(pilot.structure, pilot.parameters)
+        speeds = [speed / 3, speed * 3]
+    fit = fitter(speeds, BLOCK_BUDGET)
+    best = fit(start)
+    progress(0.3)
+    if scales.span_days:
+        best = _better(best, fit(_with_time_shape(best.model, "exponential")))
+    rough = best
+    for shape, shrink in SMOOTHER:
+        smoother = fit(_with_space_shape(best.model, shape, shrink))
+        if smoother.cost > best.cost - (PENALTY if shape == "gaussian" else 0.0):
+            break
+        best = smoother
+    progress(0.6)
+    for shrink in (0.1, 3.0):
+        best = _better(best, fit(_nested(rough.model, shrink)))
+    progress(0.9)
+    best = _better(best, fit(best.model, anisotropic=True))
+    return GlobalFit(best, _status(best, fit.noise_alone(), scales))
+
+
+def first_guess(scales: Scales) -> CovarianceModel:
+    """The published model, for data with unit variance."""
+    space = Correlation("exponential", scales.extent_km**0.7 * scales.spacing_km**0.3 / 2)
+    if not scales.span_days:
+        return CovarianceModel((Term(0.8, space),), nugget=0.2)
+    time = Correlation("gaussian", math.sqrt(scales.step_days * scales.span_days))
+    terms = (Term(0.4, space, time), Term(0.3, space), Term(0.1, None, time))
+    return CovarianceModel(terms, nugget=0.2)
+
+
+@dataclass(frozen=True)
+class _Fitter:
+    evidence: Evidence
+    scales: Scales
+    radius_km: float
+
+    def __call__(self, start: CovarianceModel, anisotropic: bool = False) -> Fit:
+        structure, parameters = pack(start, self.radius_km)
+        wanted = ~structure.anisotropy | anisotropic
+        wanted[ERROR_SCALE] = self.scales.has_errors
+        free = np.flatnonzero(wanted)
+        guess = first_guess(self.scales).terms[0]
+        typical = np.where(structure.anisotropy, 0.0, 0.3)
+        typical[NUGGET], typical[ERROR_SCALE] = 0.1, 1.0
+        typical[structure.space_ranges] = guess.space.range if guess.space else 1.0
+        typical[structure.time_ranges] = guess.time.range if guess.time else 1.0
+        spread = np.where(structure.anisotropy, ANISOTROPY_SD, PRIOR_SD)[free]
+        low, high = self.scales.bounds(structure)
+        mean = structure.to_coordinates(typical)[free]
+        prior = Prior(mean, np.diag(spread**-2.0), low[free], high[free])
+        return fit_model(self.evidence, structure, parameters, free, prior, tolerance=0.05)
+
+    def noise_alone(self) -> Fit:
+        return self(CovarianceModel((), nugget=1.0))
+
+
+def _better(best: Fit, other: Fit) -> Fit:
+    return min(best, other, key=lambda fit: fit.cost + PENALTY * len(fit.free))
+
+
+def _status(best: Fit, noise: Fit, scales: Scales) -> Status:
+    if not best.converged:
+        return Status.FIT_FAILED
+    if _better(noise, best) is noise:
+        return Status.NO_STRUCTURE
+    return Status.ON_BOUND if scales.ends_on_bound(best.structure, best.parameters) else Status.OK
+
+
+def _with_time_shape(model: CovarianceModel, shape: str) -> CovarianceModel:
+    terms = (replace(t, time=t.time and replace(t.time, model=shape)) for t in model.terms)
+    return replace(model, terms=tuple(terms))
+
+
+def _with_space_shape(model: CovarianceModel, shape: str, shrink: float) -> CovarianceModel:
+    terms = (
+        replace(t, space=t.space and Correlation(shape, t.space.range * shrink))
+        for t in model.terms
+    )
+    return replace(model, terms=tuple(terms))
+
+
+def _nested(model: CovarianceModel, shrink: float) -> CovarianceModel:
+    """Add a smooth term with ranges of its own, shorter or longer than the first term's."""
+    first = model.terms[0]
+    space = first.space and Correlation("matern32", first.space.range * shrink)
+    time = first.time and replace(first.time, range=first.time.range * math.sqrt(shrink))
+    sill = sum(term.sill for term in model.terms) * min(shrink, 0.3)
+    return replace(model, terms=(*model.terms, Term(sill, space, time)))

@@ -1,0 +1,268 @@
+"""Ordinary kriging of one support after another, each from its own neighbours."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..compiled import back_substitute, cholesky, compiled, dot, inner, whiten
+from .kernels import Batch, evaluate, fill_matrix, localise, new_batch, put_lags, total_sill
+from .model import ERROR_SCALE, NUGGET, Structure
+from .observations import BLUR, DAY, ERROR2, SHARE, VALUE
+from .search import NEAREST, Rule, find, new_search
+from .support import Supports
+from .tree import Tree
+
+ESTIMATE, VARIANCE, DISTANCE, TIME_GAP, STABILISED = range(5)  # columns of the result
+LEAST_NOISE = 1e-10  # of the sill; it makes repeated observations repeated measurements
+TAPER_FROM = 0.7  # of the score of the first observation left out
+BATCH = 768  # lags at a time, which stay in the processor's first cache
+
+
+class Neighbourhood(NamedTuple):
+    """Where a target's observations come from."""
+
+    table: Floats
+    tree: Tree
+    times: Floats  # the distinct ones, sorted
+    rule: Rule
+    size: int  # all the rows, or fewer
+    anchors: int  # the most points of a support from which distance is measured; 1: its centre
+    shared: bool  # all rows, one model and one compass direction: one factor serves every target
+
+
+class System(NamedTuple):
+    """Scratch space for one kriging system."""
+
+    local: Floats
+    matrix: Floats
+    noise: Floats
+    fading: Floats  # noise that fades a neighbour out, and is no part of the model
+    values: Floats
+    ones: Floats
+    covariances: Floats
+    flags: Ints
+
+
+@compiled
+def krige(
+    around: Neighbourhood, structure: Structure, parameters: Floats, supports: Supports, days: Floats
+) -> Floats:
+    """A row of results for each support, at its day and with its row of `parameters`."""
+    table, size, edges = around.table, around.size, supports.edges
+    searching = size < len(table)
+    tapering = searching and around.rule.kind == NEAREST
+    most = 1
+    for k in range(len(days)):
+        most = max(most, edges[k + 1] - edges[k])
+    batch, search = new_batch(structure, max(BATCH, size, most)), new_search(structure, size)
+    system, support = _new_system(size), np.zeros((BLUR + 1, most))
+    counting = np.arange(max(size, most))
+    rows = search.rows if searching else counting
+    anchors, centre = np.zeros((around.anchors, DAY + 1)), np.zeros(DAY + 1)
+    out = np.zeros((len(days), 5))
+    strength, state = 0.0, 0
+
+    for k in range(len(days)):
+        model, weights = parameters[k], supports.weights[edges[k] : edges[k + 1]]
+        points = supports.points[edges[k] : edges[k + 1]]
+        used = _place_anchors(supports.centres[k], points, days[k], anchors)
+        gap = _gap_to_data(around.times, days[k])
+        if searching:
+            find(around.tree, table, around.rule, anchors[:used], gap, structure, model, search)
+        _nearest_data(table, rows, size, anchors[:used], around.rule.speed, gap, out[k])
+        fresh = k == 0 or not around.shared
+        if fresh:
+            for axis in range(DAY):
+                centre[axis] = table[0, axis] if around.shared else supports.centres[k, axis]
+            centre[DAY] = table[0, DAY]
+            strength = localise(table, rows, size, centre, structure.radius_km, system.local)
+        localise(points, counting, len(points), centre, structure.radius_km, support)
+        for j in range(len(points)):
+            support[DAY, j] = days[k] - centre[DAY]
+        own = _support_variance(structure, model, strength, support, weights, batch)
+        _support_covariances(structure, model, strength, support, weights, system, batch)
+        if fresh:
+            for i in range(size):
+                row = table[rows[i]]
+                system.noise[i] = model[NUGGET] * row[SHARE] + model[ERROR_SCALE] * row[ERROR2]
+            if tapering:
+                _fade(search.scores, total_sill(structure, model) + own, system)
+            state = _factorise(structure, model, strength, table, rows, system, batch)
+        _solve(system, own, tapering, out[k])
+        out[k, STABILISED] = state > 0
+        if state < 0:
+            out[k, ESTIMATE] = out[k, VARIANCE] = np.nan
+    return out
+
+
+@compiled
+def _new_system(size: int) -> System:
+    return System(
+        np.zeros((BLUR + 1, size)),
+        np.zeros((size, size)),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros(4, dtype=np.int32),
+    )
+
+
+@inner
+def _place_anchors(centre: Floats, points: Floats, day: float, anchors: Floats) -> int:
+    used = min(len(anchors), len(points))
+    for a in range(used):
+        point = points[a * len(points) // used]
+        for axis in range(DAY):
+            anchors[a, axis] = centre[axis] if len(anchors) == 1 else point[axis]
+        anchors[a, DAY] = day
+    return used
+
+
+@inner
+def _gap_to_data(times: Floats, day: float) -> float:
+    low, high = 0, len(times) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if times[middle] <= day else (low, middle)
+    return float(min(abs(times[low] - day), abs(times[high] - day)))
+
+
+@inner
+def _nearest_data(
+    table: Floats, rows: Ints, size: int, anchors: Floats, speed: float, gap: float, out: Floats
+) -> None:
+    """The distance and the time gap to the neighbour that is nearest in space and time."""
+    best = np.inf
+    for i in range(size):
+        row = table[rows[i]]
+        dt = abs(row[DAY] - anchors[0, DAY])
+        for a in range(len(anchors)):
+            h2 = 0.0
+            for axis in range(DAY):
+                h2 += (row[axis] - anchors[a, axis]) ** 2
+            score = h2 + (speed * (dt - gap)) ** 2
+            if score < best:
+                best, out[DISTANCE], out[TIME_GAP] = score, math.sqrt(h2), dt
+
+
+@inner
+def _support_variance(
+    structure: Structure,
+    parameters: Floats,
+    strength: float,
+    support: Floats,
+    weights: Floats,
+    batch: Batch,
+) -> float:
+    """The mean covariance over all pairs of the support's points."""
+    total, first, size = 0.0, 0, len(weights)
+    while first < size:
+        last, count = first, 0
+        while last < size and count + size - last <= len(batch.covariance):
+            count = put_lags(support, last, support, last, size, batch.lags, count)
+            last += 1
+        evaluate(structure, parameters, strength, batch, count)
+        count = 0
+        for i in range(first, last):
+            pairs = 2 * dot(batch.covariance[count:], weights[i:], size - i)
+            total += weights[i] * (pairs - weights[i] * batch.covariance[count])
+            count += size - i
+        first = last
+    return total
+
+
+@inner
+def _support_covariances(
+    structure: Structure,
+    parameters: Floats,
+    strength: float,
+    support: Floats,
+    weights: Floats,
+    system: System,
+    batch: Batch,
+) -> None:
+    """The mean covariance of each neighbour with the support's points."""
+    out = system.covariances
+    size = len(out)
+    for i in range(size):
+        out[i] = 0.0
+    group = len(batch.covariance) // size
+    for first in range(0, len(weights), group):
+        last, count = min(first + group, len(weights)), 0
+        for j in range(first, last):
+            count = put_lags(support, j, system.local, 0, size, batch.lags, count)
+        evaluate(structure, parameters, strength, batch, count)
+        for j in range(first, last):
+            source, weight = batch.covariance[(j - first) * size :], weights[j]
+            for i in range(size):
+                out[i] += weight * source[i]
+
+
+@inner
+def _fade(scores: Floats, variances: float, system: System) -> None:
+    """Give the last neighbours noise that grows without limit as they near being left out.
+
+    No observation then enters or leaves with a jump, so the maps are continuous. `variances` is
+    the sum of an observation's and the support's.
+    """
+    # Where all the scores tie there is no edge to fade towards.
+    least = np.inf
+    for i in range(len(scores)):
+        least = min(least, scores[i])
+    width = (scores[0] - least) * (1 - TAPER_FROM)
+    for i in range(len(scores)):
+        inside = min((scores[0] - scores[i]) / width, 1.0) if width > 0 else 1.0
+        unlikeness = max(0.5 * variances - system.covariances[i], 0.0)
+        system.fading[i] = (system.noise[i] + unlikeness) * ((1 - inside) / (inside + 1e-4)) ** 2
+
+
+@inner
+def _factorise(
+    structure: Structure,
+    parameters: Floats,
+    strength: float,
+    table: Floats,
+    rows: Ints,
+    system: System,
+    batch: Batch,
+) -> int:
+    """Factorise, and whiten the values. Returns how often noise had to be added; -1 if in vain."""
+    size, matrix, sill = len(system.noise), system.matrix, total_sill(structure, parameters)
+    for attempt in range(7):
+        fill_matrix(structure, parameters, strength, system.local, size, batch, matrix)
+        floor = LEAST_NOISE * sill * 100.0**attempt
+        for i in range(size):
+            # A merged row samples its patch with only so many observations.
+            sampling = max(sill - matrix[i, i], 0.0) * table[rows[i], SHARE]
+            matrix[i, i] += max(system.noise[i], floor) + sampling + system.fading[i]
+        if cholesky(matrix, size, system.flags):
+            for i in range(size):
+                system.values[i], system.ones[i] = table[rows[i], VALUE], 1.0
+            whiten(matrix, size, system.values)
+            whiten(matrix, size, system.ones)
+            return attempt
+    return -1
+
+
+@inner
+def _solve(system: System, own_variance: float, tapering: bool, out: Floats) -> None:
+    """With whitened vectors, the weights are R^-1 (q + v 1) and v makes them add up to 1."""
+    size, q, ones = len(system.noise), system.covariances, system.ones
+    whiten(system.matrix, size, q)
+    shortfall = 1 - dot(q, ones, size)
+    multiplier = shortfall / dot(ones, ones, size)
+    variance = own_variance - dot(q, q, size) + multiplier * shortfall
+    for i in range(size):
+        q[i] += multiplier * ones[i]
+    out[ESTIMATE] = dot(q, system.values, size)
+    if tapering:
+        back_substitute(system.matrix, size, q)
+        for i in range(size):
+            variance -= q[i] * q[i] * system.fading[i]
+    out[VARIANCE] = max(variance, 0.0)

@@ -1,0 +1,24 @@
+"""What the diagnostics say of each estimate."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The numbers are stored in outputs, so new ones go at the end."""
+
+    OK = 0
+    ON_BOUND = 1
+    FIT_FAILED = 2
+    NO_STRUCTURE = 3
+    STABILISED = 4
+    CONSTANT = 5
+
+
+MEANINGS = {
+    Status.OK: "fine",
+    Status.ON_BOUND: "a fitted range ended on its bound, so the data do not determine it",
+    Status.FIT_FAILED: "the covariance fit did not converge, and its best attempt was used",
+    Status.NO_STRUCTURE: "the data show no correlation, so the estimate is close to a mean",
+    Status.STABILISED: "noise was added to the model to keep the kriging system stable",
+    Status.CONSTANT: "every value is equal",
+}
