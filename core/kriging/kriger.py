@@ -10,6 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from ...errors import UserError
+from ...jobs import MOST_NEIGHBOURS
 from ..arrays import Floats, Ints
 from ..feedback import Feedback
 from . import solver
@@ -28,7 +29,6 @@ from .support import Supports
 
 FEWEST_TO_FIT, FEWEST_PLACES, FEW = 10, 3, 30
 PUBLISHED_NEIGHBOURS = 500
-MOST_NEIGHBOURS = 4000
 
 
 class Method(IntEnum):
@@ -112,15 +112,29 @@ class Kriger:
         """The root mean square of the reported errors."""
         return math.sqrt(self._table[:, ERROR2].mean()) * self._scale
 
+    @property
+    def is_published(self) -> bool:
+        return self._settings.method == Method.PUBLISHED
+
+    @property
+    def neighbour_count(self) -> int:
+        """Where they are chosen by covariance."""
+        return self._settings.neighbours or PUBLISHED_NEIGHBOURS
+
+    def targets_a_task(self, around: Neighbourhood) -> int:
+        """So many take about a tenth of a second."""
+        if isinstance(self._source, WindowFits):
+            return 16
+        return 1024 if around.shared else min(max(8_000_000 // around.size**2, 4), 1024)
+
     def neighbourhood(self, detail_km: float = 0.0, for_shapes: bool = False) -> Neighbourhood:
         """Prepare the search for supports in which nothing finer than `detail_km` matters."""
         settings, uniform = self._settings, self.node_count == 1
         arguments = (self._table, self._source.structure, self._overall)
         if self._constant:
             return covarying_neighbours(*arguments, 1, uniform)
-        if settings.neighbours or settings.method == Method.PUBLISHED:
-            count = settings.neighbours or PUBLISHED_NEIGHBOURS
-            return covarying_neighbours(*arguments, count, uniform)
+        if settings.neighbours or self.is_published:
+            return covarying_neighbours(*arguments, self.neighbour_count, uniform)
         return balanced_neighbours(*arguments, uniform, detail_km, for_shapes, self._executor)
 
     def predict(self, around: Neighbourhood, supports: Supports, days: Floats) -> Estimates:
@@ -168,7 +182,7 @@ class Kriger:
         table, settings, executor = self._table, self._settings, self._executor
         _check_enough_to_fit(table, feedback)
         scales = Scales.of(table)
-        if settings.method == Method.PUBLISHED:
+        if self.is_published:
             self._source = WindowFits(
                 table, scales, radius_km, settings.sampling, settings.footprint_km, settings.seed
             )

@@ -82,7 +82,9 @@ def fit_nodes(
 
     def refine(node: int) -> Fit:
         start = mean.copy()
-        start[fit.free] -= np.linalg.solve(curvatures[node] + precision, gradients[node]).clip(-1, 1)
+        start[fit.free] -= np.linalg.solve(curvatures[node] + precision, gradients[node]).clip(
+            -1, 1
+        )
         parameters = fit.structure.to_parameters(start)
         return fit_model(evidences[node], fit.structure, parameters, fit.free, prior, 0.5)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...jobs import SAMPLE_SIZE, SPACE_WEIGHT_PER_KM, TIME_WEIGHT_PER_DAY
 from ..arrays import Floats, Ints
 from ..compiled import compiled, dot
 from .kernels import EAST, derivative, evaluate, new_batch, total_sill
@@ -28,9 +29,9 @@ KM, DAYS, SEMIVARIANCE, PAIRS = range(4)
 class Sampling:
     """An observation is drawn with weight exp(-(time_weight dt)^2) / (space_weight h)^2."""
 
-    size: int = 500
-    space_weight_per_km: float = 1.0  # scales all weights alike, so it never changes a sample
-    time_weight_per_day: float = 0.5
+    size: int = SAMPLE_SIZE
+    space_weight_per_km: float = SPACE_WEIGHT_PER_KM  # scales all weights alike
+    time_weight_per_day: float = TIME_WEIGHT_PER_DAY
 
 
 class WindowFits:

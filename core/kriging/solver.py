@@ -49,7 +49,11 @@ class System(NamedTuple):
 
 @compiled
 def krige(
-    around: Neighbourhood, structure: Structure, parameters: Floats, supports: Supports, days: Floats
+    around: Neighbourhood,
+    structure: Structure,
+    parameters: Floats,
+    supports: Supports,
+    days: Floats,
 ) -> Floats:
     """A row of results for each support, at its day and with its row of `parameters`."""
     table, size, edges = around.table, around.size, supports.edges

@@ -29,5 +29,7 @@ def stable_nugget(table: Floats, structure: Structure, parameters: Floats, seed:
     evidence = Evidence(table, *sample_blocks(table, [speed], 48, rng))
     nuggets = np.maximum(sills.sum() * LEAST_NUGGET * 10.0 ** np.arange(9), parameters[NUGGET])
     none = np.zeros(0, dtype=np.int64)
-    costs = np.array([evidence.weigh(structure, np.r_[n, parameters[1:]], none)[0] for n in nuggets])
+    costs = np.array(
+        [evidence.weigh(structure, np.r_[n, parameters[1:]], none)[0] for n in nuggets]
+    )
     return float(nuggets[np.argmax(costs <= costs.min() + 2)])

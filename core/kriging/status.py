@@ -1,6 +1,12 @@
 """What the diagnostics say of each estimate."""
 
+from __future__ import annotations
+
 from enum import IntEnum
+
+import numpy as np
+
+from ..arrays import Floats, Ints
 
 
 class Status(IntEnum):
@@ -22,3 +28,7 @@ MEANINGS = {
     Status.STABILISED: "noise was added to the model to keep the kriging system stable",
     Status.CONSTANT: "every value is equal",
 }
+
+
+def count_statuses(statuses: Floats | Ints) -> Ints:
+    return np.bincount(statuses[np.isfinite(statuses)].astype(int), minlength=len(Status))

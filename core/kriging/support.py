@@ -63,9 +63,13 @@ def cell_supports(
     if rule.footprint_km is not None:
         fitting = np.maximum(sides_km / np.array(rule.footprint_km)[:, None], 1.0)
         whole = np.floor(fitting + 1e-5)
-        fitting = whole if rule.whole_footprints else np.where(fitting < whole + 1e-5, whole, fitting)
+        fitting = (
+            whole if rule.whole_footprints else np.where(fitting < whole + 1e-5, whole, fitting)
+        )
         patches = fitting > MOST_POINTS_A_SIDE
-        counts = np.where(patches, np.where(patches.all(axis=0), counts, MOST_POINTS_A_SIDE), fitting)
+        counts = np.where(
+            patches, np.where(patches.all(axis=0), counts, MOST_POINTS_A_SIDE), fitting
+        )
     columns, rows = np.ceil(counts).astype(np.int64)
     owner = np.repeat(np.arange(len(x)), columns * rows)
     within = np.arange(len(owner)) - np.r_[0, np.cumsum(columns * rows)][owner]

@@ -20,7 +20,9 @@ CORRELATIONS = {
 
 def on_globe(longitude, latitude):
     lon, lat = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
-    return EARTH_KM * np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+    return EARTH_KM * np.stack(
+        [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1
+    )
 
 
 def on_plane(x_km, y_km):
@@ -48,7 +50,10 @@ def covariance(model, first, first_days, second, second_days):
             h = distance
             if "ratio" in space:
                 east, north = (first[:, None, k] - second[None, :, k] for k in range(2))
-                sin, cos = np.sin(np.radians(space["azimuth"])), np.cos(np.radians(space["azimuth"]))
+                sin, cos = (
+                    np.sin(np.radians(space["azimuth"])),
+                    np.cos(np.radians(space["azimuth"])),
+                )
                 h = np.hypot(east * sin + north * cos, (east * cos - north * sin) / space["ratio"])
             part = part * CORRELATIONS[space["model"]](h / space.get("range", 1))
         if time := term.get("time"):
@@ -82,7 +87,9 @@ def restricted_cost(model, points, days, values, errors):
     matrix = covariance(model, points, days, points, days) + np.diag(noise)
     inverse = np.linalg.inv(matrix)
     residual = values - inverse.sum(axis=0) @ values / inverse.sum()
-    return (np.linalg.slogdet(matrix)[1] + np.log(inverse.sum()) + residual @ inverse @ residual) / 2
+    return (
+        np.linalg.slogdet(matrix)[1] + np.log(inverse.sum()) + residual @ inverse @ residual
+    ) / 2
 
 
 def sampling_weights(points, days, centre, day, floor_km):
@@ -94,7 +101,11 @@ def pairs_of(points, days, values, errors):
     """Great-circle distance, time gap and half squared difference less the reported errors."""
     i, j = np.triu_indices(len(values), 1)
     half_square = ((values[i] - values[j]) ** 2 - errors[i] ** 2 - errors[j] ** 2) / 2
-    return great_circle(np.linalg.norm(points[i] - points[j], axis=1)), abs(days[i] - days[j]), half_square
+    return (
+        great_circle(np.linalg.norm(points[i] - points[j], axis=1)),
+        abs(days[i] - days[j]),
+        half_square,
+    )
 
 
 def fit_product_sum(distance, gap, half_square):
@@ -108,7 +119,9 @@ def fit_product_sum(distance, gap, half_square):
         return in_space + in_time - k * in_space * in_time + nugget - half_square
 
     level = abs(half_square.mean())
-    start = np.array([level / 2, distance.mean() / 3, level / 2, max(gap.mean(), 0.5), 0.5, level / 4])
+    start = np.array(
+        [level / 2, distance.mean() / 3, level / 2, max(gap.mean(), 0.5), 0.5, level / 4]
+    )
     upper = [np.inf, np.inf, np.inf, np.inf, 1, np.inf]
     fit = least_squares(misfit, start, bounds=(1e-6 * start, upper), x_scale=start, max_nfev=50)
     space_sill, length, time_sill, duration, share, nugget = fit.x
@@ -125,7 +138,9 @@ def fit_product_sum(distance, gap, half_square):
 
 def footprints_in_cell(longitude, latitude, degrees, footprint_km):
     height = np.radians(degrees) * EARTH_KM
-    counts = [max(1, int(s / footprint_km)) for s in (height * np.cos(np.radians(latitude)), height)]
+    counts = [
+        max(1, int(s / footprint_km)) for s in (height * np.cos(np.radians(latitude)), height)
+    ]
     across, up = np.meshgrid(*(((np.arange(n) + 0.5) / n - 0.5) * degrees for n in counts))
     return on_globe(longitude + across.ravel(), latitude + up.ravel())
 
@@ -135,6 +150,8 @@ def published_cell(points, days, values, errors, longitude, latitude, day, rng):
     centre = on_globe(longitude, latitude)
     weights = sampling_weights(points, days, centre, day, 45.0)
     sample = rng.choice(len(values), 500, replace=False, p=weights / weights.sum())
-    model, _ = fit_product_sum(*pairs_of(points[sample], days[sample], values[sample], errors[sample]))
+    model, _ = fit_product_sum(
+        *pairs_of(points[sample], days[sample], values[sample], errors[sample])
+    )
     support = footprints_in_cell(longitude, latitude, 1.0, 45.0)
     return krige(model, points, days, values, errors, support, day, 500, centre)

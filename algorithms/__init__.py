@@ -1,0 +1,1 @@
+"""The Processing provider: one small file an algorithm, and what they share."""

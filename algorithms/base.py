@@ -1,0 +1,98 @@
+"""The base of every algorithm."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ..errors import UserError
+from ..ui import ICON
+from .run import Run
+
+GROUPS = {"prepare": "Prepare data", "kriging": "Kriging"}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass declares its parameters and runs a job. Its docstring is its help.
+
+    Its id is its module's name, which is also that of its tool in core/tools.
+    """
+
+    TITLE: ClassVar[str]
+    GROUP: ClassVar[str]
+    TAGS: ClassVar[str] = ""
+
+    def declare(self) -> Iterable[Any]:
+        """The parameters and the further outputs, in the order of the dialog."""
+        raise NotImplementedError
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        """Return the results that are not files; `run` adds those."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__module__.rpartition(".")[2]
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return GROUPS[self.GROUP]
+
+    def tags(self) -> list[str]:
+        return self.TAGS.split(",")
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def svgIconPath(self) -> str:
+        return ICON
+
+    def shortDescription(self) -> str:
+        return self._paragraphs()[0]
+
+    def shortHelpString(self) -> str:
+        return "\n\n".join(html.escape(text, quote=False) for text in self._paragraphs())
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for item in self.declare():
+            is_output = isinstance(item, QgsProcessingOutputDefinition)
+            (self.addOutput if is_output else self.addParameter)(item)
+
+    def processAlgorithm(
+        self,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback | None,
+    ) -> dict[str, Any]:
+        run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
+        try:
+            return run.finish(self.execute(run))
+        except UserError as error:
+            raise QgsProcessingException(str(error)) from None
+        except OSError as error:
+            raise QgsProcessingException(
+                f"A file could not be written ({error}). "
+                "Check that the disk is not full, and that the folder can be written to."
+            ) from None
+        finally:
+            run.close()
+
+    def _paragraphs(self) -> list[str]:
+        return [" ".join(text.split()) for text in (type(self).__doc__ or "").split("\n\n")]

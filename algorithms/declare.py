@@ -1,0 +1,97 @@
+"""Short ways to declare stock parameters, each with its help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDateTime,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+)
+
+Parameter = QgsProcessingParameterDefinition
+POINTS = QgsProcessing.SourceType.TypeVectorPoint
+POLYGONS = QgsProcessing.SourceType.TypeVectorPolygon
+
+
+def described(parameter: Parameter, text: str) -> Parameter:
+    parameter.setHelp(text)
+    return parameter
+
+
+def advanced(parameter: Parameter) -> Parameter:
+    parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+    return parameter
+
+
+def layer(name: str, label: str, text: str, *kinds: Any, optional: bool = False) -> Parameter:
+    return described(QgsProcessingParameterFeatureSource(name, label, kinds, None, optional), text)
+
+
+def field(name: str, label: str, text: str, parent: str, optional: bool = True) -> Parameter:
+    """Of any type, since numbers and dates are often held as text."""
+    return described(
+        QgsProcessingParameterField(name, label, None, parent, optional=optional), text
+    )
+
+
+def number(
+    name: str,
+    label: str,
+    text: str,
+    default: float | None = None,
+    least: float | None = 0,
+    most: float | None = None,
+    whole: bool = False,
+) -> Parameter:
+    """Without a default it is optional."""
+    types = QgsProcessingParameterNumber.Type
+    kind = types.Integer if whole else types.Double
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
+    if least is not None:
+        parameter.setMinimum(least)
+    if most is not None:
+        parameter.setMaximum(most)
+    return described(parameter, text)
+
+
+def choice(name: str, label: str, text: str, options: Sequence[str]) -> Parameter:
+    return described(QgsProcessingParameterEnum(name, label, options, defaultValue=0), text)
+
+
+def switch(name: str, label: str, text: str) -> Parameter:
+    return described(QgsProcessingParameterBoolean(name, label, False), text)
+
+
+def instant(name: str, label: str, text: str) -> Parameter:
+    return described(QgsProcessingParameterDateTime(name, label, optional=True), text)
+
+
+def seed(text: str) -> Parameter:
+    return number("SEED", "Random seed", text, default=0, whole=True)
+
+
+def raster_output(name: str, label: str, text: str, by_default: bool = True) -> Parameter:
+    """All but OUTPUT are optional."""
+    optional = name != "OUTPUT"
+    return described(
+        QgsProcessingParameterRasterDestination(name, label, None, optional, by_default), text
+    )
+
+
+def report() -> Parameter:
+    return described(
+        QgsProcessingParameterFileDestination(
+            "REPORT", "Report", "HTML files (*.html)", optional=True
+        ),
+        "One HTML file with the figures, the scores, the warnings, what was done and what to cite.",
+    )

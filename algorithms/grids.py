@@ -1,0 +1,86 @@
+"""The parameters of an output grid and of its dates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterExtent,
+)
+
+from ..errors import UserError
+from ..jobs import DateRequest, GridRequest
+from .declare import advanced, described, instant, number
+from .layers import as_wkt
+from .run import Run
+
+
+def grid_parameters() -> Iterator[Any]:
+    yield described(
+        QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+        "By default that of the points. To cross 180 degrees, give x as 170 to 190.",
+    )
+    yield number(
+        "PIXEL_SIZE",
+        "Pixel size (units of the output CRS)",
+        "Degrees for longitude and latitude. By default a round size that gives at least 250 "
+        "cells along the longer side.",
+    )
+    yield advanced(
+        number(
+            "PIXEL_SIZE_Y",
+            "Pixel height (units of the output CRS)",
+            "For cells that are not square. The pixel size is then their width.",
+        )
+    )
+    yield described(
+        QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True),
+        "By default that of the points.",
+    )
+
+
+def date_parameters() -> Iterator[Any]:
+    yield instant(
+        "START",
+        "First map (UTC)",
+        "By default the first day of the data, at the hour at which they are usually taken.",
+    )
+    yield instant(
+        "END",
+        "Last map (UTC)",
+        "Included. By default the last day of the data. It may be later, for a forecast.",
+    )
+    yield number(
+        "TIME_STEP",
+        "Time step (days)",
+        "By default one day, or the data's own step if that is longer.",
+    )
+
+
+def read_grid(run: Run, layer_crs: QgsCoordinateReferenceSystem) -> GridRequest:
+    crs, edges = run.crs("TARGET_CRS", layer_crs), None
+    if run.is_set("EXTENT"):
+        box = run.read("Extent", "EXTENT", crs)
+        edges = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+        if box.isEmpty() or not box.isFinite():
+            raise UserError(
+                f"{run.label('EXTENT')} has no area in the output CRS. Give it as "
+                "xmin,xmax,ymin,ymax, or leave it unset to cover the points."
+            )
+    return {
+        "crs": as_wkt(crs),
+        "extent": edges,
+        "pixel_size": run.positive("PIXEL_SIZE"),
+        "pixel_size_y": run.positive("PIXEL_SIZE_Y"),
+    }
+
+
+def read_dates(run: Run) -> DateRequest:
+    return {
+        "start": run.instant("START"),
+        "end": run.instant("END"),
+        "step": run.positive("TIME_STEP"),
+    }

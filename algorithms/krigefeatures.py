@@ -1,0 +1,139 @@
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsProcessing,
+    QgsProcessingParameterFeatureSink,
+)
+from qgis.PyQt.QtCore import QVariant
+
+from ..jobs import Column
+from ..ui.styles import Style
+from . import declare, kriging
+from .base import Algorithm
+from .columns import time_fields, write_column
+from .engine.process import stop_if_cancelled
+from .layers import export_shapes, features, field_name, time_columns
+from .run import Run
+
+NEW_FIELDS = {
+    "estimate": QVariant.Double,
+    "sd": QVariant.Double,
+    "sd_obs": QVariant.Double,
+    "fit_status": QVariant.Int,
+}
+
+
+class KrigeFeatures(Algorithm):
+    """Estimates the value at points, or the mean over polygons, with its standard deviation.
+
+    The targets get the fields estimate, sd (of the true value), sd_obs (of a new measurement there,
+    so use it to compare with withheld observations) and fit_status (0 fine, 1 fit on a bound, 2 fit
+    failed, 3 no correlation, 4 stabilised, 5 constant). A field that already has such a name is
+    kept, as name_old.
+
+    A field of the targets that has the name of the error field gives the new measurement's error.
+    Without one, the observations' typical error is used.
+    """
+
+    TITLE, GROUP = "Kriging at points or over polygons", "kriging"
+    TAGS = "interpolate,predict,stations,zonal mean,space-time,gaussian process"
+
+    def declare(self) -> Iterable[Any]:
+        yield from kriging.observation_parameters()
+        yield declare.layer(
+            "TARGETS",
+            "Targets",
+            "Points or polygons in any CRS. A polygon or a multipoint gets its mean.",
+            declare.POINTS,
+            declare.POLYGONS,
+        )
+        yield declare.field(
+            "TARGET_TIME_FIELD",
+            "Time field of the targets (UTC)",
+            "When each estimate is for. By default the field with the observations' time field's name.",
+            "TARGETS",
+        )
+        yield declare.instant(
+            "TARGET_TIME",
+            "One time for all targets (UTC)",
+            "For targets without a time of their own.",
+        )
+        yield from kriging.method_parameters()
+        # A list of types is not possible here, and this one is offered to points and polygons alike.
+        kind = QgsProcessing.SourceType.TypeVectorAnyGeometry
+        yield declare.described(
+            QgsProcessingParameterFeatureSink("OUTPUT", "Estimates", kind),
+            "The targets with estimate, sd, sd_obs and fit_status.",
+        )
+        yield from kriging.number_outputs()
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        source, targets = run.source("INPUT"), run.source("TARGETS")
+        style = Style(f"{run.text('FIELD')}: estimates", unit=run.text("UNIT"), field="estimate")
+        run.outputs.table("OUTPUT", style)
+        fields, day = targets.fields(), run.instant("TARGET_TIME")
+        time = field_name(run, targets, "TARGET_TIME_FIELD")
+        points = kriging.read_observations(run, source, bool(time) or day is not None)
+        if not time and day is None and (time := _namesake(fields, run.text("TIME_FIELD"))):
+            run.feedback.pushInfo(f"The targets' times are taken from their field '{time}'.")
+        rows, error = list(features(run, targets)), _namesake(fields, run.text("ERROR_FIELD"))
+
+        def column(name: str) -> Column:
+            return write_column(run.scratch, fields.field(name), [row[name] for row in rows])
+
+        times = time_fields(fields, time) if time else {}
+        estimates = run.scratch / "estimates"
+        results = run.call(
+            points=points,
+            kriging=kriging.read_method(run),
+            targets=export_shapes(run, targets, rows, "TARGETS"),
+            target_time=time_columns(run, {part: column(name) for part, name in times.items()}),
+            target_day=day,
+            target_error=column(error) if error else None,
+            results=str(estimates),
+        )
+        filled = _filled(run, rows, array("d", estimates.read_bytes()))
+        extended = _extended(fields, run)
+        run.outputs.write_features(
+            "OUTPUT", extended, targets.wkbType(), targets.sourceCrs(), filled
+        )
+        return results
+
+
+def _namesake(fields: QgsFields, name: str) -> str:
+    index = fields.lookupField(name) if name else -1
+    return str(fields[index].name()) if index >= 0 else ""
+
+
+def _extended(fields: QgsFields, run: Run) -> QgsFields:
+    extended = QgsFields()
+    for field in map(QgsField, fields):
+        name = field.name()
+        if name.lower() in NEW_FIELDS:
+            while max(fields.lookupField(field.name()), extended.lookupField(field.name())) >= 0:
+                field.setName(f"{field.name()}_old")
+            run.feedback.pushWarning(f"The targets' field '{name}' is kept as '{field.name()}'.")
+        extended.append(field)
+    for name, kind in NEW_FIELDS.items():
+        extended.append(QgsField(name, kind))
+    return extended
+
+
+def _filled(run: Run, rows: list[QgsFeature], numbers: array[float]) -> Iterator[QgsFeature]:
+    count = len(NEW_FIELDS)
+    for k, row in enumerate(rows):
+        stop_if_cancelled(run.feedback)
+        *values, status = (
+            None if math.isnan(v) else v for v in numbers[k * count : (k + 1) * count]
+        )
+        row.setAttributes([*row.attributes(), *values, None if status is None else int(status)])
+        yield row

@@ -1,0 +1,150 @@
+"""The parameters that the kriging algorithms share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingFeatureSource,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterString,
+)
+
+from .. import jobs
+from .columns import likely_time_field
+from .declare import POINTS, advanced, choice, described, field, layer, number, seed
+from .layers import export_points, field_name
+from .run import Run
+
+
+def observation_parameters() -> Iterator[Any]:
+    yield layer(
+        "INPUT",
+        "Observations",
+        "Points in any CRS. Those without a geometry, a number or a time are skipped and counted.",
+        POINTS,
+    )
+    yield field(
+        "FIELD", "Value field", "What to estimate. Text is read as numbers.", "INPUT", False
+    )
+    yield field(
+        "TIME_FIELD",
+        "Time field (UTC)",
+        "Dates, or dates as text or numbers. For a date in three fields, choose the year's. "
+        "Without times the estimate is purely spatial.",
+        "INPUT",
+    )
+    yield field(
+        "ERROR_FIELD",
+        "Error field (standard deviation, in the value's unit)",
+        "Each observation's reported error. Those with a larger one count for less.",
+        "INPUT",
+    )
+
+
+def method_parameters() -> Iterator[Any]:
+    yield choice(
+        "METHOD",
+        "Method",
+        "Local likelihood is far faster and better calibrated. As published fits a variogram to a "
+        "random sample round every single estimate.",
+        ("Local likelihood", "As published"),
+    )
+    yield described(
+        QgsProcessingParameterFile(
+            "MODEL",
+            "Covariance file",
+            optional=True,
+            fileFilter="JSON files (*.json);;All files (*.*)",
+        ),
+        "A Terrakrig covariance file. With one, nothing is fitted.",
+    )
+    unit = described(
+        QgsProcessingParameterString("UNIT", "Unit of the values", optional=True),
+        "Such as ppm. It labels the outputs, and changes no number.",
+    )
+    neighbours = number(
+        "NEIGHBOURS",
+        "Neighbours (observations an estimate)",
+        "Exactly this many are used: those that covary most with the target. Unset or 0, local "
+        "likelihood picks them from all sides and fades the furthest out, which gives smoother "
+        "maps, and the published method takes 500.",
+        most=jobs.MOST_NEIGHBOURS,
+        whole=True,
+    )
+    nodata = number(
+        "NODATA",
+        "Fill value (in the value's unit)",
+        "A value that means missing. Customary ones such as -9999 are recognised anyway.",
+        least=None,
+    )
+    order = choice(
+        "DATE_ORDER",
+        "Order of day and month in text dates",
+        "Needed only if no date in the field tells whether 03/05/2003 is in May or in March.",
+        ("Detect", "Day first", "Month first"),
+    )
+    size = number(
+        "SAMPLE_SIZE",
+        "Published method: sample size (observations)",
+        "How many observations are drawn to fit each variogram.",
+        default=jobs.SAMPLE_SIZE,
+        least=10,
+        most=10_000,
+        whole=True,
+    )
+    in_space = number(
+        "SPACE_WEIGHT",
+        "Published method: sampling weight of distance (per km)",
+        "The paper's A_s. It scales all the weights alike, so it has no effect on the sample.",
+        default=jobs.SPACE_WEIGHT_PER_KM,
+        least=1e-6,
+    )
+    in_time = number(
+        "TIME_WEIGHT",
+        "Published method: sampling weight of time (per day)",
+        "The paper's A_t. At 0.5, an observation three days away is a tenth as likely to be drawn.",
+        default=jobs.TIME_WEIGHT_PER_DAY,
+    )
+    chance = seed(
+        "For the samples that the covariance is fitted to. The same seed gives the same map."
+    )
+    yield from map(advanced, (unit, neighbours, nodata, order, chance, size, in_space, in_time))
+
+
+def number_outputs() -> Iterator[Any]:
+    yield QgsProcessingOutputNumber("OBSERVATIONS", "Observations used")
+    yield QgsProcessingOutputNumber("SKIPPED", "Points skipped")
+    yield QgsProcessingOutputNumber("FLAGGED", "Estimates with a status other than 0")
+    yield QgsProcessingOutputNumber("MEAN_SD", "Mean standard deviation")
+
+
+def read_observations(run: Run, source: QgsProcessingFeatureSource, timed: bool) -> jobs.Points:
+    """`timed` says that estimates are wanted at given times, so that a time field is needed."""
+    value, error, time = (
+        field_name(run, source, n) for n in ("FIELD", "ERROR_FIELD", "TIME_FIELD")
+    )
+    likely = "" if time else likely_time_field(source.fields())
+    if likely and timed:
+        run.feedback.pushWarning(f"No time field was chosen, so '{likely}' is taken as the time.")
+        time = likely
+    elif likely:
+        run.feedback.pushWarning(
+            f"No time field was chosen, so all observations count as simultaneous. If '{likely}' "
+            "holds their times, choose it as the time field."
+        )
+    return export_points(run, source, value, error, time)
+
+
+def read_method(run: Run) -> jobs.Kriging:
+    return {
+        "method": run.read("Enum", "METHOD"),
+        "model": run.read("File", "MODEL") or None,
+        "neighbours": round(run.number("NEIGHBOURS") or 0) or None,
+        "seed": run.read("Int", "SEED"),
+        "sample_size": run.read("Int", "SAMPLE_SIZE"),
+        "space_weight": run.read("Double", "SPACE_WEIGHT"),
+        "time_weight": run.read("Double", "TIME_WEIGHT"),
+    }

@@ -1,0 +1,198 @@
+"""The outputs of one run: checked against the inputs, staged, styled and named."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsFields,
+    QgsMapLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingOutputLayerDefinition,
+    QgsProcessingUtils,
+    QgsProperty,
+    QgsProviderRegistry,
+)
+
+from ..errors import UserError
+from ..jobs import Legend
+from ..ui.styles import Style, save_style, style_on_loading
+from .staging import Staging
+
+TABLE_IN_FILE = re.compile(r"""ogr:dbname='(.+)' table="(.+?)\"""")
+NOT_A_FILE = re.compile(r"[A-Za-z]{2,}:|/vsi")
+LAYER_TYPES = ("source", "vector", "raster", "layer")
+
+
+class Outputs:
+    """Declare each with `file`, `folder` or `table` before the work, so that a bad path fails early."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+    ) -> None:
+        self._algorithm, self._parameters, self._context = algorithm, parameters, context
+        self._staging = Staging()
+        self._results: dict[str, str] = {}
+        self._staged: dict[str, Path] = {}
+        self._styles: dict[str, Style] = {}
+        self.legends: dict[str, Legend] = {}  # by output; the engine supplies them
+
+    @property
+    def folders(self) -> list[Path]:
+        return self._staging.folders
+
+    @property
+    def paths(self) -> dict[str, str]:
+        """Where to write each output that is switched on."""
+        return {name: str(path) for name, path in self._staged.items()}
+
+    def file(self, name: str, style: Style | None = None) -> None:
+        """A raster if it has a style, and otherwise any file."""
+        kind = "OutputLayer" if style else "FileOutput"
+        reader = getattr(self._algorithm, f"parameterAs{kind}")
+        if destination := reader(self._parameters, name, self._context):
+            self._stage(name, destination, style)
+
+    def folder(self, name: str) -> Path:
+        """Returns where to write what goes in it."""
+        self._results[name] = self._algorithm.parameterAsFileOutput(
+            self._parameters, name, self._context
+        )
+        return self._staging.stage_for(Path(self._results[name]).resolve())
+
+    def member(self, name: str, folder: str, file: str, style: Style | None = None) -> Path:
+        """A file in the output `folder` that is an output itself, and is loaded if it has a style."""
+        destination = str(Path(self._results[folder], file))
+        self._stage(name, destination, style)
+        if style and self._context.project():
+            details = QgsProcessingContext.LayerDetails(style.name, self._context.project(), name)
+            self._context.addLayerToLoadOnCompletion(destination, details)
+        return self._staged[name]
+
+    def table(self, name: str, style: Style) -> None:
+        """A feature sink, to be filled by `write_features`."""
+        self._styles[name] = style
+        raw = self._parameters.get(name)
+        destination = str(self._plain(raw) or "")
+        if in_file := TABLE_IN_FILE.match(destination):
+            self._refuse_input(Path(in_file[1]).resolve(), in_file[2])
+        elif (
+            Path(destination).suffix
+            and "|" not in destination
+            and not NOT_A_FILE.match(destination)
+        ):
+            if not (isinstance(raw, QgsProcessingOutputLayerDefinition) and raw.useRemapping()):
+                self.file(name, style)
+
+    def write_features(
+        self,
+        name: str,
+        fields: QgsFields,
+        geometry_type: Any,
+        crs: QgsCoordinateReferenceSystem,
+        features: Iterable[QgsFeature],
+    ) -> None:
+        parameters, raw = self._parameters, self._parameters.get(name)
+        if name in self._staged:
+            staged = QgsProcessingOutputLayerDefinition(str(self._staged[name]))
+            staged.createOptions = getattr(raw, "createOptions", {})
+            parameters = {**parameters, name: staged}
+        sink, destination = self._algorithm.parameterAsSink(
+            parameters, name, self._context, fields, geometry_type, crs
+        )
+        if sink is None:
+            raise UserError(self._algorithm.invalidSinkError(self._parameters, name))
+        self._results.setdefault(name, destination)
+        count = 0
+        for count, feature in enumerate(features, start=1):
+            if not sink.addFeature(feature):
+                raise UserError(
+                    f"Feature {count:,} could not be written to '{self._results[name]}' "
+                    f"({sink.lastError()}). Check that the disk is not full, or save as GeoPackage."
+                )
+        del sink  # which closes the file
+        if name in self._staged:
+            _require_whole(self._staged[name], count)
+
+    def publish(self) -> dict[str, str]:
+        for name, style in self._styles.items():
+            if name in self._staged:
+                save_style(self._staged[name], style, self.legends[name])
+        self._staging.publish()
+        for name, style in self._styles.items():
+            if self._context.willLoadLayerOnCompletion(self._results[name]):
+                details = self._context.layerToLoadOnCompletionDetails(self._results[name])
+                style_on_loading(details, style, self.legends[name])
+                raw = self._parameters.get(name)
+                if not getattr(raw, "destinationName", ""):  # a model's author names its outputs
+                    details.name, details.forceName = style.name, True
+        return self._results
+
+    def discard(self) -> None:
+        self._staging.discard()
+
+    def _stage(self, name: str, destination: str, style: Style | None) -> None:
+        path = Path(destination).resolve()
+        if NOT_A_FILE.match(destination) or path.is_dir():
+            raise UserError(f"The output {name}, '{destination}', is not a file. Give a file name.")
+        self._refuse_input(path)
+        for other, taken in self._results.items():
+            if Path(taken).resolve() == path:
+                raise UserError(f"{other} and {name} are both '{path}'. Give each its own file.")
+        self._results[name] = destination
+        self._staged[name] = self._staging.stage_for(path.parent) / path.name
+        if style:
+            self._styles[name] = style
+
+    def _refuse_input(self, path: Path, table: str | None = None) -> None:
+        for definition in self._algorithm.parameterDefinitions() if path.exists() else ():
+            used = self._source_of(definition)
+            source = Path(re.sub(r"^/vsi\w+/", "", str(used.get("path") or "")))
+            same_table = table is None or (used.get("layerName") or source.stem) == table
+            if same_table and source.is_file() and source.samefile(path):
+                raise UserError(
+                    f"The output '{path}' is also the input {definition.name()}, which would be "
+                    "lost. Choose another file for the output."
+                )
+
+    def _source_of(self, definition: Any) -> dict[str, Any]:
+        """The path and the layer name of an input."""
+        value = self._plain(self._parameters.get(definition.name()))
+        if definition.type() == "file":
+            return {"path": value}
+        if definition.type() in LAYER_TYPES and isinstance(value, str):
+            value = QgsProcessingUtils.mapLayerFromString(value, self._context)
+        if not isinstance(value, QgsMapLayer):
+            return {}
+        return dict(QgsProviderRegistry.instance().decodeUri(value.providerType(), value.source()))
+
+    def _plain(self, value: Any) -> Any:
+        if isinstance(value, QgsProcessingOutputLayerDefinition):
+            value = value.sink
+        elif isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source
+        if isinstance(value, QgsProperty):
+            value = value.value(self._context.expressionContext())[0]
+        return value
+
+
+def _require_whole(path: Path, count: int) -> None:
+    """A writer that fails as it closes does not say so."""
+    written = QgsProcessingUtils.mapLayerFromString(str(path), context := QgsProcessingContext())
+    found = written.featureCount() if written else 0
+    del written, context
+    if 0 <= found < count:
+        raise UserError(
+            f"Only {found:,} of {count:,} features reached '{path.name}'. "
+            "Check that the disk is not full, or save as GeoPackage."
+        )

@@ -1,0 +1,134 @@
+"""The state of one run of an algorithm: its parameters, its job and its outputs."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingFeedback,
+    QgsProcessingUtils,
+    QgsProperty,
+)
+
+from ..errors import UserError
+from .columns import days_since_1970, is_null
+from .engine.job import Job
+from .engine.process import stop_if_cancelled
+from .outputs import Outputs
+
+
+class Run:
+    """Readers of optional parameters return None where the user left them unset."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+    ) -> None:
+        self.algorithm, self.parameters = algorithm, parameters
+        self.context, self.feedback = context, feedback
+        self.outputs = Outputs(algorithm, parameters, context)
+        self._job: Job | None = None
+        self._scratch: Path | None = None
+
+    @property
+    def scratch(self) -> Path:
+        """A folder that lasts as long as the run."""
+        if self._scratch is None:
+            self._scratch = Path(
+                tempfile.mkdtemp("", "terrakrig-", QgsProcessingUtils.tempFolder())
+            )
+        return self._scratch
+
+    def read(self, kind: str, name: str, *more: Any) -> Any:
+        """QGIS's own `parameterAs<kind>`."""
+        reader = getattr(self.algorithm, f"parameterAs{kind}")
+        return reader(self.parameters, name, self.context, *more)
+
+    def is_set(self, name: str) -> bool:
+        raw = self.parameters.get(name)
+        if isinstance(raw, QgsProperty):
+            raw = raw.value(self.context.expressionContext())[0]
+        return not (is_null(raw) or (isinstance(raw, str) and not raw.strip()))
+
+    def label(self, name: str) -> str:
+        return f"'{self.algorithm.parameterDefinition(name).description()}' ({name})"
+
+    def text(self, name: str) -> str:
+        return str(self.read("String", name) or "")
+
+    def number(self, name: str) -> float | None:
+        return float(self.read("Double", name)) if self.is_set(name) else None
+
+    def positive(self, name: str) -> float | None:
+        value = self.number(name)
+        if value is not None and not 0 < value < math.inf:
+            raise UserError(
+                f"{self.label(name)} is {value:g}. Give more than 0, or leave it unset."
+            )
+        return value
+
+    def instant(self, name: str) -> float | None:
+        """Days since 1970-01-01 UTC."""
+        if not self.is_set(name):
+            return None
+        days = days_since_1970(self.parameters[name])
+        if math.isnan(days):
+            days = days_since_1970(self.read("DateTime", name))
+        if math.isnan(days):
+            raise UserError(f"{self.label(name)} is not a time. Write it as 2003-05-08T13:30:00.")
+        return days
+
+    def source(self, name: str) -> QgsProcessingFeatureSource:
+        source = self.read("Source", name)
+        if source is None:
+            raise UserError(self.algorithm.invalidSourceError(self.parameters, name))
+        if not source.sourceCrs().isValid():
+            raise UserError(
+                f"Layer '{source.sourceName()}' has no CRS, so its distances are unknown. Assign "
+                "it the CRS that its coordinates are in: EPSG:4326 for longitude and latitude."
+            )
+        return source
+
+    def crs(
+        self, name: str, otherwise: QgsCoordinateReferenceSystem
+    ) -> QgsCoordinateReferenceSystem:
+        crs = self.read("Crs", name) if self.is_set(name) else otherwise
+        if not crs.isValid() and isinstance(self.parameters[name], str):
+            raise UserError(f"{self.label(name)} is not a known CRS. Give one such as EPSG:4326.")
+        return crs if crs.isValid() else otherwise
+
+    def start_engine(self) -> Job:
+        """`call` does this too. Do it before reading large layers, and the two overlap."""
+        if self._job is None:
+            self._job = Job(self.algorithm.name(), self.feedback)
+        return self._job
+
+    def call(self, **arguments: Any) -> dict[str, Any]:
+        """Run the algorithm's tool in the engine, and return its results."""
+        results = self.start_engine().run(arguments, [self.scratch, *self.outputs.folders])
+        self.outputs.legends = results.pop("legends", {})
+        return results
+
+    def finish(self, results: dict[str, Any]) -> dict[str, Any]:
+        stop_if_cancelled(self.feedback)
+        results = {**results, **self.outputs.publish()}
+        self.feedback.setProgress(100)
+        return results
+
+    def close(self) -> None:
+        if self._job is not None:
+            self._job.stop()
+        self.outputs.discard()
+        if self._scratch is not None:
+            shutil.rmtree(self._scratch, ignore_errors=True)

@@ -1,0 +1,52 @@
+"""Instants as days since 1970-01-01 UTC, and the series of them that maps are made for."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..errors import UserError
+from ..jobs import DateRequest
+from .arrays import Floats
+
+SECONDS_A_DAY = 86_400
+MOST_DATES = 20_000
+
+
+def iso(day: float) -> str:
+    """ISO 8601, to the second."""
+    return f"{np.datetime64(round(day * SECONDS_A_DAY), 's')}Z"
+
+
+def plan_dates(request: DateRequest, observed: Floats) -> Floats:
+    """From start to end, both included. By default every day of the data, at their usual hour."""
+    times = np.unique(observed)
+    start, end, step = request["start"], request["end"], request["step"]
+    if step is None:
+        step = max(1.0, round(float(np.median(np.diff(times))))) if len(times) > 1 else 1.0
+    if not step * SECONDS_A_DAY >= 1:
+        raise UserError(f"The time step is {step:g} days. Give one of at least a second.")
+    if start is None:
+        start = math.floor(times[0]) + _usual_hour(times) / 24 if len(times) > 1 else times[0]
+        if end is not None:
+            start = end - step * max(0, math.floor((end - math.floor(times[0])) / step))
+    if end is None:
+        end = max(start, times[-1], math.floor(times[-1]) + start % 1 if step >= 1 else start)
+    if end < start:
+        raise UserError(f"The end, {iso(end)}, is before the start, {iso(start)}. Swap them.")
+    # A step such as 0.041667, for an hour, is meant to the second.
+    step = round(step * SECONDS_A_DAY) / SECONDS_A_DAY
+    count = math.floor((end - start + 0.5 / SECONDS_A_DAY) / step) + 1
+    if count > MOST_DATES:
+        raise UserError(
+            f"From {iso(start)} to {iso(end)} in steps of {step:g} days makes {count:,} maps, and "
+            f"the limit is {MOST_DATES:,}. Shorten the period, or lengthen the step."
+        )
+    return start + step * np.arange(count, dtype=float)
+
+
+def _usual_hour(times: Floats) -> int:
+    """The circular mean of the time of day, or noon where the times go round the clock."""
+    mean = np.exp(2j * np.pi * times).mean()
+    return round(float(np.angle(mean)) / (2 * np.pi) * 24) % 24 if abs(mean) > 0.3 else 12

@@ -1,0 +1,72 @@
+"""Geometries that came from QGIS as lines of GeoJSON."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from ...jobs import Shapes
+from ..arrays import Bools, Floats
+from ..grid import Grid, Tile
+from ..kriging.polygons import Part, Shape
+from ..space import quarter_turn, transformer
+
+STEPS_A_RING = 200  # at least, so that straight edges bend as they should in another CRS
+
+
+def read_shapes(shapes: Shapes) -> list[Shape]:
+    """A missing or empty geometry has no parts."""
+    with open(shapes["path"], encoding="utf-8") as lines:
+        return [_parts(json.loads(line)) for line in lines]
+
+
+def _parts(geometry: dict[str, Any] | None) -> list[Part]:
+    if not geometry:
+        return []
+    if "geometries" in geometry:
+        return [part for member in geometry["geometries"] for part in _parts(member)]
+    kind, coordinates = geometry["type"], geometry["coordinates"]
+    members = coordinates if kind.startswith("Multi") else [coordinates]
+    if kind.endswith("Point"):
+        members = [[[point]] for point in members if point]
+    elif not kind.endswith("Polygon"):
+        return []
+    parts = [[np.array(ring, dtype=float)[:, :2] for ring in rings if ring] for rings in members]
+    return [part for part in parts if part and all(np.isfinite(ring).all() for ring in part)]
+
+
+def read_mask(shapes: Shapes, grid: Grid) -> Callable[[Tile], Bools]:
+    """For a tile of the grid, the cells whose centres lie in a polygon."""
+    from rasterio.features import rasterize
+    from rasterio.transform import Affine
+
+    convert = transformer(CRS.from_user_input(shapes["crs"]), grid.crs)
+    parts = [part for shape in read_shapes(shapes) for part in shape if len(part[0]) > 3]
+    turn = 4 * quarter_turn(grid.crs) if grid.crs.is_geographic else 0.0
+
+    def converted(ring: Floats) -> Floats:
+        if convert is None:
+            return ring
+        pieces = -(-STEPS_A_RING // len(ring))
+        along = np.arange((len(ring) - 1) * pieces + 1) / pieces
+        x, y = convert.transform(*(np.interp(along, np.arange(len(ring)), c) for c in ring.T))
+        known = np.isfinite(x) & np.isfinite(y)
+        return np.column_stack([np.unwrap(x[known], period=turn) if turn else x[known], y[known]])
+
+    parts = [[converted(ring) for ring in part] for part in parts]
+    parts = [[ring for ring in part if len(ring) > 3] for part in parts if len(part[0]) > 3]
+    polygons = [{"type": "Polygon", "coordinates": [r.tolist() for r in part]} for part in parts]
+
+    def mask(tile: Tile) -> Bools:
+        inside = np.zeros((tile.rows, tile.columns), dtype=np.uint8)
+        west, north = grid.west + tile.column * grid.pixel_x, grid.north - tile.row * grid.pixel_y
+        for shift in {-turn, 0.0, turn} if polygons else ():
+            place = Affine(grid.pixel_x, 0, west + shift, 0, -grid.pixel_y, north)
+            rasterize(polygons, out=inside, transform=place)
+        return inside > 0
+
+    return mask

@@ -1,0 +1,109 @@
+"""Kriging of a grid on many dates, a tile at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..grid import Grid, Tile
+from ..space import Locator, Space, quarter_turn
+from ..tasks import in_order
+from .kriger import Estimates, Kriger
+from .support import MOST_POINTS_A_SIDE, CellRule, cell_supports, side_lengths
+
+QUANTITIES = tuple(field.name for field in fields(Estimates))
+FEWEST_PATCHES = 4  # a side of a cell, and of the correlation range
+
+
+@dataclass(frozen=True)
+class MapRequest:
+    grid: Grid
+    days: Floats
+    footprint_km: tuple[float, float] | None = None
+    mask: Callable[[Tile], Bools] | None = None  # the cells that are wanted
+
+
+class Sheet(NamedTuple):
+    """One tile on one date: an array (rows, columns) for each of `QUANTITIES`, NaN if masked."""
+
+    tile: Tile
+    date: int
+    layers: dict[str, Floats]
+
+
+class _Task(NamedTuple):
+    tile: Tile
+    date: int
+    cells: Ints
+    x: Floats
+    y: Floats
+    done: float  # the share of the tile's cells up to and with these
+
+
+def krige_maps(
+    kriger: Kriger,
+    space: Space,
+    request: MapRequest,
+    executor: Executor,
+    progress: Callable[[float], None],
+) -> Iterator[Sheet]:
+    """Every cell has its own neighbours and parameters, so tiles leave no trace in the result."""
+    grid, days = request.grid, request.days
+    locate, size = Locator(space, grid.crs), (grid.pixel_x, grid.pixel_y)
+    cell_km = _cell_size_km(locate, grid)
+    ranges_a_cell = np.nan_to_num(cell_km / kriger.range_km)
+    patches = min(
+        max(math.ceil(FEWEST_PATCHES * ranges_a_cell), FEWEST_PATCHES), MOST_POINTS_A_SIDE
+    )
+    rule = CellRule(request.footprint_km, kriger.is_published, patches)
+    is_point = request.footprint_km is not None and min(request.footprint_km) >= cell_km
+    around = kriger.neighbourhood(0.0 if is_point else cell_km / FEWEST_PATCHES)
+
+    def solve(task: _Task) -> tuple[_Task, Estimates | None]:
+        if not len(task.cells):
+            return task, None
+        supports = cell_supports(locate, task.x, task.y, size, rule)
+        return task, kriger.predict(around, supports, np.full(len(task.cells), days[task.date]))
+
+    layers: dict[str, Floats] = {}
+    finished, total = 0, grid.columns * grid.rows * len(days)
+    tasks = _tasks(request, locate, kriger.targets_a_task(around))
+    for task, estimates in in_order(executor, solve, tasks):
+        shape = (task.tile.rows, task.tile.columns)
+        layers = layers or {name: np.full(shape, np.nan) for name in QUANTITIES}
+        if estimates is not None:
+            for name, layer in layers.items():
+                layer.ravel()[task.cells] = getattr(estimates, name)
+        progress((finished + task.done * math.prod(shape)) / total)
+        if task.done == 1:
+            yield Sheet(task.tile, task.date, layers)
+            layers, finished = {}, finished + math.prod(shape)
+
+
+def _tasks(request: MapRequest, locate: Locator, size: int) -> Iterator[_Task]:
+    grid = request.grid
+    for tile in grid.tiles():
+        x, y = grid.centres(tile)
+        wanted = np.isfinite(locate(x, y)).all(axis=1)
+        if grid.crs.is_geographic:
+            wanted &= np.abs(y) <= quarter_turn(grid.crs) + 1e-9
+        if request.mask is not None:
+            wanted &= request.mask(tile).ravel()
+        parts = np.array_split(np.flatnonzero(wanted), max(1, math.ceil(wanted.sum() / size)))
+        for date in range(len(request.days)):
+            for k, cells in enumerate(parts, start=1):
+                yield _Task(tile, date, cells, x[cells], y[cells], k / len(parts))
+
+
+def _cell_size_km(locate: Locator, grid: Grid) -> float:
+    """By the scale from south to north, which in a geographic grid is the same everywhere."""
+    west, south, east, north = grid.bounds
+    side = math.sqrt(grid.pixel_x * grid.pixel_y)
+    middle = np.array([(west + east) / 2]), np.array([(south + north) / 2])
+    return float(f"{side_lengths(locate, *middle, (side, side))[1, 0]:.3g}")

@@ -1,0 +1,62 @@
+"""What legends, logs and reports need of a set of maps, gathered as the tiles go by."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...jobs import Legend
+from ..arrays import Floats
+from ..grid import Grid
+from .maps import Sheet
+from .status import count_statuses
+
+SHOWN = ("estimate", "sd", "distance_km")
+PREVIEW_SIDE = 720
+PREVIEW_DATES = 3
+
+
+class MapSummary:
+    """Its memory does not grow with the grid: it keeps thinned maps of a few dates."""
+
+    def __init__(self, grid: Grid, dates: int) -> None:
+        self.grid = grid
+        self.statuses = count_statuses(np.zeros(0))
+        self.nearest_km = math.inf
+        self._stride = math.ceil(max(grid.columns, grid.rows) / PREVIEW_SIDE)
+        shape = math.ceil(grid.rows / self._stride), math.ceil(grid.columns / self._stride)
+        shown = sorted({round(date) for date in np.linspace(0, dates - 1, PREVIEW_DATES)})
+        self.previews = {d: {name: np.full(shape, np.nan) for name in SHOWN} for d in shown}
+        self._sums = {name: np.zeros(dates) for name in SHOWN}
+        self._cells = np.zeros(dates)
+
+    def add(self, sheet: Sheet) -> None:
+        tile, layers, stride = sheet.tile, sheet.layers, self._stride
+        self.statuses += count_statuses(layers["status"])
+        self.nearest_km = float(
+            np.fmin.reduce(layers["distance_km"], None, initial=self.nearest_km)
+        )
+        self._cells[sheet.date] += np.isfinite(layers["estimate"]).sum()
+        for name in SHOWN:
+            self._sums[name][sheet.date] += np.nansum(layers[name])
+        row, column = math.ceil(tile.row / stride), math.ceil(tile.column / stride)
+        for name, preview in self.previews.get(sheet.date, {}).items():
+            thinned = layers[name][-tile.row % stride :: stride, -tile.column % stride :: stride]
+            preview[row : row + thinned.shape[0], column : column + thinned.shape[1]] = thinned
+
+    def means(self, name: str) -> Floats:
+        """Over the cells, on each date."""
+        return self._sums[name] / np.maximum(self._cells, 1)
+
+    def legend(self, name: str) -> Legend:
+        """One range for all the dates."""
+        values = np.concatenate([layers[name].ravel() for layers in self.previews.values()])
+        return legend_of(values if np.isfinite(values).any() else self.means(name))
+
+
+def legend_of(values: Floats) -> Legend:
+    """From the 1st to the 99th percentile, and never empty."""
+    known = values[np.isfinite(values)]
+    low, high = map(float, np.percentile(known, [1, 99])) if len(known) else (0.0, 1.0)
+    return {"low": low, "high": high if high > low else low + (abs(low) / 100 or 1.0)}

@@ -1,0 +1,43 @@
+"""One self-contained HTML page: scores, warnings, figures, what was done, and what to cite."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader
+from matplotlib.figure import Figure
+
+from ... import __version__
+from ..feedback import Feedback
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    scores: dict[str, str]
+    figures: Sequence[tuple[Figure, str]]  # with captions
+    sources: Sequence[str]
+
+
+def literal(text: str) -> str:
+    """For a user's words in a figure, where dollar signs would start a formula."""
+    return text.replace("$", r"\$")
+
+
+def write_page(path: Path, page: Page, feedback: Feedback) -> None:
+    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+    pictures = [(_png(figure), caption) for figure, caption in page.figures]
+    html = templates.get_template("page.html").render(
+        page=page, pictures=pictures, log=feedback, version=__version__
+    )
+    path.write_text(html, encoding="utf-8")
+
+
+def _png(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
+    return base64.b64encode(buffer.getvalue()).decode("ascii")

@@ -1,0 +1,160 @@
+"""Points in, maps of cell means and their standard deviations out."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import UserError
+from ...jobs import DateRequest, GridRequest, Kriging, Points, Shapes
+from ..arrays import Floats
+from ..dates import iso, plan_dates
+from ..feedback import Feedback
+from ..grid import Grid, plan_grid
+from ..io.points import Soundings, read_points
+from ..io.rasters import Band, RasterLayout, check_format, raster_writer
+from ..io.shapes import read_mask
+from ..kriging.maps import MapRequest, krige_maps
+from ..kriging.summary import MapSummary
+from ..tasks import thread_pool
+from .kriging import describe_model, fit_kriger, read_settings, report_statuses, warn_of_time_gaps
+
+# The quantities of each raster with their units, in the order of its bands on each date.
+RASTERS = {
+    "OUTPUT": {"estimate": "{unit}"},
+    "OUTPUT_SD": {"sd": "{unit}"},
+    "OUTPUT_DIAGNOSTICS": {
+        "distance_km": "km",
+        "time_gap_days": "day",
+        "status": "",
+        "sill": "({unit})^2",
+        "range_km": "km",
+        "range_days": "day",
+        "nugget": "({unit})^2",
+        "error_scale": "",
+    },
+}
+MOST_BANDS = 65_535
+
+
+def run(
+    points: Points,
+    kriging: Kriging,
+    grid: GridRequest,
+    dates: DateRequest,
+    footprint_m: list[float] | None,
+    mask: Shapes | None,
+    unit: str,
+    outputs: dict[str, str],
+    feedback: Feedback,
+) -> dict[str, Any]:
+    footprint_km = (footprint_m[0] / 1000, footprint_m[1] / 1000) if footprint_m else None
+    settings = read_settings(kriging, min(footprint_km) if footprint_km else None)
+    soundings = read_points(points, feedback)
+    days = _plan_days(dates, soundings, feedback)
+    count = 1 if days is None else len(days)
+    cells = plan_grid(grid, soundings.crs, soundings.x, soundings.y, count)
+    feedback.info(f"Grid: {cells.describe()}.")
+    if footprint_m:
+        size = f"{footprint_m[0]:g} x {footprint_m[1]:g} m"
+        feedback.info(f"A cell is the mean of the footprints of {size} that fit in it.")
+    else:
+        feedback.info("A cell is the mean over its whole area.")
+    inside = read_mask(mask, cells) if mask else None
+    if mask and inside and not any(inside(tile).any() for tile in cells.tiles()):
+        raise UserError(
+            f"No cell centre lies in a polygon of the mask '{mask['layer']}'. Check its CRS, the "
+            "extent and the pixel size, or run without the mask."
+        )
+    record = {
+        "algorithm": "blockkriging",
+        "layer": points["layer"],
+        "field": points["value"]["name"],
+        "error_field": points["error"] and points["error"]["name"],
+        "footprint_m": footprint_m,
+        **kriging,
+        "model": settings.model and describe_model(settings.model),
+    }
+    layouts = {key: _layout(key, cells, days, unit, record) for key in RASTERS if key in outputs}
+    for key, layout in layouts.items():
+        check_format(Path(outputs[key]), layout)
+    observations = soundings.observations
+    timed = days is not None and observations.days is not None
+    request = MapRequest(cells, days if timed else np.zeros(count), footprint_km, inside)
+    warn_of_time_gaps(observations, request.days, settings, feedback)
+
+    summary = MapSummary(cells, count)
+    fitting = 0.4 / (1 + cells.columns * cells.rows * count / 100_000)
+    with thread_pool() as executor, ExitStack() as files:
+        feedback.stage(0.0, fitting)
+        kriger = fit_kriger(observations, settings, executor, feedback)
+        feedback.stage(fitting, 0.98)
+        writers = {
+            key: files.enter_context(raster_writer(Path(outputs[key]), layout))
+            for key, layout in layouts.items()
+        }
+        for sheet in krige_maps(kriger, soundings.space, request, executor, feedback.progress):
+            summary.add(sheet)
+            for key, writer in writers.items():
+                for k, name in enumerate(RASTERS[key]):
+                    writer.write(sheet.date * len(RASTERS[key]) + k, sheet.tile, sheet.layers[name])
+    _check_coverage(summary, soundings, feedback)
+    flagged = report_statuses(summary.statuses, feedback)
+    if "REPORT" in outputs:
+        from ..reports.maps import MapReport, write_map_report
+
+        report = MapReport(points["value"]["name"], unit, observations, kriger, summary, days)
+        write_map_report(Path(outputs["REPORT"]), report, feedback)
+    return {
+        "OBSERVATIONS": len(observations.values),
+        "SKIPPED": soundings.skipped,
+        "FLAGGED": flagged,
+        "MEAN_SD": float(summary.means("sd").mean()),
+        "legends": {key: summary.legend(next(iter(RASTERS[key]))) for key in layouts},
+    }
+
+
+def _plan_days(dates: DateRequest, soundings: Soundings, feedback: Feedback) -> Floats | None:
+    observed = soundings.observations.days
+    if observed is None:
+        asked = [day for day in (dates["start"], dates["end"]) if day is not None]
+        if not asked:
+            feedback.info("There is no time field, so the map is purely spatial.")
+            return None
+        feedback.warn("There is no time field, so every date gets the same purely spatial map.")
+        observed = np.array(asked)
+    days = plan_dates(dates, observed)
+    step = f" to {iso(days[-1])}, every {days[1] - days[0]:g} day(s)" if len(days) > 1 else ""
+    feedback.info(f"Dates: {len(days):,}, {'from ' if step else ''}{iso(days[0])}{step}.")
+    return days
+
+
+def _layout(
+    key: str, grid: Grid, days: Floats | None, unit: str, record: dict[str, Any]
+) -> RasterLayout:
+    units = {
+        name: "" if "{" in pattern and not unit else pattern.format(unit=unit)
+        for name, pattern in RASTERS[key].items()
+    }
+    times = [None] if days is None else days.tolist()
+    bands = [Band(name, its_unit, day) for day in times for name, its_unit in units.items()]
+    if len(bands) > MOST_BANDS:
+        raise UserError(
+            f"The diagnostics would need {len(bands):,} bands, and a raster holds {MOST_BANDS:,}. "
+            "Switch that output off, or ask for fewer dates."
+        )
+    return RasterLayout(grid, bands, record)
+
+
+def _check_coverage(summary: MapSummary, soundings: Soundings, feedback: Feedback) -> None:
+    if not summary.statuses.sum():
+        raise UserError("No cell of the grid lies on the globe. Check the extent and its CRS.")
+    width_km = float(np.linalg.norm(np.ptp(soundings.observations.positions, axis=0)))
+    if summary.nearest_km > width_km > 0:
+        feedback.warn(
+            f"The nearest cell is {summary.nearest_km:,.0f} km from the observations, so the map "
+            "is little more than their mean. Check the extent, its CRS and the pixel size."
+        )

@@ -1,0 +1,112 @@
+"""Runs one job: the function `run` of the tool that has the algorithm's id.
+
+The job is one line of JSON on standard input, with `arguments` and the `scratch` folders. It may
+come late, so that the imports overlap with QGIS reading its layers. Each line of standard output
+is [kind, content], where kind is info, warning, progress, and last of all result or error.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import json
+import os
+import shutil
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from ...errors import UserError
+from ..feedback import Feedback, Listener
+
+CORE = Path(__file__).resolve().parents[1]
+NOT_COMPILED = ("io", "reports", "tools")
+STALE_AFTER_SECONDS = 30 * 86_400
+
+
+def main(tool: str, cache: Path) -> None:
+    send = _open_channel()
+    compiled = _use_cache(cache)
+    try:
+        send("result", _run(tool, compiled, Feedback(send)))
+    except UserError as error:
+        send("error", str(error))
+    except MemoryError:
+        send("error", "The engine ran out of memory. Close other programs, or use fewer points.")
+    except ImportError as error:
+        send(
+            "error",
+            f"The engine's Python, {sys.executable}, cannot load a package ({error}). "
+            "Run 'Set up the engine' (terrakrig:setupengine) to repair it.",
+        )
+    except OSError as error:
+        send("error", f"A file could not be used ({error}). Check that the disk is not full.")
+    except Exception:
+        sys.excepthook(*sys.exc_info())
+        sys.stderr.flush()
+        os._exit(1)
+    # Every file is closed. Unloading the compiler would only keep the user waiting.
+    os._exit(0)
+
+
+def _run(tool: str, compiled: Path, feedback: Feedback) -> Any:
+    arrived = threading.Event()
+    job: dict[str, Any] = {}
+    threading.Thread(target=_listen, args=(job, arrived), daemon=True).start()
+    module = importlib.import_module(f"{__package__}.{tool}")
+    if not (compiled / "complete").exists():
+        feedback.info("Compiling the inner loops for this computer. That is done once.")
+        importlib.import_module(f"{__package__}.setupengine").compile_loops(feedback)
+        (compiled / "complete").touch()
+        feedback = Feedback(feedback.send)
+    arrived.wait()
+    return module.run(feedback=feedback, **job["arguments"])
+
+
+def _listen(job: dict[str, Any], arrived: threading.Event) -> None:
+    """Take the job. When standard input ends, QGIS is gone: tidy up and stop."""
+    received = b""
+    while not received.endswith(b"\n") and (more := os.read(0, 1 << 16)):
+        received += more
+    if received.endswith(b"\n"):
+        job.update(json.loads(received))
+        arrived.set()
+        while os.read(0, 1):
+            pass
+    for folder in job.get("scratch", ()):
+        shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
+def _open_channel() -> Listener:
+    """Keep standard output for messages; whatever a library prints goes to standard error."""
+    channel, lock = os.fdopen(os.dup(1), "w", encoding="ascii"), threading.Lock()
+    os.dup2(2, 1)
+
+    def send(kind: str, content: object) -> None:
+        with lock:
+            channel.write(json.dumps([kind, content]) + "\n")
+            channel.flush()
+
+    return send
+
+
+def _use_cache(cache: Path) -> Path:
+    """Numba notices a change in a function's own file only, so each state of the code has a folder."""
+    digest = hashlib.sha256(f"{sys.executable}{sys.version}{CORE}".encode(errors="replace"))
+    for source in [CORE / "compiled.py", *sorted(CORE.glob("*/*.py"))]:
+        if source.parent.name not in NOT_COMPILED:
+            digest.update(source.read_bytes())
+    folder = cache / digest.hexdigest()[:16]
+    folder.mkdir(parents=True, exist_ok=True)
+    os.utime(folder)
+    for other in cache.iterdir():
+        if time.time() - other.stat().st_mtime > STALE_AFTER_SECONDS:
+            shutil.rmtree(other, ignore_errors=True)
+    os.environ["NUMBA_CACHE_DIR"] = str(folder)
+    os.environ["MPLCONFIGDIR"] = str(folder / "matplotlib")
+    # Tasks are the parallelism; idle BLAS threads would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return folder

@@ -1,0 +1,100 @@
+"""The steps that the kriging tools share."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from pathlib import Path
+
+import numpy as np
+
+from ...jobs import Kriging
+from ..arrays import Floats, Ints
+from ..feedback import Feedback
+from ..io.covariance import read_covariance
+from ..kriging.kriger import Kriger, KrigingSettings, Method
+from ..kriging.model import CovarianceModel
+from ..kriging.observations import Observations
+from ..kriging.published import Sampling
+from ..kriging.status import MEANINGS, Status
+
+
+def read_settings(kriging: Kriging, footprint_km: float | None = None) -> KrigingSettings:
+    return KrigingSettings(
+        Method(kriging["method"]),
+        read_covariance(Path(kriging["model"])) if kriging["model"] else None,
+        kriging["neighbours"],
+        kriging["seed"],
+        Sampling(kriging["sample_size"], kriging["space_weight"], kriging["time_weight"]),
+        footprint_km,
+    )
+
+
+def fit_kriger(
+    observations: Observations, settings: KrigingSettings, executor: Executor, feedback: Feedback
+) -> Kriger:
+    """Fit, and write to the log what was fitted."""
+    kriger = Kriger(observations, settings, executor, feedback)
+    if settings.model is not None:
+        feedback.info(f"Given covariance: {describe_model(settings.model)}.")
+        has_time = any(term.time for term in settings.model.terms)
+        if observations.has_time and not has_time:
+            feedback.warn("The covariance file has no time term, so all times count as one.")
+        if observations.days is None and has_time:
+            feedback.warn("There is no time field, so the covariance's time terms have no effect.")
+    elif kriger.model is not None:
+        feedback.info(f"Fitted covariance: {describe_model(kriger.model)}.")
+        if kriger.node_count > 1:
+            feedback.info(f"Its parameters are refitted locally, at {kriger.node_count} nodes.")
+    elif kriger.is_published:
+        feedback.info("The covariance is fitted anew for every estimate, as published.")
+    if settings.neighbours or kriger.is_published:
+        count = min(kriger.neighbour_count, len(observations.values))
+        feedback.info(f"Each estimate uses the {count:,} observations that covary most with it.")
+    return kriger
+
+
+def describe_model(model: CovarianceModel) -> str:
+    terms = []
+    for term in model.terms:
+        factors = [f"{term.sill:.3g}"]
+        for factor, unit in ((term.space, "km"), (term.time, "days")):
+            if factor is not None:
+                turned = f", azimuth {factor.azimuth:.0f}, ratio {factor.ratio:.2f}"
+                length = f"{float(f'{factor.range:.3g}'):g} {unit}"
+                factors.append(f"{factor.model}({length}{turned if factor.ratio < 1 else ''})")
+        terms.append(" x ".join(factors))
+    scale = "" if model.error_scale == 1 else f"; error scale {model.error_scale:.3g}"
+    return f"{' + '.join(terms)}; nugget {model.nugget:.3g}{scale}"
+
+
+def report_statuses(counts: Ints, feedback: Feedback) -> int:
+    """Warn of each kind of flagged estimate, and return how many there are in all."""
+    for status in Status:
+        if status != Status.OK and counts[status]:
+            feedback.warn(
+                f"{counts[status]:,} of {counts.sum():,} estimates have status {status.value}: "
+                f"{MEANINGS[status]}."
+            )
+    return int(counts.sum() - counts[Status.OK])
+
+
+def warn_of_time_gaps(
+    observations: Observations, days: Floats, settings: KrigingSettings, feedback: Feedback
+) -> None:
+    """Say when the estimates are for times of which the data can tell little."""
+    observed = observations.days
+    if observed is None or not np.isfinite(days).any():
+        return
+    gaps = np.maximum(observed.min() - days, days - observed.max())
+    if not observations.has_time:
+        if settings.model is None and np.nanmax(gaps) > 1e-6:
+            feedback.warn(
+                "The observations are all from one time, so nothing is known of change: every "
+                "time gets the estimate and the spread of that one. Give data from several times, "
+                "or a covariance file with a time term."
+            )
+    elif np.nanmin(gaps) > max(np.ptp(observed), 1.0):
+        feedback.warn(
+            f"The times asked for are at least {np.nanmin(gaps):,.0f} days from any observation. "
+            "Check them, and the period of the observations above."
+        )

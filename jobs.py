@@ -1,0 +1,72 @@
+"""The parts of a job that several algorithms share, as they cross to the engine in JSON.
+
+Times are days since 1970-01-01 UTC, a CRS is WKT, and None leaves a value to be worked out.
+"""
+
+from __future__ import annotations
+
+from typing import TypedDict
+
+SAMPLE_SIZE, SPACE_WEIGHT_PER_KM, TIME_WEIGHT_PER_DAY = 500, 1.0, 0.5  # as published
+MOST_NEIGHBOURS = 4000
+
+
+class Column(TypedDict):
+    name: str
+    kind: str  # "number" and "time" are raw float64 with NaN for NULL; "text" is a JSON list
+    path: str
+
+
+class TimeColumns(TypedDict):
+    columns: dict[str, Column]  # either "time", or "year" with "month", "day" and so on
+    date_order: int  # of text such as 03/05/2003: 0 detect, 1 day first, 2 month first
+
+
+class Points(TypedDict):
+    """A row a point. The parts of a multipoint each have a row, and an empty geometry has NaN."""
+
+    layer: str
+    crs: str
+    x: Column
+    y: Column
+    value: Column
+    error: Column | None
+    time: TimeColumns | None
+    nodata: float | None
+    multipoints: int
+
+
+class Shapes(TypedDict):
+    layer: str
+    crs: str
+    path: str  # a GeoJSON geometry, or null, on each line
+
+
+class Kriging(TypedDict):
+    method: int
+    model: str | None
+    neighbours: int | None
+    seed: int
+    sample_size: int
+    space_weight: float
+    time_weight: float
+
+
+class GridRequest(TypedDict):
+    crs: str
+    extent: list[float] | None  # west, south, east, north
+    pixel_size: float | None
+    pixel_size_y: float | None
+
+
+class DateRequest(TypedDict):
+    start: float | None
+    end: float | None
+    step: float | None
+
+
+class Legend(TypedDict):
+    """What a style needs to know of an output."""
+
+    low: float
+    high: float

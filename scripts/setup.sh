@@ -1,0 +1,76 @@
+# shellcheck shell=bash
+# Shared by the scripts. All that they make lives in one scratch folder for each checkout, and all
+# that they say goes to standard error.
+
+ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
+SCRATCH=${TERRAKRIG_SCRATCH:-${XDG_CACHE_HOME:-$HOME/.cache}/terrakrig/$(printf %s "$ROOT" | cksum | cut -d' ' -f1)}
+
+say() { printf 'terrakrig: %s\n' "$*" >&2; }
+
+# Install whichever of the named Debian packages are missing.
+need_packages() {
+    local package missing=() as_root=()
+    for package in "$@"; do
+        [[ $(dpkg-query -W -f '${Status}' "$package" 2>/dev/null) == *" installed" ]] || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    say "About to install with apt-get: ${missing[*]}"
+    if ((EUID)); then
+        command -v sudo >/dev/null || { say "That needs root, and there is no sudo. Install them as root, then run this again."; exit 1; }
+        as_root=(sudo)
+    fi
+    "${as_root[@]}" apt-get update -qq >&2 </dev/null || say "The package lists could not all be updated; trying with those at hand."
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+        -o DPkg::Lock::Timeout=300 "${missing[@]}" >&2 </dev/null
+}
+
+# Sets QGIS_PROCESS, and QGIS_PYTHON: the Python that can import qgis. Arguments: further packages.
+need_qgis() {
+    if [[ -z ${QGIS_PROCESS:-} ]] && command -v apt-get >/dev/null; then
+        need_packages qgis python3-qgis qgis-providers python3-venv "$@"
+        # Debian's wrapper passes an option that the program rejects.
+        QGIS_PROCESS=/usr/bin/qgis_process.bin
+        [[ -x $QGIS_PROCESS ]] || QGIS_PROCESS=/usr/bin/qgis_process
+    fi
+    QGIS_PROCESS=${QGIS_PROCESS:-$(command -v qgis_process || true)}
+    if [[ ! -x $QGIS_PROCESS ]]; then
+        say "QGIS 3.22 or later is needed. Get it from https://qgis.org/download/ and put its qgis_process on the PATH, or name that program in QGIS_PROCESS."
+        exit 1
+    fi
+    QGIS_PYTHON=${QGIS_PYTHON:-$(dirname "$QGIS_PROCESS")/python3}
+    export QGIS_PROCESS QGIS_PYTHON
+}
+
+# QGIS takes its Python's packages from the first python3 on the PATH, so its own must come first.
+in_scratch_profile() {
+    exec env -u VIRTUAL_ENV -u PYTHONHOME PATH="$(dirname "$QGIS_PYTHON"):$PATH" \
+        QT_QPA_PLATFORM="${QT_QPA_PLATFORM:-offscreen}" XDG_RUNTIME_DIR="${XDG_RUNTIME_DIR:-$SCRATCH/run}" \
+        QGIS_PLUGINPATH="$SCRATCH/plugins" QGIS_CUSTOM_CONFIG_PATH="$SCRATCH/profile" "$@"
+}
+
+# Enable this checkout in the scratch profile, and set up the engine unless this version has been.
+need_plugin() {
+    mkdir -p "$SCRATCH/plugins" "$SCRATCH/profile" "$SCRATCH/run"
+    chmod 700 "$SCRATCH/run"
+    [[ $(readlink "$SCRATCH/plugins/terrakrig") == "$ROOT" ]] || ln -sfn "$ROOT" "$SCRATCH/plugins/terrakrig"
+    if ! grep -qrs '^terrakrig=true' --include='*.ini' "$SCRATCH"/profile/profiles/default/[Qq]*; then
+        (in_scratch_profile "$QGIS_PROCESS" plugins enable terrakrig >&2 </dev/null) || true
+    fi
+    local receipt=$SCRATCH/profile/profiles/default/terrakrig/engine/installed.json
+    if [[ -z ${TERRAKRIG_PYTHON:-} && ! -e $receipt ]]; then
+        say "About to install the engine with pip, into $SCRATCH: $(xargs <"$ROOT/algorithms/engine/requirements/base.txt")"
+        (in_scratch_profile "$QGIS_PROCESS" run terrakrig:setupengine >&2 </dev/null)
+    fi
+}
+
+# Sets TOOLS: an environment with the engine's libraries and the development tools.
+need_tools() {
+    TOOLS=$SCRATCH/tools
+    local lists=("$ROOT/algorithms/engine/requirements/base.txt" "$ROOT/tests/requirements.txt")
+    if ! cat "${lists[@]}" | cmp -s - "$TOOLS/installed.txt"; then
+        say "About to install with pip, into $TOOLS: $(cat "${lists[@]}" | xargs)"
+        "$QGIS_PYTHON" -m venv --clear "$TOOLS" >&2
+        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check -r "${lists[0]}" -r "${lists[1]}" >&2
+        cat "${lists[@]}" >"$TOOLS/installed.txt"
+    fi
+}

@@ -1,0 +1,138 @@
+"""How outputs look. A style goes into a .qml beside the file, and onto the layer as it loads."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsColorRampLegendNodeSettings,
+    QgsColorRampShader,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsGraduatedSymbolRenderer,
+    QgsMapLayer,
+    QgsProcessingContext,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsRasterLayer,
+    QgsRasterShader,
+    QgsRendererRange,
+    QgsSingleBandPseudoColorRenderer,
+    QgsSymbol,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QColor
+
+from ..jobs import Legend
+
+# Perceptually uniform. They are spelt out because a user may have edited QGIS's library of ramps.
+VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725"
+MAGMA = "#000004 #1d1147 #51127c #832681 #b73779 #e75263 #fc8961 #fec488 #fcfdbf"
+CIVIDIS = "#00224e #1a386f #434e6c #61656f #7d7c78 #9b9476 #bcae6c #dec958 #fee838"
+CLASSES = 7
+MARK = "terrakrig/style"
+
+# Processing does not keep the Python half of a post-processor alive.
+_waiting: list[_Styler] = []
+
+
+@dataclass(frozen=True)
+class Style:
+    """A ramp over the first band of a raster, or over a `field` of a vector layer."""
+
+    name: str
+    colours: str = VIRIDIS
+    unit: str = ""
+    field: str = ""
+
+
+def apply_style(layer: QgsMapLayer, style: Style, legend: Legend) -> None:
+    colours = [QColor(code) for code in style.colours.split()]
+    stops = [QgsGradientStop(k / (len(colours) - 1), colour) for k, colour in enumerate(colours)]
+    ramp = QgsGradientColorRamp(colours[0], colours[-1], False, stops[1:-1])
+    # Round the ends to what a legend can show.
+    digits = 1 - math.floor(math.log10(legend["high"] - legend["low"]))
+    low, high = round(legend["low"], digits), round(legend["high"], digits)
+    if isinstance(layer, QgsRasterLayer):
+        layer.setRenderer(_raster_renderer(layer, style, ramp, low, high, len(colours)))
+    elif layer.isSpatial() and QgsSymbol.defaultSymbol(layer.geometryType()) is not None:
+        layer.setRenderer(_vector_renderer(layer, style, ramp, low, high, digits))
+    layer.setCustomProperty(MARK, True)
+
+
+def save_style(path: Path, style: Style, legend: Legend) -> None:
+    kind = QgsVectorLayer if style.field else QgsRasterLayer
+    options = kind.LayerOptions()
+    options.loadDefaultStyle, options.skipCrsValidation = False, True
+    layer = kind(str(path), style.name, "ogr" if style.field else "gdal", options)
+    if layer.isValid():
+        apply_style(layer, style, legend)
+        layer.saveNamedStyle(str(path.with_suffix(".qml")))
+
+
+def is_ours(qml: Path) -> bool:
+    return MARK.encode() in qml.read_bytes()
+
+
+def style_on_loading(
+    details: QgsProcessingContext.LayerDetails, style: Style, legend: Legend
+) -> None:
+    _waiting[:] = [styler for styler in _waiting if not styler.done]
+    _waiting.append(styler := _Styler(style, legend))
+    details.setPostProcessor(styler)
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: Style, legend: Legend) -> None:
+        super().__init__()
+        self._style, self._legend, self.done = style, legend, False
+
+    def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
+        apply_style(layer, self._style, self._legend)
+        layer.triggerRepaint()
+        self.done = True
+
+
+def _raster_renderer(
+    layer: QgsRasterLayer, style: Style, ramp: Any, low: float, high: float, stops: int
+) -> QgsSingleBandPseudoColorRenderer:
+    function = QgsColorRampShader(low, high, ramp)
+    items = []
+    for k in range(stops):
+        value = low + (high - low) * k / (stops - 1)
+        items.append(
+            QgsColorRampShader.ColorRampItem(value, ramp.color(k / (stops - 1)), f"{value:.5g}")
+        )
+    function.setColorRampItemList(items)
+    labels = QgsColorRampLegendNodeSettings()
+    labels.setMinimumLabel(f"{low:g} {style.unit}".strip())
+    labels.setMaximumLabel(f"{high:g} {style.unit}".strip())
+    function.setLegendSettings(labels)
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(function)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    return renderer
+
+
+def _vector_renderer(
+    layer: QgsVectorLayer, style: Style, ramp: Any, low: float, high: float, digits: int
+) -> QgsGraduatedSymbolRenderer:
+    """The first and the last class are open, so that no feature goes undrawn."""
+    cuts = [round(low + (high - low) * k / CLASSES, digits) for k in range(1, CLASSES)]
+    edges, ranges = [-1e300, *cuts, 1e300], []
+    labels = [f"{lower:g} to {upper:g}" for lower, upper in zip(cuts, cuts[1:])]
+    for k, label in enumerate([f"up to {cuts[0]:g}", *labels, f"over {cuts[-1]:g}"]):
+        symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+        symbol.setColor(ramp.color(k / (CLASSES - 1)))
+        if symbol.symbolLayer(0).layerType() == "SimpleMarker":
+            symbol.symbolLayer(0).setStrokeStyle(Qt.PenStyle.NoPen)
+        text = f"{label} {style.unit}".strip()
+        ranges.append(QgsRendererRange(edges[k], edges[k + 1], symbol, text))
+    renderer = QgsGraduatedSymbolRenderer(style.field, ranges)
+    renderer.setSourceColorRamp(ramp)
+    return renderer
