@@ -26,8 +26,8 @@ def grid_parameters() -> Iterator[Any]:
     yield number(
         "PIXEL_SIZE",
         "Pixel size (units of the output CRS)",
-        "Degrees for longitude and latitude. By default a round size that gives at least 250 "
-        "cells along the longer side.",
+        "Degrees for longitude and latitude. By default a round size that gives 100 to 720 "
+        "cells along the longer side, more where there are more points.",
     )
     yield advanced(
         number(

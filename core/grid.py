@@ -16,7 +16,7 @@ from .arrays import Floats
 from .space import quarter_turn, transformer, unit_name
 
 TILE = 256
-CELLS_A_SIDE = 250  # at least, along the longer side of a default grid
+CELLS_A_SIDE = (100, 360)  # along the longer side of a default grid, before rounding
 MOST_CELLS = 2_000_000_000  # over all dates
 SLACK = 1e-6  # of a cell, by which an extent may overshoot without gaining a row
 
@@ -74,7 +74,7 @@ def plan_grid(request: GridRequest, data_crs: CRS, x: Floats, y: Floats, dates: 
     pixel_x = request["pixel_size"] or request["pixel_size_y"]
     if not pixel_x and not longest > 0:
         raise UserError("The points are all at one place. Give an extent and a pixel size.")
-    pixel_x = pixel_x or _round_down(longest / CELLS_A_SIDE)
+    pixel_x = pixel_x or _round_down(longest / float(np.clip(math.sqrt(len(x)), *CELLS_A_SIDE)))
     pixel_y = request["pixel_size_y"] or pixel_x
     if crs.is_geographic:
         _check_degrees(crs, (west, south, east, north), max(pixel_x, 2 * pixel_y))

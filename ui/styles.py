@@ -33,6 +33,10 @@ VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde7
 MAGMA = "#000004 #1d1147 #51127c #832681 #b73779 #e75263 #fc8961 #fec488 #fcfdbf"
 CIVIDIS = "#00224e #1a386f #434e6c #61656f #7d7c78 #9b9476 #bcae6c #dec958 #fee838"
 CLASSES = 7
+ONE_PIXEL = (
+    '<VRTDataset rasterXSize="1" rasterYSize="1"><VRTRasterBand dataType="Float32" band="1"/>'
+    "</VRTDataset>"
+)
 MARK = "terrakrig/style"
 
 # Processing does not keep the Python half of a post-processor alive.
@@ -64,10 +68,15 @@ def apply_style(layer: QgsMapLayer, style: Style, legend: Legend) -> None:
 
 
 def save_style(path: Path, style: Style, legend: Legend) -> None:
-    kind = QgsVectorLayer if style.field else QgsRasterLayer
-    options = kind.LayerOptions()
-    options.loadDefaultStyle, options.skipCrsValidation = False, True
-    layer = kind(str(path), style.name, "ogr" if style.field else "gdal", options)
+    if style.field:
+        options = QgsVectorLayer.LayerOptions(False)
+        options.skipCrsValidation = True
+        layer = QgsVectorLayer(str(path), style.name, "ogr", options)
+    else:
+        # Opening the raster itself would have QGIS count its histograms, and leave them beside it.
+        options = QgsRasterLayer.LayerOptions(False)
+        options.skipCrsValidation = True
+        layer = QgsRasterLayer(ONE_PIXEL, style.name, "gdal", options)
     if layer.isValid():
         apply_style(layer, style, legend)
         layer.saveNamedStyle(str(path.with_suffix(".qml")))

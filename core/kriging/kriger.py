@@ -14,7 +14,6 @@ from ...jobs import MOST_NEIGHBOURS
 from ..arrays import Floats, Ints
 from ..feedback import Feedback
 from . import solver
-from .variogram import correlation_lengths
 from .local import ParameterField, fit_nodes
 from .model import ERROR_SCALE, NUGGET, CovarianceModel, Term, pack, unpack
 from .neighbours import balanced_neighbours, covarying_neighbours
@@ -26,6 +25,7 @@ from .solver import Neighbourhood
 from .stability import NO_NOISE, stable_nugget
 from .status import Status
 from .support import Supports
+from .variogram import correlation_lengths
 
 FEWEST_TO_FIT, FEWEST_PLACES, FEW = 10, 3, 30
 PUBLISHED_NEIGHBOURS = 500

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .variogram import lag_reaching
 from .model import ERROR_SCALE, NUGGET, Structure
 from .observations import BLUR, DAY, ERROR2, SHARE, VALUE
+from .variogram import lag_reaching
 
 CROWD = 3  # fewer than this stay apart
 NOISE_SHARE = 0.05  # the field may vary within a crowd by this share of the error variance

@@ -12,16 +12,16 @@ from .model import Structure
 from .observations import DAY
 from .scales import distinct_places
 from .search import COVARYING, NEAREST, Rule
-from .variogram import natural_speed
 from .solver import VARIANCE, Neighbourhood, krige
 from .support import point_supports
 from .tree import build_tree, distances_to_earlier
+from .variogram import natural_speed
 
 ALL_UP_TO = 256  # observations, which then all serve every target
 NEIGHBOURS = 80
 NEIGHBOURS_OF_A_SHAPE = 256
 ANCHORS_OF_A_SHAPE = 37
-REACH = 0.4  # an observation's reach grows with this power of its isolation
+REACH = 0.45  # an observation's reach grows with this power of its isolation
 ONE_COMPASS = 0.02  # of the globe's radius: over this extent, north is one direction
 
 

@@ -12,12 +12,14 @@ from ..compiled import compiled, inner
 from .kernels import EAST, NORTH, UP, Batch, evaluate, localise, new_batch, put_lags
 from .model import FIRST_SILL, Structure
 from .observations import DAY, X, Y, Z
-from .tree import CHILD, LEAF_SIZE, START, STOP, WEIGHT, Tree
+from .tree import CHILD, LEAF_SIZE, START, STOP, WEIGHT, Tree, split_at
 
 # What the score is, with h the distance and dt the time gap:
 NEAREST = 0  # weight x (h^2 + (speed x (dt - the gap to any data))^2)
 COVARYING = 1  # minus the covariance; then by distance, where that ties
 SAMPLED = 2  # log(weight x max(h, floor)^2) + (speed x dt)^2, with h along the surface
+
+SLACK = 1.3
 
 
 class Rule(NamedTuple):
@@ -36,6 +38,8 @@ class Search(NamedTuple):
     leaf: Floats
     local: Floats
     batch: Batch
+    found: Floats  # (room, 1): scores of candidates
+    found_rows: Ints
 
 
 @compiled
@@ -48,6 +52,8 @@ def new_search(structure: Structure, count: int) -> Search:
         np.zeros(LEAF_SIZE),
         np.zeros((5, LEAF_SIZE + 1)),
         new_batch(structure, LEAF_SIZE),
+        np.zeros((4 * count + LEAF_SIZE, 1)),
+        np.zeros(4 * count + LEAF_SIZE, dtype=np.int64),
     )
 
 
@@ -106,6 +112,57 @@ def find(
                 score = _score(rule, leaf[k], dt, weight, gap_days, structure.radius_km)
             if score < scores[0]:
                 _replace_worst(rows, scores, tree.rows[start + k], score)
+
+
+@inner
+def find_again(tree: Tree, speed: float, anchor: Floats, gap_days: float, search: Search) -> bool:
+    """What `find` gives for NEAREST, several times faster, if the last target was close to this.
+
+    It gathers all that score little worse than the last target's worst, and picks among them.
+    False means that those were too few or too many, and `find` is needed.
+    """
+    found, found_rows, stack, leaf = search.found, search.found_rows, search.stack, search.leaf
+    low, high, nodes, points = tree.low, tree.high, tree.nodes, tree.points
+    x, y, z, day = anchor[X], anchor[Y], anchor[Z], anchor[DAY]
+    limit, count, depth = SLACK * search.scores[0], 0, tree.roots
+    for root in range(depth):
+        stack[root] = root
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        dx = max(low[node, X] - x, x - high[node, X], 0.0)
+        dy = max(low[node, Y] - y, y - high[node, Y], 0.0)
+        dz = max(low[node, Z] - z, z - high[node, Z], 0.0)
+        dt = speed * max(max(low[node, DAY] - day, day - high[node, DAY]) - gap_days, 0.0)
+        if low[node, WEIGHT] * (dx * dx + dy * dy + dz * dz + dt * dt) >= limit:
+            continue
+        if nodes[node, CHILD]:
+            stack[depth], stack[depth + 1] = nodes[node, CHILD], nodes[node, CHILD] + 1
+            depth += 2
+            continue
+        if count + LEAF_SIZE > len(found_rows):
+            return False
+        start, stop = nodes[node, START], nodes[node, STOP]
+        xs, ys, zs = points[X, start:stop], points[Y, start:stop], points[Z, start:stop]
+        days, weights = points[DAY, start:stop], points[WEIGHT, start:stop]
+        for k in range(len(xs)):
+            dt = speed * max(abs(days[k] - day) - gap_days, 0.0)
+            leaf[k] = weights[k] * (
+                (xs[k] - x) ** 2 + (ys[k] - y) ** 2 + (zs[k] - z) ** 2 + dt * dt
+            )
+        for k in range(len(xs)):
+            found[count, 0], found_rows[count] = leaf[k], start + k
+            count += leaf[k] < limit
+    size = len(search.rows)
+    if count < size:
+        return False
+    split_at(found, found_rows, 0, 0, count, size - 1)
+    for k in range(size):
+        search.scores[k], search.rows[k] = (
+            found[size - 1 - k, 0],
+            tree.rows[found_rows[size - 1 - k]],
+        )
+    return True
 
 
 @inner

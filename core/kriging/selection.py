@@ -19,6 +19,8 @@ from .variogram import natural_speed
 
 BLOCK_BUDGET = 144
 PENALTY = 2.0  # the log-likelihood that each further parameter must earn
+# A model that is too smooth understates the errors, and one that is too rough costs little.
+SMOOTHNESS_PENALTY = 3.0
 PRIOR_SD, ANISOTROPY_SD = 3.0, 1.0  # so wide that they only settle what the data leave open
 # Each smoother shape, with the range at which it resembles the one before it.
 SMOOTHER = (("matern32", 0.4), ("matern52", 0.7), ("gaussian", 2.6))
@@ -38,14 +40,14 @@ def select_model(
     executor: Executor,
     progress: Callable[[float], None],
 ) -> GlobalFit:
-    """Start from the published product-sum, and keep each change that the likelihood pays for."""
+    """Start from the roughest product-sum, and keep each change that the likelihood pays for."""
     rng = np.random.default_rng([seed, 1])
 
     def fitter(speeds: list[float], budget: int) -> _Fitter:
         groups, overlap = sample_blocks(table, speeds, budget, rng)
         return _Fitter(Evidence(table, groups, overlap, executor.map), scales, radius_km)
 
-    start, speeds = first_guess(scales), [0.0]
+    start, speeds = _with_time_shape(first_guess(scales), "exponential"), [0.0]
     if scales.span_days:
         # How many kilometres a day is worth is not known yet, so blocks of every shape are tried.
         slowest, fastest = scales.extent_km / scales.span_days, scales.extent_km / scales.step_days
@@ -56,11 +58,12 @@ def select_model(
     best = fit(start)
     progress(0.3)
     if scales.span_days:
-        best = _better(best, fit(_with_time_shape(best.model, "exponential")))
+        smoother = fit(_with_time_shape(best.model, "gaussian"))
+        best = smoother if smoother.cost < best.cost - SMOOTHNESS_PENALTY else best
     rough = best
     for shape, shrink in SMOOTHER:
         smoother = fit(_with_space_shape(best.model, shape, shrink))
-        if smoother.cost > best.cost - (PENALTY if shape == "gaussian" else 0.0):
+        if smoother.cost > best.cost - SMOOTHNESS_PENALTY:
             break
         best = smoother
     progress(0.6)

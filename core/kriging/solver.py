@@ -12,13 +12,13 @@ from ..compiled import back_substitute, cholesky, compiled, dot, inner, whiten
 from .kernels import Batch, evaluate, fill_matrix, localise, new_batch, put_lags, total_sill
 from .model import ERROR_SCALE, NUGGET, Structure
 from .observations import BLUR, DAY, ERROR2, SHARE, VALUE
-from .search import NEAREST, Rule, find, new_search
+from .search import NEAREST, Rule, find, find_again, new_search
 from .support import Supports
 from .tree import Tree
 
 ESTIMATE, VARIANCE, DISTANCE, TIME_GAP, STABILISED = range(5)  # columns of the result
 LEAST_NOISE = 1e-10  # of the sill; it makes repeated observations repeated measurements
-TAPER_FROM = 0.7  # of the score of the first observation left out
+FADING = 0.2  # less leaves creases in gaps, and more costs accuracy
 BATCH = 768  # lags at a time, which stay in the processor's first cache
 
 
@@ -68,16 +68,17 @@ def krige(
     rows = search.rows if searching else counting
     anchors, centre = np.zeros((around.anchors, DAY + 1)), np.zeros(DAY + 1)
     out = np.zeros((len(days), 5))
-    strength, state = 0.0, 0
+    strength, state, speed = 0.0, 0, around.rule.speed
 
     for k in range(len(days)):
         model, weights = parameters[k], supports.weights[edges[k] : edges[k + 1]]
         points = supports.points[edges[k] : edges[k + 1]]
         used = _place_anchors(supports.centres[k], points, days[k], anchors)
         gap = _gap_to_data(around.times, days[k])
-        if searching:
+        again = tapering and used == 1
+        if searching and not (again and find_again(around.tree, speed, anchors[0], gap, search)):
             find(around.tree, table, around.rule, anchors[:used], gap, structure, model, search)
-        _nearest_data(table, rows, size, anchors[:used], around.rule.speed, gap, out[k])
+        _nearest_data(table, rows, size, anchors[:used], speed, gap, out[k])
         fresh = k == 0 or not around.shared
         if fresh:
             for axis in range(DAY):
@@ -215,15 +216,15 @@ def _fade(scores: Floats, variances: float, system: System) -> None:
     No observation then enters or leaves with a jump, so the maps are continuous. `variances` is
     the sum of an observation's and the support's.
     """
-    # Where all the scores tie there is no edge to fade towards.
     least = np.inf
     for i in range(len(scores)):
         least = min(least, scores[i])
-    width = (scores[0] - least) * (1 - TAPER_FROM)
+    width = scores[0] - least
     for i in range(len(scores)):
-        inside = min((scores[0] - scores[i]) / width, 1.0) if width > 0 else 1.0
+        inside = (scores[0] - scores[i]) / width if width > 0 else 1.0
         unlikeness = max(0.5 * variances - system.covariances[i], 0.0)
-        system.fading[i] = (system.noise[i] + unlikeness) * ((1 - inside) / (inside + 1e-4)) ** 2
+        odds = (1 - inside) / (inside + 1e-4)
+        system.fading[i] = FADING * (system.noise[i] + unlikeness) * odds**2
 
 
 @inner

@@ -28,7 +28,7 @@ STALE_AFTER_SECONDS = 30 * 86_400
 
 def main(tool: str, cache: Path) -> None:
     send = _open_channel()
-    compiled = _use_cache(cache)
+    compiled = use_cache(cache)
     try:
         send("result", _run(tool, compiled, Feedback(send)))
     except UserError as error:
@@ -93,7 +93,7 @@ def _open_channel() -> Listener:
     return send
 
 
-def _use_cache(cache: Path) -> Path:
+def use_cache(cache: Path) -> Path:
     """Numba notices a change in a function's own file only, so each state of the code has a folder."""
     digest = hashlib.sha256(f"{sys.executable}{sys.version}{CORE}".encode(errors="replace"))
     for source in [CORE / "compiled.py", *sorted(CORE.glob("*/*.py"))]:

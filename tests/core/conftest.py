@@ -1,0 +1,47 @@
+import json
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from terrakrig.core.tools.engine import use_cache
+
+use_cache(Path(os.environ.get("TERRAKRIG_SCRATCH", tempfile.gettempdir()), "compiled-for-tests"))
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def executor():
+    from terrakrig.core.tasks import thread_pool
+
+    with thread_pool() as pool:
+        yield pool
+
+
+@pytest.fixture(scope="session")
+def as_model(tmp_path_factory):
+    """Turns the oracle's dictionary into the product's model, by way of a covariance file."""
+    from terrakrig.core.io.covariance import read_covariance
+
+    path = tmp_path_factory.mktemp("models") / "model.json"
+    head = {
+        "format": "terrakrig-covariance",
+        "version": 1,
+        "distance_unit": "km",
+        "time_unit": "day",
+    }
+
+    def convert(model):
+        path.write_text(json.dumps({**head, **model}))
+        return read_covariance(path)
+
+    return convert

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from terrakrig.core.kriging.model import CovarianceModel, Term, pack
+from terrakrig.core.kriging.search import NEAREST, Rule, find, find_again, new_search
+from terrakrig.core.kriging.tree import build_tree, distances_to_earlier
+
+
+def random_table(rng, count):
+    table = np.zeros((count, 8))
+    table[:, :3], table[:, 3] = rng.normal(size=(count, 3)), rng.integers(0, 6, count)
+    return table
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 999), st.integers(30, 2000), st.floats(0, 3), st.floats(0, 1))
+def test_both_searches_find_the_lowest_scores(seed, count, speed, gap):
+    rng = np.random.default_rng(seed)
+    table, weights = random_table(rng, count), rng.uniform(0.01, 1, count)
+    structure, parameters = pack(CovarianceModel((Term(1.0),)), 0.0)
+    tree, search = build_tree(table, 1.0, weights), new_search(structure, 20)
+    anchor = np.array([[*rng.normal(size=3), 2.0]])
+
+    def lowest():
+        lags2 = ((table[:, :3] - anchor[0, :3]) ** 2).sum(axis=1)
+        scores = weights * (lags2 + (speed * np.maximum(abs(table[:, 3] - 2) - gap, 0)) ** 2)
+        return np.argsort(scores)[:20]
+
+    find(tree, table, Rule(NEAREST, speed), anchor, gap, structure, parameters, search)
+    assert set(search.rows) == set(lowest())
+    anchor[0, :3] += 0.003
+    assert find_again(tree, speed, anchor[0], gap, search)
+    assert set(search.rows) == set(lowest())
+    assert search.rows[0] == lowest()[-1]
+
+
+def test_isolation_is_the_distance_to_the_nearest_earlier_row(executor):
+    table = random_table(np.random.default_rng(0), 700)
+    points = table[:, :4] * [1, 1, 1, 0.7]
+    expected = [np.linalg.norm(points[:k] - points[k], axis=1).min() for k in range(1, 700)]
+    assert distances_to_earlier(table, 0.7, executor) == pytest.approx([np.inf, *expected])

@@ -1,0 +1,197 @@
+"""The compiled solver against the literal oracle, and properties that any kriging has."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from reference import kriging as oracle
+
+from terrakrig.core.compiled import decay
+from terrakrig.core.kriging.features import krige_shapes
+from terrakrig.core.kriging.kriger import Kriger, KrigingSettings
+from terrakrig.core.kriging.observations import Observations
+from terrakrig.core.kriging.support import CellRule, cell_supports, point_supports
+from terrakrig.core.tasks import thread_pool
+
+SHAPES = ["exponential", "gaussian", "spherical", "matern32", "matern52"]
+
+
+def product_sum(shape="exponential", km=30.0, time="gaussian", nugget=0.2, **direction):
+    space, time = {"model": shape, "range": km, **direction}, {"model": time, "range": 2.5}
+    terms = [
+        {"sill": 2.0, "space": space, "time": time},
+        {"sill": 1.0, "space": space},
+        {"sill": 0.5, "time": time},
+    ]
+    return {"terms": terms, "nugget": nugget, "error_scale": 1.5}
+
+
+def scatter(seed, count, globe=False):
+    rng = np.random.default_rng(seed)
+    x, y = rng.random((2, count))
+    if globe:
+        points = oracle.on_globe(360 * x, np.degrees(np.arcsin(2 * y - 1)))
+    else:
+        points = oracle.on_plane(100 * x, 100 * y)
+    days, errors = 5 * rng.random(count), rng.uniform(0.1, 0.6, count)
+    values = 50 + np.sin(6 * x + days / 2) + np.cos(5 * y) + rng.normal(0, errors)
+    return Observations(points, values, days, errors, oracle.EARTH_KM if globe else 0.0)
+
+
+def literal(model, seen, *arguments):
+    return oracle.krige(model, seen.positions, seen.days, seen.values, seen.errors, *arguments)
+
+
+@given(st.floats(0, 99))
+def test_the_fast_exponential_is_exact_to_13_digits(x):
+    assert decay(x) == pytest.approx(np.exp(-x), rel=1e-13, abs=0)
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 999),
+    shape=st.sampled_from(SHAPES),
+    time=st.sampled_from(SHAPES[:2]),
+    neighbours=st.sampled_from([1, 7, 60, 400]),
+    azimuth=st.floats(-180, 180),
+    ratio=st.floats(0.3, 1),
+    day=st.floats(-1, 7),
+)
+def test_cells_on_a_plane_equal_the_oracle(
+    executor, as_model, seed, shape, time, neighbours, azimuth, ratio, day
+):
+    seen = scatter(seed, 400)
+    model = product_sum(
+        shape, 150 if shape == "spherical" else 40, time, azimuth=azimuth, ratio=ratio
+    )
+    kriger = Kriger(seen, KrigingSettings(model=as_model(model), neighbours=neighbours), executor)
+    x, y = np.random.default_rng(seed + 1).uniform(0, 100, (2, 3))
+    cells = cell_supports(oracle.on_plane, x, y, (6, 4), CellRule((2, 1), False, 4))
+    found = kriger.predict(kriger.neighbourhood(), cells, np.full(3, day))
+    across, up = (offsets.ravel() for offsets in np.meshgrid([-2, 0, 2], [-1.5, -0.5, 0.5, 1.5]))
+    for k in range(3):
+        support = oracle.on_plane(x[k] + across, y[k] + up)
+        expected = literal(model, seen, support, day, neighbours)
+        assert (found.estimate[k], found.sd[k] ** 2) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("distance", ["chord", "arc"])
+@pytest.mark.parametrize("neighbours", [80, 900])
+def test_cells_on_the_globe_equal_the_oracle(executor, as_model, distance, neighbours):
+    seen, model = scatter(1, 900, globe=True), {**product_sum(km=2500), "distance": distance}
+    kriger = Kriger(seen, KrigingSettings(model=as_model(model), neighbours=neighbours), executor)
+    x, y = np.array([179.0, -179, 10, 33, -60]), np.array([1.0, 41, 89, -89, 67])
+    cells = cell_supports(oracle.on_globe, x, y, (2, 2), CellRule((45, 45), True, 4))
+    found = kriger.predict(kriger.neighbourhood(), cells, np.full(5, 2.0))
+    for k in range(5):
+        support, centre = oracle.footprints_in_cell(x[k], y[k], 2, 45), oracle.on_globe(x[k], y[k])
+        expected = literal(model, seen, support, 2.0, neighbours, centre)
+        assert (found.estimate[k], found.sd[k] ** 2) == pytest.approx(expected, abs=1e-8)
+
+
+def test_on_the_globe_azimuth_is_clockwise_from_north(executor, as_model):
+    model = as_model(product_sum(km=300, azimuth=45, ratio=0.1))
+    seen = Observations(oracle.on_globe([100.0], [0.0]), np.ones(1), radius_km=oracle.EARTH_KM)
+    kriger = Kriger(seen, KrigingSettings(model=model), executor)
+    targets = point_supports(oracle.on_globe([100.5, 99.5], [0.5, 0.5]))
+    north_east, north_west = kriger.predict(kriger.neighbourhood(), targets, np.zeros(2)).sd
+    assert north_east < 0.6 * north_west
+
+
+@pytest.mark.parametrize("shape", ["exponential", "matern32"])
+@pytest.mark.parametrize("count", [200, 3000])
+def test_the_default_neighbours_come_close_to_using_all(executor, as_model, shape, count):
+    seen, model = scatter(2, count), product_sum(shape)
+    x, y = np.random.default_rng(3).uniform(0, 100, (2, 200))
+    targets, days, found = point_supports(oracle.on_plane(x, y)), np.linspace(0, 5, 200), []
+    for neighbours in (None, count):
+        kriger = Kriger(
+            seen, KrigingSettings(model=as_model(model), neighbours=neighbours), executor
+        )
+        found.append(kriger.predict(kriger.neighbourhood(), targets, days))
+    default, exact = found
+    assert (default.sd > 0.97 * exact.sd).all()
+    assert default.sd.mean() < 1.12 * exact.sd.mean()
+    assert np.std((default.estimate - exact.estimate) / exact.sd) < 0.5
+
+
+@pytest.mark.parametrize("shape", ["exponential", "spherical", "matern32"])
+@pytest.mark.parametrize("side", [2.0, 30.0])
+def test_patches_integrate_a_cell_like_a_fine_grid(executor, as_model, shape, side):
+    seen, model = scatter(4, 150), product_sum(shape, km=40)
+    kriger = Kriger(seen, KrigingSettings(model=as_model(model)), executor)
+    middle = np.array([50.0])
+    cell = cell_supports(oracle.on_plane, middle, middle, (side, side), CellRule(None, False, 4))
+    found = kriger.predict(kriger.neighbourhood(), cell, np.array([2.0]))
+    x, y = np.meshgrid(*[50 + side * ((np.arange(40) + 0.5) / 40 - 0.5)] * 2)
+    estimate, variance = literal(model, seen, oracle.on_plane(x.ravel(), y.ravel()), 2.0)
+    assert found.estimate[0] == pytest.approx(estimate, abs=0.1 * variance**0.5)
+    assert found.sd[0] == pytest.approx(variance**0.5, rel=0.05)
+
+
+def box(west, south, east, north):
+    return np.array(
+        [[west, south], [east, south], [east, north], [west, north], [west, south]], float
+    )
+
+
+@pytest.mark.parametrize("count", [150, 2500])
+@pytest.mark.parametrize(
+    ("shape", "inside"),
+    [
+        (
+            [[np.array([[10.0, 10], [70, 10], [10, 70]])]],
+            lambda x, y: (x > 10) & (y > 10) & (x + y < 80),
+        ),
+        (
+            [[box(20, 20, 80, 80), box(30, 30, 70, 70)]],
+            lambda x, y: abs(np.maximum(abs(x - 50), abs(y - 50)) - 25) < 5,
+        ),
+        (
+            [[box(0, 0, 10, 10)], [box(70, 80, 100, 100)]],
+            lambda x, y: ((x < 10) & (y < 10)) | ((x > 70) & (y > 80)),
+        ),
+    ],
+    ids=["triangle", "ring", "islands"],
+)
+def test_a_polygon_gets_the_mean_over_its_area(executor, as_model, shape, inside, count):
+    seen, model = scatter(5, count), product_sum()
+    kriger = Kriger(seen, KrigingSettings(model=as_model(model)), executor)
+    found = krige_shapes(kriger, oracle.on_plane, [shape], np.array([2.0]), executor, float)
+    x, y = (c.ravel() for c in np.meshgrid(np.arange(0.5, 100), np.arange(0.5, 100) + 1e-9))
+    estimate, variance = literal(model, seen, oracle.on_plane(x, y)[inside(x, y)], 2.0)
+    tolerance = 0.25 if count < 256 else 1.2  # with many, not all of them are neighbours
+    assert found.estimate[0] == pytest.approx(estimate, abs=tolerance * variance**0.5)
+    assert 0.95 < found.sd[0] / variance**0.5 < 1 + tolerance / 3
+
+
+def test_a_cell_with_a_crowd_in_it_uses_the_whole_crowd(executor, as_model):
+    rng = np.random.default_rng(6)
+    points = oracle.on_plane(*rng.uniform(0, 10, (2, 20_000)))
+    seen = Observations(points, rng.normal(0, 3, 20_000))
+    model = {
+        "nugget": 9.0,
+        "terms": [{"sill": 1.0, "space": {"model": "exponential", "range": 20}}],
+    }
+    kriger = Kriger(seen, KrigingSettings(model=as_model(model)), executor)
+    five = np.array([5.0])
+    cell = cell_supports(oracle.on_plane, five, five, (10, 10), CellRule(None, False, 4))
+    found = kriger.predict(kriger.neighbourhood(2.5), cell, np.zeros(1))
+    assert found.estimate[0] == pytest.approx(seen.values.mean(), abs=0.02)
+    assert found.sd[0] == pytest.approx(3 / 20_000**0.5, rel=0.25)
+
+
+def test_the_result_depends_on_neither_threads_nor_the_order_of_rows():
+    seen, order = scatter(7, 3000), np.random.default_rng(0).permutation(3000)
+    shuffled = Observations(
+        *(c[order] for c in (seen.positions, seen.values, seen.days, seen.errors))
+    )
+    before, found = seen.values.copy(), []
+    for observations, threads in ((seen, 1), (shuffled, 3)):
+        with thread_pool(threads) as pool:
+            kriger = Kriger(observations, KrigingSettings(), pool)
+            targets = point_supports(seen.positions[:50] + [1, 1, 0])
+            found.append(kriger.predict(kriger.neighbourhood(), targets, np.ones(50)))
+    assert np.array_equal(found[0].estimate, found[1].estimate)
+    assert np.array_equal(found[0].sd, found[1].sd)
+    assert np.array_equal(seen.values, before)
