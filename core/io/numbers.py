@@ -38,15 +38,17 @@ def parse_numbers(texts: Sequence[str]) -> Floats:
     """The whole column decides whether 1,234 is a little over one or over a thousand."""
     tidy = {text: text.translate(_TIDY) for text in dict.fromkeys(texts)}
     mark = _decimal_mark(list(tidy.values()))
-    numbers = {text: _parse(clean, mark) for text, clean in tidy.items()}
+    # Among decimal commas a lone point is a decimal one too, unless points are seen to group.
+    groups = mark == "." or any("." in text and "," in text for text in tidy.values())
+    numbers = {text: _parse(clean, mark, groups) for text, clean in tidy.items()}
     return np.array([numbers[text] for text in texts], dtype=float)
 
 
-def _parse(text: str, mark: str) -> float:
+def _parse(text: str, mark: str, groups: bool = True) -> float:
     other = "." if mark == "," else ","
     if other in text:
         grouped = re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?", text)
-        is_grouping = grouped and (mark == "." or mark in text or text.count(other) > 1)
+        is_grouping = grouped and (groups or text.count(other) > 1)
         text = text.replace(other, "" if is_grouping else ".")
     try:
         return math.nan if "_" in text else float(text.replace(",", "."))

@@ -56,6 +56,7 @@ class Fit:
     parameters: Floats
     free: Ints  # the parameters that were fitted
     cost: float
+    curvature: Floats  # of the cost by the free coordinates: the inverse of their covariance
     converged: bool
 
     @property
@@ -86,4 +87,6 @@ def fit_model(
         return cost, gradient + pull, curvature + prior.precision
 
     best = minimise(objective, fixed[free], prior.low, prior.high, tolerance, steps=60)
-    return Fit(structure, parameters_at(best.point), free, best.cost, best.converged)
+    return Fit(
+        structure, parameters_at(best.point), free, best.cost, best.curvature, best.converged
+    )

@@ -14,6 +14,8 @@ from ...jobs import MOST_NEIGHBOURS
 from ..arrays import Floats, Ints
 from ..feedback import Feedback
 from . import solver
+from .allowance import variance_factor
+from .fitting import Fit
 from .local import ParameterField, fit_nodes
 from .model import ERROR_SCALE, NUGGET, CovarianceModel, Term, pack, unpack
 from .neighbours import balanced_neighbours, covarying_neighbours
@@ -27,7 +29,7 @@ from .status import Status
 from .support import Supports
 from .variogram import correlation_lengths
 
-FEWEST_TO_FIT, FEWEST_PLACES, FEW = 10, 3, 30
+FEWEST_TO_FIT, FEWEST_PLACES, FEW = 10, 3, 100
 PUBLISHED_NEIGHBOURS = 500
 
 
@@ -83,6 +85,7 @@ class Kriger:
         self._offset = float(values[0] if self._constant else np.sort(values).mean())
         self._scale = _unit(values, settings.model)
         self._table = observations.table(self._offset, self._scale, settings.seed)
+        self._best: Fit | None = None
         self._source: ParameterField | WindowFits
         if self._constant:
             feedback.warn(f"Every value is {values[0]:g}, so that is the estimate, with no spread.")
@@ -134,8 +137,12 @@ class Kriger:
         if self._constant:
             return covarying_neighbours(*arguments, 1, uniform)
         if settings.neighbours or self.is_published:
-            return covarying_neighbours(*arguments, self.neighbour_count, uniform)
-        return balanced_neighbours(*arguments, uniform, detail_km, for_shapes, self._executor)
+            around = covarying_neighbours(*arguments, self.neighbour_count, uniform)
+        else:
+            around = balanced_neighbours(*arguments, uniform, detail_km, for_shapes, self._executor)
+        if self._best is None:
+            return around
+        return around._replace(allowance=variance_factor(around, self._best, self._executor))
 
     def predict(self, around: Neighbourhood, supports: Supports, days: Floats) -> Estimates:
         """`days` has a time for each support; it is 0 for observations without times."""
@@ -149,7 +156,7 @@ class Kriger:
         range_km, range_days = correlation_lengths(structure, parameters)
         return Estimates(
             estimate=self._offset + unit * solved[:, solver.ESTIMATE],
-            sd=unit * np.sqrt(solved[:, solver.VARIANCE]),
+            sd=unit * np.sqrt(around.allowance * solved[:, solver.VARIANCE]),
             status=np.where(np.isnan(solved[:, solver.ESTIMATE]), Status.FIT_FAILED, status),
             distance_km=solved[:, solver.DISTANCE],
             time_gap_days=solved[:, solver.TIME_GAP],
@@ -190,7 +197,7 @@ class Kriger:
             return
         seed, progress = settings.seed, feedback.progress
         overall = select_model(table, scales, radius_km, seed, executor, lambda s: progress(s / 2))
-        self._overall = overall.fit.parameters
+        self._best, self._overall = overall.fit, overall.fit.parameters
         self._source = fit_nodes(
             table, scales, overall, seed, executor, lambda share: progress(0.5 + share / 2)
         )
@@ -224,5 +231,5 @@ def _check_enough_to_fit(table: Floats, feedback: Feedback) -> None:
     if len(table) < FEW:
         feedback.warn(
             f"The covariance is fitted to only {len(table)} observations, so the standard "
-            f"deviations are rough. They become dependable from about {FEW}."
+            f"deviations may be too small. They become dependable from about {FEW}."
         )

@@ -24,7 +24,6 @@ NODE_SIZE = 1000  # observations, until there would be too many nodes
 MOST_NODES = 400
 BLOCKS_A_NODE = 18
 SEASON = 20.0  # parameters are taken to change this many times more slowly than the field
-MEAN_SD = 0.3  # of the nodes' mean about the global fit, which has seen a sample only
 WIDEST_SD = 1.5  # of a coordinate between nodes
 
 
@@ -76,16 +75,15 @@ def fit_nodes(
 
     evidences, gradients, curvatures = zip(*executor.map(gather, nodes))
     progress(0.25)
-    shift, spread = _scatter_of_nodes(np.array(gradients), np.array(curvatures))
-    precision = np.linalg.inv(spread)
+    precision = np.linalg.inv(_spread_between_nodes(np.array(gradients), np.array(curvatures)))
     mean = fit.structure.to_coordinates(fit.parameters)
     low, high = scales.bounds(fit.structure)
-    prior = Prior(mean[fit.free] + shift, precision, low[fit.free], high[fit.free])
+    prior = Prior(mean[fit.free], precision, low[fit.free], high[fit.free])
 
     def refine(node: int) -> Fit:
         start = mean.copy()
-        pull = precision @ shift - gradients[node]
-        start[fit.free] += np.linalg.solve(curvatures[node] + precision, pull).clip(-1, 1)
+        step = np.linalg.solve(curvatures[node] + precision, gradients[node])
+        start[fit.free] -= step.clip(-1, 1)
         parameters = fit.structure.to_parameters(start)
         return fit_model(evidences[node], fit.structure, parameters, fit.free, prior, 0.5)
 
@@ -112,26 +110,20 @@ def _status(local: Fit, overall: Status, scales: Scales) -> Status:
     return Status.ON_BOUND if scales.ends_on_bound(local.structure, local.parameters) else Status.OK
 
 
-def _scatter_of_nodes(gradients: Floats, curvatures: Floats) -> tuple[Floats, Floats]:
-    """The mean and covariance of the nodes' true coordinates about the global fit's.
+def _spread_between_nodes(gradients: Floats, curvatures: Floats) -> Floats:
+    """How the nodes' true coordinates scatter about the global ones, by empirical Bayes.
 
-    This is empirical Bayes, by expectation-maximisation on each node's quadratic likelihood. Where
-    the data are stationary the covariance comes out small, and the nodes stay together.
+    This is expectation-maximisation on each node's quadratic likelihood. Where the data are
+    stationary the spread comes out small, and the nodes stay at the global fit.
     """
-    identity = np.eye(gradients.shape[1])
-    spread, mean = 0.1 * identity, np.zeros(len(identity))
-    for _ in range(30):
-        precision = np.linalg.inv(spread)
-        uncertainty = np.linalg.inv(curvatures + precision)
-        gains = precision @ uncertainty
-        mean = -np.linalg.solve(
-            (gains @ curvatures).sum(axis=0) + identity / MEAN_SD**2,
-            np.einsum("nij,nj->i", gains, gradients),
-        )
-        shifts = np.einsum("nij,nj->ni", uncertainty, gradients + curvatures @ mean)
+    count = gradients.shape[1]
+    spread = 0.1 * np.eye(count)
+    for _ in range(40):
+        uncertainty = np.linalg.inv(curvatures + np.linalg.inv(spread))
+        shifts = np.einsum("nij,nj->ni", uncertainty, gradients)
         sizes, axes = np.linalg.eigh(shifts.T @ shifts / len(shifts) + uncertainty.mean(axis=0))
         spread = (axes * sizes.clip(1e-4, WIDEST_SD**2)) @ axes.T
-    return mean, spread
+    return spread
 
 
 @compiled

@@ -10,16 +10,18 @@ from ..arrays import Floats
 from .merging import merge_crowds
 from .model import Structure
 from .observations import DAY
-from .scales import distinct_places
+from .polygons import PATCHES_A_SIDE
+from .scales import Scales, distinct_places
 from .search import COVARYING, NEAREST, Rule
 from .solver import VARIANCE, Neighbourhood, krige
-from .support import point_supports
+from .support import Supports, point_supports
 from .tree import build_tree, distances_to_earlier
 from .variogram import natural_speed
 
 ALL_UP_TO = 256  # observations, which then all serve every target
 NEIGHBOURS = 80
-NEIGHBOURS_OF_A_SHAPE = 256
+NEIGHBOURS_OF_A_SHAPE = (128, 600)  # the least and the most
+TRIALS = 96
 ANCHORS_OF_A_SHAPE = 37
 REACH = 0.45  # an observation's reach grows with this power of its isolation
 ONE_COMPASS = 0.02  # of the globe's radius: over this extent, north is one direction
@@ -75,7 +77,12 @@ def balanced_neighbours(
         if not 0.3 < speed / around.rule.speed < 3:
             around = arranged(speed)
         around = around._replace(rule=Rule(NEAREST, speed))
-    size = NEIGHBOURS_OF_A_SHAPE if for_shapes else NEIGHBOURS
+    if not for_shapes:
+        return around
+    # A shape gets more, by the number of observations that would fit in it.
+    spacing_km = max(Scales.of(table).spacing_km, 1e-9)
+    least, most = NEIGHBOURS_OF_A_SHAPE
+    size = min(least + round((PATCHES_A_SIDE * detail_km / spacing_km) ** 2), most, len(table) - 1)
     return around._replace(size=size, anchors=anchors)
 
 
@@ -83,13 +90,7 @@ def _best_speed(
     around: Neighbourhood, structure: Structure, parameters: Floats, executor: Executor
 ) -> float:
     """The worth of a day in km that gives the least kriging variance between the observations."""
-    table = around.table
-    places = distinct_places(table[:2000])
-    rank = min(3, len(places) - 1)
-    partners = [np.argsort(((places - p) ** 2).sum(axis=1))[rank] for p in table[:96, :DAY]]
-    supports = point_supports((table[:96, :DAY] + places[partners]) / 2)
-    # Half are at the time of the observation beside them, and half at another's.
-    days = np.r_[table[:48, DAY], table[96:144, DAY]]
+    supports, days = trial_targets(around.table)
     models = np.tile(parameters, (len(days), 1))
 
     def variance(speed: float) -> float:
@@ -99,3 +100,12 @@ def _best_speed(
 
     speeds = [around.rule.speed * 2.5**power for power in range(-4, 5)]
     return speeds[int(np.argmin(list(executor.map(variance, speeds))))]
+
+
+def trial_targets(table: Floats) -> tuple[Supports, Floats]:
+    """Typical points between the observations: half at their time, and half at another's."""
+    places, rows = distinct_places(table[:2000]), table[:TRIALS]
+    rank = min(3, len(places) - 1)
+    partners = [np.argsort(((places - row[:DAY]) ** 2).sum(axis=1))[rank] for row in rows]
+    days = np.where(np.arange(len(rows)) % 2, rows[:, DAY], rows[::-1, DAY])
+    return point_supports((rows[:, :DAY] + places[partners]) / 2), days

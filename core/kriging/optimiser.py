@@ -20,6 +20,7 @@ LONGEST_STEP = 1.5
 class Minimum(NamedTuple):
     point: Floats
     cost: float
+    curvature: Floats
     converged: bool
 
 
@@ -30,17 +31,17 @@ def minimise(
     point = np.clip(start, low, high)
     cost, gradient, curvature = objective(point)
     if not np.isfinite(cost):
-        return Minimum(point, np.inf, False)
+        return Minimum(point, np.inf, curvature, False)
     damping = 0.0
     for _ in range(steps):
         free = ~(((point <= low) & (gradient > 0)) | ((point >= high) & (gradient < 0)))
         if not free.any():
-            return Minimum(point, cost, True)
+            return Minimum(point, cost, curvature, True)
         stiffness, directions = np.linalg.eigh(curvature[free][:, free])
         stiffness = np.maximum(stiffness, 1e-12 * stiffness[-1] + 1e-300)
         pull = -gradient[free] @ directions
         if 0.5 * (pull**2 / stiffness).sum() < tolerance:
-            return Minimum(point, cost, True)
+            return Minimum(point, cost, curvature, True)
         # Damping at least this strong keeps the move along each direction within the longest step.
         least = max(0.0, (np.abs(pull) / LONGEST_STEP - stiffness).max())
         move = pull / (stiffness + max(damping, least))
@@ -55,7 +56,7 @@ def minimise(
         if gain > 0.25 * promised:
             damping /= 4
         elif promised < tolerance:
-            return Minimum(point, cost, True)
+            return Minimum(point, cost, curvature, True)
         else:
             damping = max(4 * damping, 2 * least, float(move**2 @ stiffness / (move @ move)))
-    return Minimum(point, cost, False)
+    return Minimum(point, cost, curvature, False)

@@ -32,6 +32,7 @@ class Neighbourhood(NamedTuple):
     size: int  # all the rows, or fewer
     anchors: int  # the most points of a support from which distance is measured; 1: its centre
     shared: bool  # all rows, one model and one compass direction: one factor serves every target
+    allowance: float = 1.0  # the factor that the caller owes the variance; see allowance.py
 
 
 class System(NamedTuple):

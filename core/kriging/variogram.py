@@ -13,7 +13,7 @@ from .model import Structure
 from .observations import DAY
 
 # The lag, in ranges, at which each of `model.SHAPES` is down to 1/e.
-FOLDING_LAGS = np.array([1.0, 1.0, 0.45196, 2.14619, 2.90463, 0.0])
+FOLDING_LAGS = np.array([1.0, 1.0, 0.45225, 2.14619, 2.90463, 0.0])
 
 
 @compiled

@@ -135,7 +135,7 @@ def test_any_text_gives_times_or_a_clear_error(texts):
         ((None, None, None), [5.55, 5.56, 6.54, 7.52], 13 / 24 + np.arange(5, 8)),
         ((None, None, None), [3.3], [3.3]),
         ((None, None, None), [0, 7, 14], [0, 7, 14]),
-        ((None, 2.5, None), [0.6, 1.6, 9.6], [0.5, 1.5, 2.5]),
+        ((None, 2.5, None), [0.6, 1.6, 2.6, 9.6], [0.5, 1.5, 2.5]),
         ((20, None, None), [0, 1], [20]),
     ],
 )

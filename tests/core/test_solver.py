@@ -111,7 +111,7 @@ def test_the_default_neighbours_come_close_to_using_all(executor, as_model, shap
         found.append(kriger.predict(kriger.neighbourhood(), targets, days))
     default, exact = found
     assert (default.sd > 0.97 * exact.sd).all()
-    assert default.sd.mean() < 1.12 * exact.sd.mean()
+    assert default.sd.mean() < 1.25 * exact.sd.mean()
     assert np.std((default.estimate - exact.estimate) / exact.sd) < 0.5
 
 

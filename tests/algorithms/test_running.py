@@ -1,0 +1,206 @@
+"""The toolbox, the modeler and the command line; cancelling, and things that go wrong."""
+
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from harness import (
+    ROOT,
+    SQUARE,
+    TEMPORARY,
+    Log,
+    at,
+    band_names,
+    engine_processes,
+    maps,
+    points,
+    read_cube,
+    refusal,
+    scene,
+)
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProject,
+)
+
+X, Y, V = scene()
+LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
+IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
+
+
+def provider():
+    return QgsApplication.processingRegistry().providerById("terrakrig")
+
+
+def command(*arguments, **environment):
+    line = [ROOT / "scripts" / "qgis-process", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, env={**os.environ, **environment})
+
+
+def test_every_algorithm_and_parameter_has_help():
+    assert {algorithm.name() for algorithm in provider().algorithms()} == IDS
+    for algorithm in provider().algorithms():
+        assert len(algorithm.shortHelpString()) > 100
+        assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
+
+
+def test_the_plugin_unloads_and_loads_again(plugin):
+    plugin.unload()
+    assert provider() is None
+    plugin.initGui()
+    assert len(provider().algorithms()) == len(IDS)
+
+
+def test_a_model_chains_the_algorithms():
+    import processing
+
+    source, model = QgsProcessingModelChildParameterSource, QgsProcessingModelAlgorithm("chain")
+    soundings = source.fromChildOutput("sampledata", "SOUNDINGS")
+    fixed = {"FIELD": "value", "TIME_FIELD": "time", "OUTPUT": TEMPORARY}
+    steps = {
+        "sampledata": {},
+        "krigefeatures": {"INPUT": soundings, "TARGETS": soundings, **fixed},
+        "blockkriging": {
+            **fixed,
+            "INPUT": source.fromChildOutput("krigefeatures", "OUTPUT"),
+            "FIELD": "estimate",
+            "PIXEL_SIZE": 5,
+        },
+    }
+    for name, parameters in steps.items():
+        child = QgsProcessingModelChildAlgorithm(f"terrakrig:{name}")
+        child.setChildId(name)
+        for key, value in parameters.items():
+            given = value if isinstance(value, source) else source.fromStaticValue(value)
+            child.addParameterSources(key, [given])
+        model.addChildAlgorithm(child)
+    results = processing.run(model, {})["CHILD_RESULTS"]
+    assert read_cube(results["blockkriging"]["OUTPUT"]).shape == (7, 5, 8)
+
+
+def test_only_the_selected_features_count():
+    layer = QgsProject.instance().addMapLayer(points(X, Y, v=V))
+    layer.selectByIds(list(range(1, 101)))
+    result = maps(QgsProcessingFeatureSourceDefinition(layer.id(), True), **SQUARE)
+    QgsProject.instance().clear()
+    assert np.array_equal(result.cube(), maps(points(X[:100], Y[:100], v=V[:100]), **SQUARE).cube())
+
+
+def test_progress_rises_to_the_end():
+    log = Log()
+    maps(points(X, Y, v=V), feedback=log, **{**SQUARE, "PIXEL_SIZE": 50})
+    assert log.percents == sorted(log.percents) and log.percents[-1] == 100
+    assert len(set(log.percents)) > 20
+
+
+class Interrupting(Log):
+    """Does something once the maps are being written."""
+
+    def __init__(self, action):
+        super().__init__()
+        self.when = None
+
+        def act(percent):
+            if percent > 0.5 and self.when is None:
+                self.when = time.monotonic()
+                action(self)
+
+        self.progressChanged.connect(act)
+
+
+def fill_the_disk(log):
+    resource.prlimit(engine_processes()[0], resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+
+@pytest.mark.parametrize(
+    ("action", "message", "grid"),
+    [
+        (Log.cancel, "Cancelled", LONG),
+        (lambda log: os.kill(engine_processes()[0], signal.SIGKILL), "engine was stopped", LONG),
+        (fill_the_disk, "disk is not full", {**SQUARE, "PIXEL_SIZE": 40}),
+    ],
+    ids=["cancel", "kill", "full disk"],
+)
+def test_a_run_that_is_cut_short_leaves_the_old_output_whole(tmp_path, action, message, grid):
+    (tmp_path / "map.tif").write_bytes(b"the old map")
+    log, outputs = (
+        Interrupting(action),
+        {"OUTPUT": tmp_path / "map.tif", "OUTPUT_SD": tmp_path / "sd.tif"},
+    )
+    assert message in refusal(maps, points(X, Y, v=V), feedback=log, **outputs, **grid)
+    assert action is not Log.cancel or time.monotonic() - log.when < 2
+    assert [(file.name, file.read_bytes()) for file in tmp_path.iterdir()] == [
+        ("map.tif", b"the old map")
+    ]
+    assert not engine_processes()
+
+
+def test_an_output_may_be_neither_an_input_nor_another_output(sample, tmp_path):
+    path = shutil.copy(sample["SOUNDINGS"], tmp_path / "soundings.gpkg")
+    before = path.read_bytes()
+    for output in (path, f"ogr:dbname='{path}' table=\"soundings\" (geom)"):
+        assert "also the input" in refusal(
+            at, str(path), points(X, Y), FIELD="value", OUTPUT=output
+        )
+    assert path.read_bytes() == before
+    same = {"OUTPUT": tmp_path / "a.tif", "OUTPUT_SD": tmp_path / "a.tif"}
+    assert "its own file" in refusal(maps, points(X, Y, v=V), **same)
+
+
+def test_two_commands_at_once_in_other_time_zones_and_locales_agree(sample, tmp_path):
+    def krige(zone, locale):
+        done = command(
+            *("run", "terrakrig:blockkriging", "--json", "--", f"INPUT={sample['SOUNDINGS']}"),
+            *(
+                "FIELD=value",
+                "TIME_FIELD=time",
+                "PIXEL_SIZE=2.5",
+                f"OUTPUT={tmp_path / locale}.tif",
+            ),
+            *("START=2024-06-02T12:00:00", "END=2024-06-03T12:00:00"),
+            TZ=zone,
+            LC_ALL=locale,
+        )
+        assert done.returncode == 0, done.stderr
+        return json.loads(done.stdout)["results"]["OUTPUT"]
+
+    with ThreadPoolExecutor() as pool:
+        here, there = pool.map(krige, ("UTC0", "NZST-12"), ("C.UTF-8", "de_DE.UTF-8"))
+    assert band_names(here) == band_names(there) == ["2024-06-02T12:00:00Z", "2024-06-03T12:00:00Z"]
+    assert np.array_equal(read_cube(here), read_cube(there))
+
+
+def test_an_hour_that_the_local_clock_skips_is_still_that_hour_in_utc(tmp_path):
+    rows = [
+        f"{x},{y},{v},2024-03-31T0{1 + k % 2}:30:00" for k, (x, y, v) in enumerate(zip(X, Y, V))
+    ]
+    (tmp_path / "a.csv").write_text("\n".join(["x,y,v,t", *rows]))
+    (tmp_path / "a.csvt").write_text("CoordX,CoordY,Real,DateTime")
+    (tmp_path / "a.prj").write_text(points(X, Y).crs().toWkt())
+    done = command(
+        *(
+            "run",
+            "terrakrig:blockkriging",
+            "--",
+            f"INPUT={tmp_path}/a.csv",
+            "FIELD=v",
+            "TIME_FIELD=t",
+        ),
+        *("START=2024-03-31T02:30:00", "PIXEL_SIZE=5000", f"OUTPUT={tmp_path}/a.tif"),
+        TZ="Europe/Berlin",
+    )
+    assert (
+        "150 observations of 'v', from 2024-03-31T01:30:00Z to 2024-03-31T02:30:00Z" in done.stdout
+    )
+    assert band_names(tmp_path / "a.tif") == ["2024-03-31T02:30:00Z"]
