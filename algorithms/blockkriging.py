@@ -41,7 +41,7 @@ class BlockKriging(Algorithm):
             declare.number(
                 "FOOTPRINT_Y",
                 "Footprint from south to north (metres)",
-                "For footprints that are not square. The footprint above is then from west to east.",
+                "If footprints are not square. The other footprint is then from west to east.",
             )
         )
         yield declare.layer(

@@ -58,7 +58,7 @@ class KrigeFeatures(Algorithm):
         yield declare.field(
             "TARGET_TIME_FIELD",
             "Time field of the targets (UTC)",
-            "When each estimate is for. By default the field with the observations' time field's name.",
+            "When each estimate is for. By default the field named like the observations' one.",
             "TARGETS",
         )
         yield declare.instant(
@@ -67,7 +67,7 @@ class KrigeFeatures(Algorithm):
             "For targets without a time of their own.",
         )
         yield from kriging.method_parameters()
-        # A list of types is not possible here, and this one is offered to points and polygons alike.
+        # The type is the targets'. The modeler offers this one to point and polygon inputs alike.
         kind = QgsProcessing.SourceType.TypeVectorAnyGeometry
         yield declare.described(
             QgsProcessingParameterFeatureSink("OUTPUT", "Estimates", kind),

@@ -32,7 +32,7 @@ LAYER_TYPES = ("source", "vector", "raster", "layer")
 
 
 class Outputs:
-    """Declare each with `file`, `folder` or `table` before the work, so that a bad path fails early."""
+    """Declare each before the work, with `file`, `folder` or `table`: a bad path fails early."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class Outputs:
         return self._staging.stage_for(Path(self._results[name]).resolve())
 
     def member(self, name: str, folder: str, file: str, style: Style | None = None) -> Path:
-        """A file in the output `folder` that is an output itself, and is loaded if it has a style."""
+        """A file in the output `folder` that is an output itself. With a style, it is loaded."""
         destination = str(Path(self._results[folder], file))
         self._stage(name, destination, style)
         if style and self._context.project():
@@ -86,13 +86,10 @@ class Outputs:
         destination = str(self._plain(raw) or "")
         if in_file := TABLE_IN_FILE.match(destination):
             self._refuse_input(Path(in_file[1]).resolve(), in_file[2])
-        elif (
-            Path(destination).suffix
-            and "|" not in destination
-            and not NOT_A_FILE.match(destination)
-        ):
-            if not (isinstance(raw, QgsProcessingOutputLayerDefinition) and raw.useRemapping()):
-                self.file(name, style)
+        is_file = Path(destination).suffix and not NOT_A_FILE.match(destination)
+        appends = isinstance(raw, QgsProcessingOutputLayerDefinition) and raw.useRemapping()
+        if is_file and "|" not in destination and not appends:
+            self.file(name, style)
 
     def write_features(
         self,

@@ -139,7 +139,7 @@ def _only(entry: Any, keys: tuple[str, ...], where: str) -> None:
 def _number(
     entry: dict[str, Any], key: str, where: str, default: float | None = None, signed: bool = False
 ) -> float:
-    given = entry.get(key, default)
+    given: Any = entry.get(key, default)
     try:
         number = math.nan if isinstance(given, bool) else float(given)
     except (TypeError, ValueError, OverflowError):

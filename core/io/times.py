@@ -200,4 +200,4 @@ def _parse_words(text: str) -> float:
     first, second = (parser.parse(text, default=d, tzinfos=zone, dayfirst=True) for d in defaults)
     if first != second:  # the year or the month came from the default
         return math.nan
-    return first.replace(tzinfo=first.tzinfo or timezone.utc).timestamp() / SECONDS_A_DAY
+    return float(first.replace(tzinfo=first.tzinfo or timezone.utc).timestamp() / SECONDS_A_DAY)

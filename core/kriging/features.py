@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,9 @@ def krige_shapes(
     progress: Callable[[float], None],
 ) -> Estimates:
     """NaN for a shape that is empty or has no place, and for one whose day is NaN."""
-    found = {field.name: np.full(len(shapes), np.nan) for field in fields(Estimates)}
+    found: dict[str, Any] = {
+        field.name: np.full(len(shapes), np.nan) for field in fields(Estimates)
+    }
     done = 0
     for detail_km, members, is_point in _classes(locate, shapes, days):
         around = kriger.neighbourhood(detail_km, for_shapes=not is_point)
@@ -42,7 +45,7 @@ def krige_shapes(
                 column[part] = getattr(result, name)
             done += len(part)
             progress(done / len(shapes))
-    return Estimates(**found)  # type: ignore[arg-type]
+    return Estimates(**found)
 
 
 def _supports(locate: Locate, shapes: Sequence[Shape], is_point: bool) -> Supports:
@@ -59,7 +62,7 @@ def _classes(
     lone = np.array([len(shape) == 1 and len(shape[0][0]) == 1 for shape in shapes], dtype=bool)
     points, others = np.flatnonzero(usable & lone), np.flatnonzero(usable & ~lone)
     if len(points):
-        centres = _supports(locate, [shapes[k] for k in points], is_point=True).centres
+        centres = _supports(locate, [shapes[k] for k in points.tolist()], is_point=True).centres
         points = points[np.isfinite(centres).all(axis=1)]
     if len(points):
         yield 0.0, points, True

@@ -94,6 +94,8 @@ class Kriger:
             self._use_given(settings.model, observations.radius_km, feedback)
         else:
             self._fit(observations.radius_km, feedback)
+        arguments = (self._table, self._source.structure, self._overall)
+        self._all = covarying_neighbours(*arguments, self.neighbour_count, self.node_count == 1)
 
     @property
     def model(self) -> CovarianceModel | None:
@@ -135,9 +137,9 @@ class Kriger:
         settings, uniform = self._settings, self.node_count == 1
         arguments = (self._table, self._source.structure, self._overall)
         if self._constant:
-            return covarying_neighbours(*arguments, 1, uniform)
+            return self._all._replace(size=1, shared=False)
         if settings.neighbours or self.is_published:
-            around = covarying_neighbours(*arguments, self.neighbour_count, uniform)
+            around = self._all
         else:
             around = balanced_neighbours(*arguments, uniform, detail_km, for_shapes, self._executor)
         if self._best is None:
@@ -150,6 +152,8 @@ class Kriger:
         days = np.array(days, dtype=float)
         parameters, status = self._source.at(np.column_stack([supports.centres, days]))
         solved = solver.krige(around, structure, parameters, supports, days)
+        everything = self._all._replace(anchors=around.anchors)
+        distance_km, time_gap_days = solver.nearest_data(everything, structure, supports, days).T
         stabilised = (solved[:, solver.STABILISED] > 0) & (status == Status.OK)
         status = np.where(stabilised, Status.STABILISED, status)
         unit = 0.0 if self._constant else self._scale
@@ -158,8 +162,8 @@ class Kriger:
             estimate=self._offset + unit * solved[:, solver.ESTIMATE],
             sd=unit * np.sqrt(around.allowance * solved[:, solver.VARIANCE]),
             status=np.where(np.isnan(solved[:, solver.ESTIMATE]), Status.FIT_FAILED, status),
-            distance_km=solved[:, solver.DISTANCE],
-            time_gap_days=solved[:, solver.TIME_GAP],
+            distance_km=distance_km,
+            time_gap_days=time_gap_days,
             sill=unit**2 * parameters[:, structure.sills].sum(axis=1),
             range_km=range_km,
             range_days=range_days,

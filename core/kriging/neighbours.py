@@ -67,7 +67,7 @@ def balanced_neighbours(
     def arranged(speed: float) -> Neighbourhood:
         isolation = distances_to_earlier(table, speed, executor)
         isolation[0] = isolation[1:].max()
-        weights = np.maximum(isolation / max(np.median(isolation), 1e-9), 1.0) ** (-2 * REACH)
+        weights = np.maximum(isolation / (np.median(isolation) + 1e-9), 1.0) ** (-2 * REACH)
         tree = build_tree(table, speed, weights)
         return Neighbourhood(table, tree, times, Rule(NEAREST, speed), NEIGHBOURS, 1, False)
 

@@ -44,4 +44,4 @@ class Observations:
         if self.errors is not None:
             table[:, ERROR2] = (self.errors / scale) ** 2
         order = np.lexsort([table[:, column] for column in (Y, X, ERROR2, DAY, VALUE)])
-        return table[np.random.default_rng(seed).permutation(order)]
+        return table.take(np.random.default_rng(seed).permutation(order), axis=0)

@@ -21,6 +21,7 @@ BLOCK_BUDGET = 144
 PENALTY = 2.0  # the log-likelihood that each further parameter must earn
 # A model that is too smooth understates the errors, and one that is too rough costs little.
 SMOOTHNESS_PENALTY = 3.0
+CHANCE_GRAIN = 3.0  # blocks of several scales all see a direction that is there by chance
 PRIOR_SD, ANISOTROPY_SD = 3.0, 1.0  # so wide that they only settle what the data leave open
 # Each smoother shape, with the range at which it resembles the one before it.
 SMOOTHER = (("matern32", 0.4), ("matern52", 0.7), ("gaussian", 2.6))
@@ -58,8 +59,7 @@ def select_model(
     best = fit(start)
     progress(0.3)
     if scales.span_days:
-        smoother = fit(_with_time_shape(best.model, "gaussian"))
-        best = smoother if smoother.cost < best.cost - SMOOTHNESS_PENALTY else best
+        best = _better(best, fit(_with_time_shape(best.model, "gaussian")), SMOOTHNESS_PENALTY)
     rough = best
     for shape, shrink in SMOOTHER:
         smoother = fit(_with_space_shape(best.model, shape, shrink))
@@ -67,10 +67,10 @@ def select_model(
             break
         best = smoother
     progress(0.6)
-    for shrink in (0.1, 3.0):
-        best = _better(best, fit(_nested(rough.model, shrink)))
+    for nested in (_nested(rough.model, 0.1), _nested(best.model, 3.0)):
+        best = _better(best, fit(nested))
     progress(0.9)
-    best = _better(best, fit(best.model, anisotropic=True))
+    best = _better(best, fit(best.model, anisotropic=True), CHANCE_GRAIN)
     return GlobalFit(best, _status(best, fit.noise_alone(), scales))
 
 
@@ -110,8 +110,9 @@ class _Fitter:
         return self(CovarianceModel((), nugget=1.0))
 
 
-def _better(best: Fit, other: Fit) -> Fit:
-    return min(best, other, key=lambda fit: fit.cost + PENALTY * len(fit.free))
+def _better(best: Fit, other: Fit, margin: float = 0.0) -> Fit:
+    price = PENALTY * (len(other.free) - len(best.free)) + margin
+    return other if other.cost < best.cost - price else best
 
 
 def _status(best: Fit, noise: Fit, scales: Scales) -> Status:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from .search import NEAREST, Rule, find, find_again, new_search
 from .support import Supports
 from .tree import Tree
 
-ESTIMATE, VARIANCE, DISTANCE, TIME_GAP, STABILISED = range(5)  # columns of the result
+ESTIMATE, VARIANCE, STABILISED = range(3)  # columns of the result
 LEAST_NOISE = 1e-10  # of the sill; it makes repeated observations repeated measurements
 FADING = 0.2  # less leaves creases in gaps, and more costs accuracy
 BATCH = 768  # lags at a time, which stay in the processor's first cache
@@ -68,7 +67,7 @@ def krige(
     counting = np.arange(max(size, most))
     rows = search.rows if searching else counting
     anchors, centre = np.zeros((around.anchors, DAY + 1)), np.zeros(DAY + 1)
-    out = np.zeros((len(days), 5))
+    out = np.zeros((len(days), 3))
     strength, state, speed = 0.0, 0, around.rule.speed
 
     for k in range(len(days)):
@@ -79,7 +78,6 @@ def krige(
         again = tapering and used == 1
         if searching and not (again and find_again(around.tree, speed, anchors[0], gap, search)):
             find(around.tree, table, around.rule, anchors[:used], gap, structure, model, search)
-        _nearest_data(table, rows, size, anchors[:used], speed, gap, out[k])
         fresh = k == 0 or not around.shared
         if fresh:
             for axis in range(DAY):
@@ -102,6 +100,26 @@ def krige(
         out[k, STABILISED] = state > 0
         if state < 0:
             out[k, ESTIMATE] = out[k, VARIANCE] = np.nan
+    return out
+
+
+@compiled
+def nearest_data(
+    around: Neighbourhood, structure: Structure, supports: Supports, days: Floats
+) -> Floats:
+    """Rows of the km and the days to the observation that is nearest in space and time.
+
+    For this the neighbourhood must be one without weights or merged rows.
+    """
+    search, rule = new_search(structure, 1), Rule(NEAREST, around.rule.speed, 0.0)
+    anchors, out = np.zeros((around.anchors, DAY + 1)), np.zeros((len(days), 2))
+    for k in range(len(days)):
+        points = supports.points[supports.edges[k] : supports.edges[k + 1]]
+        used = _place_anchors(supports.centres[k], points, days[k], anchors)
+        gap = _gap_to_data(around.times, days[k])
+        find(around.tree, around.table, rule, anchors[:used], gap, structure, days, search)
+        out[k, 1] = abs(around.table[search.rows[0], DAY] - days[k])
+        out[k, 0] = max(search.scores[0] - (rule.speed * (out[k, 1] - gap)) ** 2, 0.0) ** 0.5
     return out
 
 
@@ -137,24 +155,6 @@ def _gap_to_data(times: Floats, day: float) -> float:
         middle = (low + high) // 2
         low, high = (middle, high) if times[middle] <= day else (low, middle)
     return float(min(abs(times[low] - day), abs(times[high] - day)))
-
-
-@inner
-def _nearest_data(
-    table: Floats, rows: Ints, size: int, anchors: Floats, speed: float, gap: float, out: Floats
-) -> None:
-    """The distance and the time gap to the neighbour that is nearest in space and time."""
-    best = np.inf
-    for i in range(size):
-        row = table[rows[i]]
-        dt = abs(row[DAY] - anchors[0, DAY])
-        for a in range(len(anchors)):
-            h2 = 0.0
-            for axis in range(DAY):
-                h2 += (row[axis] - anchors[a, axis]) ** 2
-            score = h2 + (speed * (dt - gap)) ** 2
-            if score < best:
-                best, out[DISTANCE], out[TIME_GAP] = score, math.sqrt(h2), dt
 
 
 @inner

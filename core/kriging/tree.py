@@ -71,7 +71,7 @@ def _grow(points: Floats, rows: Ints, edges: Ints, speed: float) -> tuple[Ints, 
 
 @inner
 def split_at(points: Floats, rows: Ints, axis: int, start: int, stop: int, middle: int) -> None:
-    """Reorder start:stop so that no point before `middle` is further along `axis` than one after."""
+    """Reorder start:stop so that the points before `middle` are the lowest along `axis`."""
     left, right = start, stop - 1
     while left < right:
         pivot, i, j = points[middle, axis], left, right

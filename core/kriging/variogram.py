@@ -32,7 +32,8 @@ def semivariance(
     distance, gap = (np.array(lag, dtype=float) for lag in np.broadcast_arrays(km, days))
     straight = structure._replace(arc=False)
     covariance = _covariance_at(straight, parameters, distance.ravel(), gap.ravel())
-    return np.maximum(parameters[structure.sills].sum() - covariance, 0).reshape(distance.shape)
+    sill = float(parameters[structure.sills].sum())
+    return (sill - covariance).clip(min=0).reshape(distance.shape)
 
 
 def lag_reaching(structure: Structure, parameters: Floats, level: float, in_time: bool) -> float:

@@ -82,8 +82,8 @@ def run(
     for key, layout in layouts.items():
         check_format(Path(outputs[key]), layout)
     observations = soundings.observations
-    timed = days is not None and observations.days is not None
-    request = MapRequest(cells, days if timed else np.zeros(count), footprint_km, inside)
+    times = np.zeros(count) if days is None or observations.days is None else days
+    request = MapRequest(cells, times, footprint_km, inside)
     warn_of_time_gaps(observations, request.days, settings, feedback)
 
     summary = MapSummary(cells, count)

@@ -94,7 +94,7 @@ def _open_channel() -> Listener:
 
 
 def use_cache(cache: Path) -> Path:
-    """Numba notices a change in a function's own file only, so each state of the code has a folder."""
+    """Numba notices a change in a function's own file only, so each version gets a folder."""
     digest = hashlib.sha256(f"{sys.executable}{sys.version}{CORE}".encode(errors="replace"))
     for source in [CORE / "compiled.py", *sorted(CORE.glob("*/*.py"))]:
         if source.parent.name not in NOT_COMPILED:

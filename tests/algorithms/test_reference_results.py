@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from harness import TEMPORARY, at, covariance_file, layer_of, maps, points, read_csv
+from harness import TEMPORARY, at, covariance_file, layer_of, maps, points, read_csv, scene
 from qgis.PyQt.QtCore import QDate
 
 LOG_ZINC = [{"sill": 0.59, "space": {"model": "spherical", "range": 897}}]
@@ -95,8 +95,17 @@ def test_the_global_map_has_no_seam_tile_edge_or_polar_artefact(airs_day, output
         assert abs(ring - np.roll(ring, 1)).max() < 0.05 * np.quantile(northern_steps, 0.99)
 
 
+def test_the_distance_to_data_is_that_of_the_nearest_observation():
+    x, y, values = scene(3000)
+    grid = {"EXTENT": "500000,530000,5500000,5510000", "PIXEL_SIZE": 2000}
+    result = maps(points(x, y, v=values), OUTPUT_DIAGNOSTICS=TEMPORARY, **grid)
+    east, north = np.meshgrid(np.arange(501000, 530000, 2000), np.arange(5509000, 5500000, -2000))
+    nearest = np.hypot(east[..., None] - x, north[..., None] - y).min(axis=-1) / 1000
+    assert result.cube("OUTPUT_DIAGNOSTICS")[0] == pytest.approx(nearest, rel=1e-5)
+
+
 def test_the_diagnostics_show_distance_and_local_parameters(airs_day):
     distance, _, status, _, _, _, nugget, _ = airs_day.cube("OUTPUT_DIAGNOSTICS")
-    assert distance[-1] == pytest.approx(29.5 * 111.2, rel=0.03)  # there are no data south of 60 S
+    assert distance[-1] == pytest.approx(3300, rel=0.05)  # there are no data south of 60 S
     assert nugget[10:30].mean() > 2 * nugget[80:100].mean()
     assert airs_day["FLAGGED"] == np.count_nonzero(status)

@@ -197,7 +197,7 @@ def test_an_hour_that_the_local_clock_skips_is_still_that_hour_in_utc(tmp_path):
             "FIELD=v",
             "TIME_FIELD=t",
         ),
-        *("START=2024-03-31T02:30:00", "PIXEL_SIZE=5000", f"OUTPUT={tmp_path}/a.tif"),
+        *("START=2024-03-31T02:30:00Z", "PIXEL_SIZE=5000", f"OUTPUT={tmp_path}/a.tif"),
         TZ="Europe/Berlin",
     )
     assert (
