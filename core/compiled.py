@@ -56,7 +56,7 @@ def _decay(x: float) -> float:
     series = 0.0
     for coefficient in _TAYLOR:
         series = series * rest + coefficient
-    return series * _as_float((np.int64(whole) + 1023) << 52)  # type: ignore[no-any-return]
+    return series * _as_float((np.int64(whole) + 1023) << 52)
 
 
 decay: Callable[[float], float] = numba.njit(

@@ -5,6 +5,8 @@
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 SCRATCH=${TERRAKRIG_SCRATCH:-${XDG_CACHE_HOME:-$HOME/.cache}/terrakrig/$(printf %s "$ROOT" | cksum | cut -d' ' -f1)}
 
+MORE_PACKAGES=()
+
 say() { printf 'terrakrig: %s\n' "$*" >&2; }
 
 # Install whichever of the named Debian packages are missing.
@@ -24,10 +26,11 @@ need_packages() {
         -o DPkg::Lock::Timeout=300 "${missing[@]}" >&2 </dev/null
 }
 
-# Sets QGIS_PROCESS, and QGIS_PYTHON: the Python that can import qgis. Arguments: further packages.
+# Sets QGIS_PROCESS, and QGIS_PYTHON: the Python that can import qgis. Also installs
+# the Debian packages in MORE_PACKAGES.
 need_qgis() {
     if [[ -z ${QGIS_PROCESS:-} ]] && command -v apt-get >/dev/null; then
-        need_packages qgis python3-qgis qgis-providers python3-venv "$@"
+        need_packages qgis python3-qgis qgis-providers python3-venv "${MORE_PACKAGES[@]}"
         # Debian's wrapper passes an option that the program rejects.
         QGIS_PROCESS=/usr/bin/qgis_process.bin
         [[ -x $QGIS_PROCESS ]] || QGIS_PROCESS=/usr/bin/qgis_process

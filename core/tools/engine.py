@@ -57,8 +57,9 @@ def _run(tool: str, compiled: Path, feedback: Feedback) -> Any:
     threading.Thread(target=_listen, args=(job, arrived), daemon=True).start()
     module = importlib.import_module(f"{__package__}.{tool}")
     if not (compiled / "complete").exists():
-        feedback.info("Compiling the inner loops for this computer. That is done once.")
-        importlib.import_module(f"{__package__}.setupengine").compile_loops(feedback)
+        feedback.info("Compiling the inner loops for this computer. That takes a minute, once.")
+        setup = importlib.import_module(f"{__package__}.setupengine")
+        setup.compile_loops(feedback if module is setup else Feedback())
         (compiled / "complete").touch()
         feedback = Feedback(feedback.send)
     arrived.wait()

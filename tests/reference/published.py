@@ -26,26 +26,31 @@ def fit_product_sum(distance, gap, half_square):
     """The published least-squares fit, and its sum of squares."""
 
     def misfit(p):
-        space_sill, length, time_sill, duration, share, nugget = p
-        in_space = space_sill * (1 - np.exp(-distance / length))
-        in_time = time_sill * (1 - np.exp(-((gap / duration) ** 2)))
-        k = share / max(space_sill, time_sill)
-        return in_space + in_time - k * in_space * in_time + nugget - half_square
+        joint, in_space, in_time, length, duration, nugget = p
+        space, time = np.exp(-distance / length), np.exp(-((gap / duration) ** 2))
+        modelled = joint * (1 - space * time) + in_space * (1 - space) + in_time * (1 - time)
+        return modelled + nugget - half_square
 
-    level = abs(half_square.mean())
-    start = np.array(
-        [level / 2, distance.mean() / 3, level / 2, max(gap.mean(), 0.5), 0.5, level / 4]
-    )
-    upper = [np.inf, np.inf, np.inf, np.inf, 1, np.inf]
-    fit = least_squares(misfit, start, bounds=(1e-6 * start, upper), x_scale=start, max_nfev=50)
-    space_sill, length, time_sill, duration, share, nugget = fit.x
-    joint = share / max(space_sill, time_sill) * space_sill * time_sill
+    def slopes(p):
+        joint, in_space, in_time, length, duration, _ = p
+        space, time = np.exp(-distance / length), np.exp(-((gap / duration) ** 2))
+        by_length = -(joint * time + in_space) * space * distance / length**2
+        by_duration = -(joint * space + in_time) * time * 2 * gap**2 / duration**3
+        columns = (1 - space * time, 1 - space, 1 - time, by_length, by_duration, 1 + 0 * gap)
+        return np.array(columns).T
+
+    # In the three sills of the covariance form, the paper's limits on k are simple bounds.
+    level = abs(half_square.mean()) / 4
+    start = np.array([level, level, level, distance.mean() / 3, max(gap.mean(), 0.5), level])
+    bounds = (1e-6 * start, np.inf)
+    fit = least_squares(misfit, start, slopes, bounds, x_scale=start, ftol=1e-6, max_nfev=50)
+    joint, in_space, in_time, length, duration, nugget = fit.x
     space = {"model": "exponential", "range": length}
     time = {"model": "gaussian", "range": duration}
     terms = [
         {"sill": joint, "space": space, "time": time},
-        {"sill": space_sill - joint, "space": space},
-        {"sill": time_sill - joint, "time": time},
+        {"sill": in_space, "space": space},
+        {"sill": in_time, "time": time},
     ]
     return {"distance": "arc", "nugget": nugget, "terms": terms}, 2 * fit.cost
 

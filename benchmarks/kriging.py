@@ -1,0 +1,122 @@
+"""Kriging through the whole qgis_process command, beside the published method in plain NumPy."""
+
+import gzip
+import json
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from reference.kriging import on_globe
+from reference.published import published_cell
+from scipy.stats import norm
+from threadpoolctl import threadpool_limits
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("TERRAKRIG_DATA") or ROOT.parent / "shared" / "data")
+AIRS = DATA / "airs_co2_2003_05" / "airs_co2_2003_05.csv.gz"
+FIELDS = {"FIELD": "co2avgret", "TIME_FIELD": "date", "ERROR_FIELD": "co2std"}
+CELLS, BASELINE_CELLS, REPEATS = 360 * 180, 60, 3
+
+
+def family(process):
+    """A process and all its descendants."""
+    found = [process]
+    for listing in Path(f"/proc/{process}/task").glob("*/children"):
+        found += [member for child in listing.read_text().split() for member in family(child)]
+    return found
+
+
+def measured(algorithm, **parameters):
+    """Seconds in all, seconds for which an engine ran, and the sum of the processes' peak GB."""
+    line = [ROOT / "scripts" / "qgis-process", "run", algorithm, "--"]
+    line += [f"{name}={value}" for name, value in parameters.items()]
+    peaks, engine_seen, start = {}, [], time.perf_counter()
+    with tempfile.TemporaryFile("w+") as log:
+        command = subprocess.Popen(line, stdout=log, stderr=log)
+        while command.poll() is None:
+            try:
+                for member in family(command.pid):
+                    status = Path(f"/proc/{member}/status").read_text()
+                    peaks[member] = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+                    if b"launch.py" in Path(f"/proc/{member}/cmdline").read_bytes():
+                        engine_seen.append(time.perf_counter())
+            except (OSError, IndexError):  # it ended while being looked at
+                pass
+            time.sleep(0.04)
+        if command.returncode:
+            log.seek(0)
+            raise SystemExit(log.read())
+    return time.perf_counter() - start, np.ptp(engine_seen or [0.0]), sum(peaks.values())
+
+
+def typical(algorithm, **parameters):
+    runs = [measured(algorithm, **parameters) for _ in range(REPEATS)]
+    return [statistics.median(figures) for figures in zip(*runs)]
+
+
+def as_layer(folder, name, head, rows):
+    table, layer = folder / f"{name}.csv", folder / f"{name}.gpkg"
+    table.write_text("\n".join([head, *rows]))
+    table.with_suffix(".csvt").write_text("Date,Integer,Integer,Integer,Real,Real,Real,Real")
+    where = {"XFIELD": "lon", "YFIELD": "lat", "TARGET_CRS": "EPSG:4326"}
+    measured("native:createpointslayerfromtable", INPUT=table, OUTPUT=layer, **where)
+    return layer
+
+
+@threadpool_limits.wrap(limits=1)
+def baseline_seconds_a_cell(table):
+    day, longitude, latitude, values, errors = table.T.copy()
+    points, rng = on_globe(longitude, latitude), np.random.default_rng(0)
+    start = time.perf_counter()
+    for cell in rng.choice(CELLS, BASELINE_CELLS, replace=False):
+        x, y = cell % 360 - 179.5, cell // 360 - 89.5
+        published_cell(points, day, values, errors, x, y, 8.0, rng)
+    return (time.perf_counter() - start) / BASELINE_CELLS
+
+
+def speed(folder, head, rows, table):
+    day = {"START": "2003-05-08", "END": "2003-05-08", "FOOTPRINT": 45000, **FIELDS}
+    day.update(OUTPUT=folder / "map.tif", OUTPUT_SD=folder / "sd.tif", EXTENT="-180,180,-90,90")
+    tiny, whole = as_layer(folder, "tiny", head, rows[::1400]), as_layer(folder, "all", head, rows)
+    plain = baseline_seconds_a_cell(table) * CELLS
+    print(f"Baseline, one core: {plain / CELLS:.3f} s a cell, so {plain / 3600:.1f} h a global day")
+    seconds, _, memory = typical("terrakrig:blockkriging", INPUT=whole, PIXEL_SIZE=1, **day)
+    print(f"Default: {seconds:.1f} s, {plain / seconds:.0f} times faster, {memory:.2f} GB")
+    seconds, *_ = measured("terrakrig:blockkriging", INPUT=whole, PIXEL_SIZE=3, METHOD=1, **day)
+    print(f"As published, 3 degrees: {seconds:.1f} s, {plain / 9 / seconds:.0f} times faster")
+    seconds, engine, _ = typical("terrakrig:blockkriging", INPUT=tiny, PIXEL_SIZE=10, **day)
+    print(f"150 points to 648 cells: {engine:.1f} s in the engine, {seconds:.1f} s in all")
+
+
+def accuracy(folder, head, rows, table):
+    withheld = (table[:, 0] == 8) & (np.arange(len(rows)) % 10 == 0)
+    kept = as_layer(folder, "kept", head, np.array(rows)[~withheld])
+    targets, output = as_layer(folder, "out", head, np.array(rows)[withheld]), folder / "e.geojson"
+    for method, name in enumerate(("default", "as published")):
+        layers = {"INPUT": kept, "TARGETS": targets, "OUTPUT": output}
+        measured("terrakrig:krigefeatures", METHOD=method, **layers, **FIELDS)
+        found = [feature["properties"] for feature in json.loads(output.read_text())["features"]]
+        errors, sd = np.array([(f["estimate"] - f["co2avgret"], f["sd_obs"]) for f in found]).T
+        z = errors / sd
+        crps = np.mean(sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5))
+        rmse, coverage = np.sqrt(np.mean(errors**2)), np.mean(abs(z) < 1.96)
+        print(f"AIRS split, {name}: RMSE {rmse:.3f}, CRPS {crps:.3f}, coverage {coverage:.3f}")
+
+
+def main():
+    if not AIRS.exists():
+        raise SystemExit(f"{AIRS} is absent. TERRAKRIG_DATA names the folder of real data.")
+    head, *rows = gzip.decompress(AIRS.read_bytes()).decode().splitlines()
+    table = np.loadtxt(rows, delimiter=",", usecols=range(3, 8))
+    print(f"{len(rows):,} AIRS soundings, {len(os.sched_getaffinity(0))} cores")
+    with tempfile.TemporaryDirectory() as folder:
+        speed(Path(folder), head, rows, table)
+        accuracy(Path(folder), head, rows, table)
+
+
+if __name__ == "__main__":
+    main()
