@@ -7,7 +7,7 @@ import math
 import os
 import tempfile
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import date, datetime, timezone
 from pathlib import Path
 from typing import Any
@@ -61,7 +61,7 @@ def holds_dates(field: QgsField) -> bool:
     return field.type() in (QVariant.Date, QVariant.DateTime)
 
 
-def write_column(folder: Path, field: QgsField, values: Sequence[Any]) -> Column:
+def write_column(folder: Path, field: QgsField, values: Iterable[Any]) -> Column:
     if holds_dates(field):
         return write_numbers(folder, field.name(), map(days_since_1970, values), "time")
     if field.isNumeric():

@@ -19,7 +19,7 @@ from ..ui.styles import Style
 from . import declare, kriging
 from .base import Algorithm
 from .columns import time_fields, write_column
-from .engine.process import stop_if_cancelled
+from .engine.process import watched
 from .layers import export_shapes, features, field_name, time_columns
 from .run import Run
 
@@ -88,7 +88,8 @@ class KrigeFeatures(Algorithm):
         rows, error = list(features(run, targets)), _namesake(fields, run.text("ERROR_FIELD"))
 
         def column(name: str) -> Column:
-            return write_column(run.scratch, fields.field(name), [row[name] for row in rows])
+            values = (row[name] for row in watched(rows, run.feedback))
+            return write_column(run.scratch, fields.field(name), values)
 
         times = time_fields(fields, time) if time else {}
         estimates = run.scratch / "estimates"
@@ -130,8 +131,7 @@ def _extended(fields: QgsFields, run: Run) -> QgsFields:
 
 def _filled(run: Run, rows: list[QgsFeature], numbers: array[float]) -> Iterator[QgsFeature]:
     count = len(NEW_FIELDS)
-    for k, row in enumerate(rows):
-        stop_if_cancelled(run.feedback)
+    for k, row in enumerate(watched(rows, run.feedback)):
         *values, status = (
             None if math.isnan(v) else v for v in numbers[k * count : (k + 1) * count]
         )

@@ -16,10 +16,9 @@ from qgis.core import (
 from ..errors import UserError
 from ..jobs import Column, Points, Shapes, TimeColumns
 from .columns import time_fields, write_column, write_numbers
-from .engine.process import stop_if_cancelled
+from .engine.process import watched
 from .run import Run
 
-FEATURES_A_CHECK = 1000
 NOWHERE = ((math.nan, math.nan),)
 
 
@@ -46,10 +45,7 @@ def features(
     if names is not None:
         request.setSubsetOfAttributes(names, source.fields())
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    for count, feature in enumerate(source.getFeatures(request, unchecked)):
-        if not count % FEATURES_A_CHECK:
-            stop_if_cancelled(run.feedback)
-        yield feature
+    return watched(source.getFeatures(request, unchecked), run.feedback)
 
 
 def export_points(
@@ -78,8 +74,8 @@ def export_points(
                 collect(feature.attribute(index))
     columns: dict[str, Column] = {}
     for name in names:
-        stop_if_cancelled(run.feedback)
-        columns[name] = write_column(run.scratch, fields.field(name), values.pop(name))
+        column = watched(values.pop(name), run.feedback)
+        columns[name] = write_column(run.scratch, fields.field(name), column)
     run.feedback.setProgressText("")
     return {
         "layer": source.sourceName(),
@@ -114,8 +110,7 @@ def export_shapes(
 ) -> Shapes:
     path = run.scratch / f"{parameter}.geojsonl"
     with path.open("w", encoding="utf-8") as file:
-        for feature in members:
-            stop_if_cancelled(run.feedback)
+        for feature in watched(members, run.feedback):
             geometry = feature.geometry()
             if not geometry.isEmpty() and geometry.constGet().dimension() == 1:
                 raise UserError(

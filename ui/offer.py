@@ -30,7 +30,7 @@ class SetupOffer:
         self._bar = bar
         self._message: Any = None
         self._task: Any = None
-        self._offer("Its engine is not set up yet. That downloads about 200 MB, once.")
+        self._offer("The engine is not set up yet. Setting it up downloads about 200 MB, once.")
 
     def withdraw(self) -> None:
         if self._task is not None:

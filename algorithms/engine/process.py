@@ -8,16 +8,17 @@ import signal
 import subprocess  # nosec B404: the engine is a child process by design
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeVar
 from urllib.parse import quote
 
 from qgis.core import QgsProcessingFeedback, QgsSettings
 
 from ...errors import UserError
 
+Item = TypeVar("Item")
 POLL_SECONDS = 0.1
 # They would point the engine at QGIS's own Python packages, PROJ database or GDAL drivers.
 QGIS_PATHS = (
@@ -32,6 +33,14 @@ QGIS_PATHS = (
 def stop_if_cancelled(feedback: QgsProcessingFeedback) -> None:
     if feedback.isCanceled():
         raise UserError("Cancelled. No output was written or changed.")
+
+
+def watched(items: Iterable[Item], feedback: QgsProcessingFeedback) -> Iterator[Item]:
+    """The items, until the user cancels."""
+    for count, item in enumerate(items):
+        if not count % 50:
+            stop_if_cancelled(feedback)
+        yield item
 
 
 def clean_environment() -> dict[str, str]:

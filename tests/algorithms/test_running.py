@@ -204,3 +204,17 @@ def test_an_hour_that_the_local_clock_skips_is_still_that_hour_in_utc(tmp_path):
         "150 observations of 'v', from 2024-03-31T01:30:00Z to 2024-03-31T02:30:00Z" in done.stdout
     )
     assert band_names(tmp_path / "a.tif") == ["2024-03-31T02:30:00Z"]
+
+
+def test_when_qgis_dies_the_engine_tidies_up_and_follows(sample, tmp_path):
+    line = [ROOT / "scripts" / "qgis-process", "run", "terrakrig:blockkriging", "--", "FIELD=value"]
+    line += [f"INPUT={sample['SOUNDINGS']}", "PIXEL_SIZE=0.01", f"OUTPUT={tmp_path}/map.tif"]
+    with subprocess.Popen(line) as qgis:
+        while qgis.poll() is None and not any(tmp_path.glob(".*/map.tif")):
+            time.sleep(0.05)
+        assert qgis.poll() is None
+        qgis.kill()
+    deadline = time.monotonic() + 20
+    while any(tmp_path.iterdir()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
