@@ -46,6 +46,9 @@ class Kriging(TypedDict):
     method: int
     model: str | None
     neighbours: int | None
+    covariates: list[Raster]
+    family: str | None
+    anisotropic: bool | None
     seed: int
     sample_size: int
     space_weight: float
@@ -70,3 +73,10 @@ class Legend(TypedDict):
 
     low: float
     high: float
+
+
+class Raster(TypedDict):
+    layer: str
+    crs: str
+    path: str
+    nodata: list[list[tuple[float, float]]]  # for each band, the ranges that the layer hides

@@ -6,7 +6,7 @@ from typing import Any
 from ..ui.styles import CIVIDIS, MAGMA, Style
 from . import declare, grids, kriging
 from .base import Algorithm
-from .layers import export_shapes, features
+from .layers import export_mask
 from .run import Run
 
 
@@ -63,8 +63,8 @@ class BlockKriging(Algorithm):
             "OUTPUT_DIAGNOSTICS",
             "Diagnostics",
             "Eight bands a date: distance and time to the nearest data, the status (0 fine, 1 fit "
-            "on a bound, 2 fit failed, 3 no correlation, 4 stabilised, 5 constant), and the local "
-            "sill, ranges in space and time, nugget and error scale.",
+            "on a bound, 2 fit failed, 3 no correlation, 4 stabilised, 5 constant, 6 no "
+            "covariate), and the local sill, ranges in space and time, nugget and error scale.",
             by_default=False,
         )
         yield declare.report()
@@ -79,16 +79,13 @@ class BlockKriging(Algorithm):
         run.outputs.file("OUTPUT_DIAGNOSTICS", Style(f"{name}: diagnostics", CIVIDIS, "km"))
         run.outputs.file("REPORT")
         across, along = run.number("FOOTPRINT"), run.number("FOOTPRINT_Y")
-        mask = run.source("MASK") if run.is_set("MASK") else None
         return run.call(
             points=kriging.read_observations(run, source, run.is_set("START") or run.is_set("END")),
             kriging=kriging.read_method(run),
             grid=grid,
             dates=dates,
             footprint_m=[across or along, along or across] if across or along else None,
-            mask=None
-            if mask is None
-            else export_shapes(run, mask, features(run, mask, []), "MASK"),
+            mask=export_mask(run),
             unit=unit,
             outputs=run.outputs.paths,
         )

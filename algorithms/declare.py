@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDateTime,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFileDestination,
@@ -85,6 +86,11 @@ def raster_output(name: str, label: str, text: str, by_default: bool = True) -> 
     return described(
         QgsProcessingParameterRasterDestination(name, label, None, optional, by_default), text
     )
+
+
+def table_output(name: str, label: str, text: str) -> Parameter:
+    kind = QgsProcessing.SourceType.TypeVector
+    return described(QgsProcessingParameterFeatureSink(name, label, kind, optional=True), text)
 
 
 def report() -> Parameter:

@@ -36,8 +36,8 @@ class KrigeFeatures(Algorithm):
 
     The targets get the fields estimate, sd (of the true value), sd_obs (of a new measurement there,
     so use it to compare with withheld observations) and fit_status (0 fine, 1 fit on a bound, 2 fit
-    failed, 3 no correlation, 4 stabilised, 5 constant). A field that already has such a name is
-    kept, as name_old.
+    failed, 3 no correlation, 4 stabilised, 5 constant, 6 no covariate). A field that already has
+    such a name is kept, as name_old.
 
     A field of the targets that has the name of the error field gives the new measurement's error.
     Without one, the observations' typical error is used.

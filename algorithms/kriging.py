@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from qgis.core import (
+    QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingOutputNumber,
     QgsProcessingParameterFile,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterString,
 )
 
@@ -16,7 +18,19 @@ from .. import jobs
 from .columns import likely_time_field
 from .declare import POINTS, advanced, choice, described, field, layer, number, seed
 from .layers import export_points, field_name
+from .rasters import export_raster
 from .run import Run
+
+FAMILIES = {
+    "Choose by likelihood": None,
+    "As published: exponential in space, Gaussian in time": "published",
+    "Exponential": "exponential",
+    "Spherical": "spherical",
+    "Matérn 3/2": "matern32",
+    "Matérn 5/2": "matern52",
+    "Gaussian": "gaussian",
+    "Nested: smooth plus exponential": "nested",
+}
 
 
 def observation_parameters() -> Iterator[Any]:
@@ -44,7 +58,8 @@ def observation_parameters() -> Iterator[Any]:
     )
 
 
-def method_parameters() -> Iterator[Any]:
+def method_parameters(estimates: bool = True, points: bool = True) -> Iterator[Any]:
+    """Leave out what serves only `estimates`, or only observations that are `points`."""
     yield choice(
         "METHOD",
         "Method",
@@ -61,6 +76,26 @@ def method_parameters() -> Iterator[Any]:
         ),
         "A Terrakrig covariance file. With one, nothing is fitted.",
     )
+    yield described(
+        QgsProcessingParameterMultipleLayers(
+            "COVARIATES", "Covariates", QgsProcessing.SourceType.TypeRaster, optional=True
+        ),
+        "Rasters, such as elevation, on whose first band the value depends linearly. Where one has "
+        "no value, an observation is skipped and no estimate is made.",
+    )
+    family = choice(
+        "FAMILY",
+        "Model family",
+        "The correlation in space, for local likelihood. With times it is part of a product-sum.",
+        list(FAMILIES),
+    )
+    anisotropy = choice(
+        "ANISOTROPY",
+        "Anisotropy",
+        "Whether the range may differ by direction, for local likelihood.",
+        ("Choose by likelihood", "No", "Yes"),
+    )
+    yield from map(advanced, (family, anisotropy)) if estimates else (family, anisotropy)
     unit = described(
         QgsProcessingParameterString("UNIT", "Unit of the values", optional=True),
         "Such as ppm. It labels the outputs, and changes no number.",
@@ -87,7 +122,7 @@ def method_parameters() -> Iterator[Any]:
         ("Detect", "Day first", "Month first"),
     )
     size = number(
-        "SAMPLE_SIZE",
+        "FIT_SAMPLE_SIZE",
         "Published method: sample size (observations)",
         "How many observations are drawn to fit each variogram.",
         default=jobs.SAMPLE_SIZE,
@@ -111,7 +146,9 @@ def method_parameters() -> Iterator[Any]:
     chance = seed(
         "For the samples that the covariance is fitted to. The same seed gives the same map."
     )
-    yield from map(advanced, (unit, neighbours, nodata, order, chance, size, in_space, in_time))
+    unused = ([] if estimates else [neighbours]) + ([] if points else [nodata, order])
+    rest = (unit, neighbours, nodata, order, chance, size, in_space, in_time)
+    yield from (advanced(parameter) for parameter in rest if parameter not in unused)
 
 
 def number_outputs() -> Iterator[Any]:
@@ -143,8 +180,13 @@ def read_method(run: Run) -> jobs.Kriging:
         "method": run.read("Enum", "METHOD"),
         "model": run.read("File", "MODEL") or None,
         "neighbours": round(run.number("NEIGHBOURS") or 0) or None,
+        "covariates": [
+            export_raster(run, raster) for raster in run.read("LayerList", "COVARIATES")
+        ],
+        "family": list(FAMILIES.values())[run.read("Enum", "FAMILY")],
+        "anisotropic": (None, False, True)[run.read("Enum", "ANISOTROPY")],
         "seed": run.read("Int", "SEED"),
-        "sample_size": run.read("Int", "SAMPLE_SIZE"),
+        "sample_size": run.read("Int", "FIT_SAMPLE_SIZE"),
         "space_weight": run.read("Double", "SPACE_WEIGHT"),
         "time_weight": run.read("Double", "TIME_WEIGHT"),
     }

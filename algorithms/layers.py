@@ -105,6 +105,13 @@ def _parts(geometry: Any, source: QgsProcessingFeatureSource) -> list[tuple[floa
     return [(vertex.x(), vertex.y()) for vertex in geometry.vertices()]
 
 
+def export_mask(run: Run) -> Shapes | None:
+    if not run.is_set("MASK"):
+        return None
+    mask = run.source("MASK")
+    return export_shapes(run, mask, features(run, mask, []), "MASK")
+
+
 def export_shapes(
     run: Run, source: QgsProcessingFeatureSource, members: Iterable[QgsFeature], parameter: str
 ) -> Shapes:

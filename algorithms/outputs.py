@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ from .staging import Staging
 
 TABLE_IN_FILE = re.compile(r"""ogr:dbname='(.+)' table="(.+?)\"""")
 NOT_A_FILE = re.compile(r"[A-Za-z]{2,}:|/vsi")
-LAYER_TYPES = ("source", "vector", "raster", "layer")
+LAYER_TYPES = ("source", "vector", "raster", "layer", "multilayer")
 
 
 class Outputs:
@@ -57,8 +57,9 @@ class Outputs:
         return {name: str(path) for name, path in self._staged.items()}
 
     def file(self, name: str, style: Style | None = None) -> None:
-        """A raster if it has a style, and otherwise any file."""
-        kind = "OutputLayer" if style else "FileOutput"
+        """A raster or any other file."""
+        is_file = self._algorithm.parameterDefinition(name).type() == "fileDestination"
+        kind = "FileOutput" if is_file else "OutputLayer"
         reader = getattr(self._algorithm, f"parameterAs{kind}")
         if destination := reader(self._parameters, name, self._context):
             self._stage(name, destination, style)
@@ -79,9 +80,10 @@ class Outputs:
             self._context.addLayerToLoadOnCompletion(destination, details)
         return self._staged[name]
 
-    def table(self, name: str, style: Style) -> None:
+    def table(self, name: str, style: Style | None = None) -> None:
         """A feature sink, to be filled by `write_features`."""
-        self._styles[name] = style
+        if style:
+            self._styles[name] = style
         raw = self._parameters.get(name)
         destination = str(self._plain(raw) or "")
         if in_file := TABLE_IN_FILE.match(destination):
@@ -152,26 +154,29 @@ class Outputs:
             self._styles[name] = style
 
     def _refuse_input(self, path: Path, table: str | None = None) -> None:
-        for definition in self._algorithm.parameterDefinitions() if path.exists() else ():
-            used = self._source_of(definition)
+        for name, used in self._inputs() if path.exists() else ():
             source = Path(re.sub(r"^/vsi\w+/", "", str(used.get("path") or "")))
             same_table = table is None or (used.get("layerName") or source.stem) == table
             if same_table and source.is_file() and source.samefile(path):
                 raise UserError(
-                    f"The output '{path}' is also the input {definition.name()}, which would be "
-                    "lost. Choose another file for the output."
+                    f"The output '{path}' is also the input {name}, which would be lost. "
+                    "Choose another file for the output."
                 )
 
-    def _source_of(self, definition: Any) -> dict[str, Any]:
-        """The path and the layer name of an input."""
-        value = self._plain(self._parameters.get(definition.name()))
-        if definition.type() == "file":
-            return {"path": value}
-        if definition.type() in LAYER_TYPES and isinstance(value, str):
-            value = QgsProcessingUtils.mapLayerFromString(value, self._context)
-        if not isinstance(value, QgsMapLayer):
-            return {}
-        return dict(QgsProviderRegistry.instance().decodeUri(value.providerType(), value.source()))
+    def _inputs(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """The parameter, and the path and layer name, of every input."""
+        for definition in self._algorithm.parameterDefinitions():
+            name = definition.name()
+            given = self._plain(self._parameters.get(name))
+            if definition.type() == "file":
+                yield name, {"path": given}
+            elif definition.type() in LAYER_TYPES:
+                for layer in given if isinstance(given, list) else [given]:
+                    if isinstance(layer, str):
+                        layer = QgsProcessingUtils.mapLayerFromString(layer, self._context)
+                    if isinstance(layer, QgsMapLayer):
+                        registry = QgsProviderRegistry.instance()
+                        yield name, registry.decodeUri(layer.providerType(), layer.source())
 
     def _plain(self, value: Any) -> Any:
         if isinstance(value, QgsProcessingOutputLayerDefinition):

@@ -8,12 +8,23 @@ from qgis.PyQt.QtGui import QIcon
 from .. import __version__
 from ..ui import ICON
 from .blockkriging import BlockKriging
+from .crossvalidate import CrossValidate
 from .engine import location
+from .fillgaps import FillGaps
+from .fitvariogram import FitVariogram
 from .krigefeatures import KrigeFeatures
 from .sampledata import SampleData
 from .setupengine import SetupEngine
 
-ALGORITHMS = (SetupEngine, SampleData, BlockKriging, KrigeFeatures)
+ALGORITHMS = (
+    SetupEngine,
+    SampleData,
+    BlockKriging,
+    KrigeFeatures,
+    FitVariogram,
+    CrossValidate,
+    FillGaps,
+)
 
 
 class TerrakrigProvider(QgsProcessingProvider):

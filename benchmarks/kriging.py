@@ -101,10 +101,22 @@ def accuracy(folder, head, rows, table):
         measured("terrakrig:krigefeatures", METHOD=method, **layers, **FIELDS)
         found = [feature["properties"] for feature in json.loads(output.read_text())["features"]]
         errors, sd = np.array([(f["estimate"] - f["co2avgret"], f["sd_obs"]) for f in found]).T
-        z = errors / sd
-        crps = np.mean(sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5))
-        rmse, coverage = np.sqrt(np.mean(errors**2)), np.mean(abs(z) < 1.96)
-        print(f"AIRS split, {name}: RMSE {rmse:.3f}, CRPS {crps:.3f}, coverage {coverage:.3f}")
+        print(f"AIRS split, {name}: {scores(errors, sd)}")
+    measured(
+        "terrakrig:crossvalidate",
+        INPUT=folder / "all.gpkg",
+        OUTPUT=output,
+        SCORES=folder / "scores.csv",
+        **FIELDS,
+    )
+    print((folder / "scores.csv").read_text())
+
+
+def scores(errors, sd):
+    z = errors / sd
+    crps = np.mean(sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5))
+    rmse, coverage = np.sqrt(np.mean(errors**2)), np.mean(abs(z) < 1.96)
+    return f"RMSE {rmse:.3f}, CRPS {crps:.3f}, coverage {coverage:.3f}"
 
 
 def main():

@@ -42,6 +42,16 @@ class Space:
         """Positions (..., 3) of map coordinates; NaN where the projection has none."""
         return Locator(self, crs)(x, y)
 
+    def coordinates(self, positions: Floats) -> tuple[Floats, Floats]:
+        """The x and y of positions (n, 3), in the space's own CRS."""
+        x, y, z = positions.T
+        x, y = (
+            (np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)))
+            if self.is_globe
+            else (1e3 * x, 1e3 * y)
+        )
+        return x / unit_size(self.crs), y / unit_size(self.crs)
+
 
 class Locator:
     """Places coordinates of one CRS in a `Space`. Build it once: finding a transform is slow."""

@@ -32,6 +32,7 @@ from ..jobs import Legend
 VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725"
 MAGMA = "#000004 #1d1147 #51127c #832681 #b73779 #e75263 #fc8961 #fec488 #fcfdbf"
 CIVIDIS = "#00224e #1a386f #434e6c #61656f #7d7c78 #9b9476 #bcae6c #dec958 #fee838"
+BLUE_RED = "#2166ac #67a9cf #d1e5f0 #f0f0f0 #fddbc7 #ef8a62 #b2182b"  # diverging
 CLASSES = 7
 ONE_PIXEL = (
     '<VRTDataset rasterXSize="1" rasterYSize="1"><GeoTransform>0,1,0,0,0,-1</GeoTransform>'

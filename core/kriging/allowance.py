@@ -23,13 +23,13 @@ MOST = 2.0
 def variance_factor(around: Neighbourhood, fit: Fit, executor: Executor) -> float:
     if around.size > ALL_UP_TO:
         around = around._replace(size=NEIGHBOURS, shared=False)
-    structure, (supports, days) = fit.structure, trial_targets(around.table)
+    structure, (supports, days, drift) = fit.structure, trial_targets(around.table)
 
     def solved(step: Floats) -> Floats:
         coordinates = structure.to_coordinates(fit.parameters)
         coordinates[fit.free] += step
         parameters = np.tile(structure.to_parameters(coordinates), (len(days), 1))
-        return krige(around, structure, parameters, supports, days)
+        return krige(around, structure, parameters, supports, days, drift)
 
     # One standard deviation along each principal direction of the parameters' uncertainty.
     stiffness, directions = np.linalg.eigh(fit.curvature)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -11,18 +12,19 @@ import numpy as np
 
 from ...errors import UserError
 from ...jobs import MOST_NEIGHBOURS
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..feedback import Feedback
 from . import solver
 from .allowance import variance_factor
+from .drift import FREE_SLOPE, SLOPE_PRECISION, Drift
 from .fitting import Fit
 from .local import ParameterField, fit_nodes
 from .model import ERROR_SCALE, NUGGET, CovarianceModel, Term, pack, unpack
 from .neighbours import balanced_neighbours, covarying_neighbours
-from .observations import ERROR2, Observations
+from .observations import DAY, ERROR2, VALUE, Observations
 from .published import Sampling, WindowFits
 from .scales import SAMPLE, Scales, distinct_places
-from .selection import select_model
+from .selection import Form, select_model
 from .solver import Neighbourhood
 from .stability import NO_NOISE, stable_nugget
 from .status import Status
@@ -30,7 +32,7 @@ from .support import Supports
 from .variogram import correlation_lengths
 
 FEWEST_TO_FIT, FEWEST_PLACES, FEW = 10, 3, 100
-PUBLISHED_NEIGHBOURS = 500
+PUBLISHED_NEIGHBOURS, POOLED_SAMPLE = 500, 3000
 
 
 class Method(IntEnum):
@@ -44,6 +46,8 @@ class KrigingSettings:
     model: CovarianceModel | None = None  # with one, nothing is fitted
     neighbours: int | None = None  # exactly so many, by covariance; None: the method's own rule
     seed: int = 0
+    local: bool = True  # whether the likelihood fit is refined at nodes
+    form: Form = field(default_factory=Form)
     sampling: Sampling = field(default_factory=Sampling)
     footprint_km: float | None = None  # the floor on distance in the published sampling weights
 
@@ -84,7 +88,11 @@ class Kriger:
         self._constant = settings.model is None and bool(values.min() == values.max())
         self._offset = float(values[0] if self._constant else np.sort(values).mean())
         self._scale = _unit(values, settings.model)
-        self._table = observations.table(self._offset, self._scale, settings.seed)
+        self._order = observations.order(settings.seed)
+        table = observations.table(self._offset, self._scale, self._order)
+        self._drift = Drift(observations.covariates, table)
+        self._table = self._drift.removed_from(table)
+        self._status = Status.OK
         self._best: Fit | None = None
         self._source: ParameterField | WindowFits
         if self._constant:
@@ -94,15 +102,14 @@ class Kriger:
             self._use_given(settings.model, observations.radius_km, feedback)
         else:
             self._fit(observations.radius_km, feedback)
-        arguments = (self._table, self._source.structure, self._overall)
-        self._all = covarying_neighbours(*arguments, self.neighbour_count, self.node_count == 1)
+        self._all = self._by_covariance(self._table)
 
     @property
     def model(self) -> CovarianceModel | None:
         """The model of the whole data set; the published method has none."""
         if self._constant or isinstance(self._source, WindowFits):
             return None
-        return unpack(self._source.structure, self._overall).rescaled(self._scale)
+        return self.overall()[0]
 
     @property
     def node_count(self) -> int:
@@ -143,25 +150,68 @@ class Kriger:
         else:
             around = balanced_neighbours(*arguments, uniform, detail_km, for_shapes, self._executor)
         if self._best is None:
-            return around
+            return around._replace(slope_precision=self._all.slope_precision)
         return around._replace(allowance=variance_factor(around, self._best, self._executor))
+
+    def without(self, withheld: Bools, like: Neighbourhood) -> tuple[Kriger, Neighbourhood]:
+        """The same fit over fewer observations, and a search for points tuned `like` another."""
+        rest, kept = copy.copy(self), ~withheld[self._order]
+        rest._table = table = self._table[kept]
+        rest._all = around = self._by_covariance(table)
+        if not (self._constant or self._settings.neighbours or self.is_published):
+            model, speed = (self._source.structure, self._overall), like.rule.speed
+            uniform = self.node_count == 1
+            around = balanced_neighbours(table, *model, uniform, 0.0, False, self._executor, speed)
+        return rest, around._replace(allowance=like.allowance, slope_precision=like.slope_precision)
+
+    def among(self, chosen: Ints, like: Neighbourhood) -> Neighbourhood:
+        """Just these rows of `space_time`, and one factorisation for all the targets of a call."""
+        return like._replace(table=self._table[chosen], size=len(chosen), shared=True)
+
+    def space_time(self) -> Floats:
+        """The observations as rows of (x, y, z, day), in an order of the kriger's own."""
+        return self._table[:, : DAY + 1]
+
+    def residuals(self) -> Floats:
+        """The values less their mean and overall drift, in the order of `space_time`."""
+        return self._table[:, VALUE] * self._scale
+
+    @property
+    def slopes(self) -> Floats:
+        """Of the value on each covariate, over all the data."""
+        return self._drift.slopes * self._scale
+
+    def overall(self) -> tuple[CovarianceModel, Status]:
+        """One model for all the data. The published method fits it to a random sample of them."""
+        parameters, status = self._overall, self._status
+        if isinstance(self._source, WindowFits):
+            parameters, status = self._source.fit(self._table[:POOLED_SAMPLE])
+        return unpack(self._source.structure, parameters).rescaled(self._scale), status
 
     def predict(self, around: Neighbourhood, supports: Supports, days: Floats) -> Estimates:
         """`days` has a time for each support; it is 0 for observations without times."""
         structure = self._source.structure
         days = np.array(days, dtype=float)
-        parameters, status = self._source.at(np.column_stack([supports.centres, days]))
-        solved = solver.krige(around, structure, parameters, supports, days)
+        places = np.column_stack([supports.centres, days])
+        if around.shared:  # one factorisation means one model
+            parameters, status = self._source.at(places.mean(axis=0, keepdims=True))
+            parameters, status = parameters.repeat(len(days), axis=0), status.repeat(len(days))
+        else:
+            parameters, status = self._source.at(places)
+        drift = self._drift.over(supports)
+        solved = solver.krige(around, structure, parameters, supports, days, np.nan_to_num(drift))
+        trend = self._drift.trend(drift)
         everything = self._all._replace(anchors=around.anchors)
         distance_km, time_gap_days = solver.nearest_data(everything, structure, supports, days).T
         stabilised = (solved[:, solver.STABILISED] > 0) & (status == Status.OK)
         status = np.where(stabilised, Status.STABILISED, status)
         unit = 0.0 if self._constant else self._scale
         range_km, range_days = correlation_lengths(structure, parameters)
+        status = np.where(np.isnan(solved[:, solver.ESTIMATE]), Status.FIT_FAILED, status)
         return Estimates(
-            estimate=self._offset + unit * solved[:, solver.ESTIMATE],
-            sd=unit * np.sqrt(around.allowance * solved[:, solver.VARIANCE]),
-            status=np.where(np.isnan(solved[:, solver.ESTIMATE]), Status.FIT_FAILED, status),
+            estimate=self._offset + unit * (trend + solved[:, solver.ESTIMATE]),
+            sd=unit * np.sqrt(around.allowance * solved[:, solver.VARIANCE]) + 0 * trend,
+            status=np.where(np.isnan(trend), Status.NO_COVARIATE, status),
             distance_km=distance_km,
             time_gap_days=time_gap_days,
             sill=unit**2 * parameters[:, structure.sills].sum(axis=1),
@@ -170,6 +220,12 @@ class Kriger:
             nugget=unit**2 * parameters[:, NUGGET],
             error_scale=parameters[:, ERROR_SCALE],
         )
+
+    def _by_covariance(self, table: Floats) -> Neighbourhood:
+        model, count = (self._source.structure, self._overall), self.neighbour_count
+        around = covarying_neighbours(table, *model, count, self.node_count == 1)
+        is_given = self._settings.model is not None
+        return around._replace(slope_precision=FREE_SLOPE if is_given else SLOPE_PRECISION)
 
     def _use(self, model: CovarianceModel, radius_km: float, status: Status) -> None:
         structure, self._overall = pack(model, radius_km)
@@ -200,8 +256,16 @@ class Kriger:
             self._overall = self._source.start
             return
         seed, progress = settings.seed, feedback.progress
-        overall = select_model(table, scales, radius_km, seed, executor, lambda s: progress(s / 2))
+        overall = select_model(
+            table, scales, radius_km, settings.form, seed, executor, lambda s: progress(s / 2)
+        )
         self._best, self._overall = overall.fit, overall.fit.parameters
+        self._status = overall.status
+        if not settings.local:
+            self._source = ParameterField.uniform(
+                overall.fit.structure, self._overall, self._status
+            )
+            return
         self._source = fit_nodes(
             table, scales, overall, seed, executor, lambda share: progress(0.5 + share / 2)
         )

@@ -9,9 +9,10 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..compiled import cholesky, compiled, dot, inner, invert_factored
 from .blocks import Blocks
+from .drift import SLOPE_PRECISION
 from .kernels import derivative, fill_matrix, localise, new_batch, total_sill
 from .model import ERROR_SCALE, FIRST_SILL, NUGGET, Structure
-from .observations import DAY, ERROR2, VALUE
+from .observations import DAY, DRIFT, ERROR2, VALUE
 
 JITTER = 1e-10  # of the sill, on the diagonal
 
@@ -22,7 +23,7 @@ def block_likelihood(
 ) -> tuple[float, Floats, Floats]:
     """Minus the log-likelihood, and its gradient and curvature by the `wanted` parameters.
 
-    With K the covariance matrix, P = inv(K) less its projection on the mean, and a = P y:
+    With K the covariance matrix, P = inv(K) less its projection on the drift, and a = P y:
 
         cost = (log|K| + log(1' inv(K) 1) + y'a) / 2
         gradient_j = trace((P - a a') dK_j) / 2
@@ -76,6 +77,13 @@ def block_likelihood(
         if not weight > 0:
             return np.inf, gradient, curvature
         _subtract_outer(precision, pulled, 1 / weight, size, precision)
+        for column in range(DRIFT, table.shape[1]):
+            for i in range(size):
+                ones[i] = table[rows[i], column]
+            _multiply(precision, ones, size, pulled)
+            slope_weight = max(dot(pulled, ones, size), 0.0) + SLOPE_PRECISION
+            _subtract_outer(precision, pulled, 1 / slope_weight, size, precision)
+            cost += 0.5 * math.log(slope_weight)
         _multiply(precision, values, size, residual)
         cost += 0.5 * (math.log(weight) + dot(residual, values, size))
         _subtract_outer(precision, residual, 1.0, size, contrast)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .model import ERROR_SCALE, NUGGET, Structure
-from .observations import BLUR, DAY, ERROR2, SHARE, VALUE
+from .observations import BLUR, DAY, DRIFT, ERROR2, SHARE, VALUE
 from .variogram import lag_reaching
 
 CROWD = 3  # fewer than this stay apart
@@ -32,7 +32,7 @@ def merge_crowds(
     weights = 1 / noise
     weights /= np.bincount(group, weights)[group]
     merged = table[first]
-    for column in (*range(DAY + 1), VALUE):
+    for column in (*range(DAY + 1), VALUE, *range(DRIFT, table.shape[1])):
         # Offsets from the first member keep a shared place or time exact.
         offsets = table[:, column] - merged[group, column]
         merged[:, column] += np.bincount(group, weights * offsets)

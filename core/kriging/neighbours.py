@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from .merging import merge_crowds
 from .model import Structure
-from .observations import DAY
+from .observations import DAY, DRIFT
 from .polygons import PATCHES_A_SIDE
 from .scales import Scales, distinct_places
 from .search import COVARYING, NEAREST, Rule
@@ -50,6 +50,7 @@ def balanced_neighbours(
     detail_km: float,
     for_shapes: bool,
     executor: Executor,
+    known_speed: float | None = None,
 ) -> Neighbourhood:
     """All the nearest observations, and ever fewer of the further ones, from all sides.
 
@@ -71,8 +72,8 @@ def balanced_neighbours(
         tree = build_tree(table, speed, weights)
         return Neighbourhood(table, tree, times, Rule(NEAREST, speed), NEIGHBOURS, 1, False)
 
-    around = arranged(natural_speed(structure, parameters))
-    if around.rule.speed and len(times) > 1:
+    around = arranged(known_speed or natural_speed(structure, parameters))
+    if known_speed is None and around.rule.speed and len(times) > 1:
         speed = _best_speed(around, structure, parameters, executor)
         if not 0.3 < speed / around.rule.speed < 3:
             around = arranged(speed)
@@ -90,22 +91,22 @@ def _best_speed(
     around: Neighbourhood, structure: Structure, parameters: Floats, executor: Executor
 ) -> float:
     """The worth of a day in km that gives the least kriging variance between the observations."""
-    supports, days = trial_targets(around.table)
+    supports, days, drift = trial_targets(around.table)
     models = np.tile(parameters, (len(days), 1))
 
     def variance(speed: float) -> float:
         trial = around._replace(rule=Rule(NEAREST, speed))
-        variances = krige(trial, structure, models, supports, days)[:, VARIANCE]
+        variances = krige(trial, structure, models, supports, days, drift)[:, VARIANCE]
         return float(np.log(variances + 1e-12).mean())
 
     speeds = [around.rule.speed * 2.5**power for power in range(-4, 5)]
     return speeds[int(np.argmin(list(executor.map(variance, speeds))))]
 
 
-def trial_targets(table: Floats) -> tuple[Supports, Floats]:
+def trial_targets(table: Floats) -> tuple[Supports, Floats, Floats]:
     """Typical points between the observations: half at their time, and half at another's."""
     places, rows = distinct_places(table[:2000]), table[:TRIALS]
     rank = min(3, len(places) - 1)
     partners = [np.argsort(((places - row[:DAY]) ** 2).sum(axis=1))[rank] for row in rows]
     days = np.where(np.arange(len(rows)) % 2, rows[:, DAY], rows[::-1, DAY])
-    return point_supports((rows[:, :DAY] + places[partners]) / 2), days
+    return point_supports((rows[:, :DAY] + places[partners]) / 2), days, rows[:, DRIFT:].copy()

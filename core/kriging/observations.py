@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats, Ints
 
 # Columns of a table. A row is one observation or the weighted mean of several close ones:
 # SHARE is the sum of the squared weights (1 for a single one), ERROR2 the reported error variance
 # of the mean, and BLUR its spatial extent (see `support.py`).
-X, Y, Z, DAY, BLUR, VALUE, SHARE, ERROR2 = range(8)
+# Any columns from DRIFT on are covariates.
+X, Y, Z, DAY, BLUR, VALUE, SHARE, ERROR2, DRIFT = range(9)
+
+Covariates = Callable[
+    [Floats], Floats
+]  # positions (n, 3) to values (n, covariates), NaN if unknown
 
 
 @dataclass(frozen=True)
@@ -23,19 +29,32 @@ class Observations:
     days: Floats | None = None  # since 1970-01-01 UTC
     errors: Floats | None = None  # reported standard deviations
     radius_km: float = 0.0
+    covariates: Covariates | None = None  # known at every observation
 
     @property
     def has_time(self) -> bool:
         """Whether the observations are from more than one instant."""
         return self.days is not None and bool(self.days.min() < self.days.max())
 
-    def table(self, offset: float, scale: float, seed: int) -> Floats:
-        """Rows with values as (value - offset) / scale, in a seeded random order.
+    def only(self, rows: Bools | Ints) -> Observations:
+        days, errors = (None if c is None else c[rows] for c in (self.days, self.errors))
+        return replace(
+            self, positions=self.positions[rows], values=self.values[rows], days=days, errors=errors
+        )
 
-        Any leading part is thus a random sample. The rows are sorted first, so that the order does
-        not depend on the file's order or, save among equal values, on the CRS.
+    def order(self, seed: int) -> Ints:
+        """A seeded random order, so that any leading part is a random sample.
+
+        The rows are sorted first, so that it does not depend on the file's order or, save among
+        equal values, on the CRS.
         """
-        table = np.zeros((len(self.values), 8))
+        keys = (self.positions[:, Y], self.positions[:, X], self.errors, self.days, self.values)
+        ordered = np.lexsort([key for key in keys if key is not None])
+        return np.random.default_rng(seed).permutation(ordered)
+
+    def table(self, offset: float, scale: float, order: Ints) -> Floats:
+        """Rows in that order, with values as (value - offset) / scale."""
+        table = np.zeros((len(self.values), DRIFT))
         table[:, :DAY] = self.positions
         table[:, VALUE] = (self.values - offset) / scale
         table[:, SHARE] = 1.0
@@ -43,5 +62,4 @@ class Observations:
             table[:, DAY] = self.days
         if self.errors is not None:
             table[:, ERROR2] = (self.errors / scale) ** 2
-        order = np.lexsort([table[:, column] for column in (Y, X, ERROR2, DAY, VALUE)])
-        return table.take(np.random.default_rng(seed).permutation(order), axis=0)
+        return table[order]

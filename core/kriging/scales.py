@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from .model import ERROR_SCALE, NUGGET, Structure
+from .model import ERROR_SCALE, NUGGET, WHITE, Structure
 from .observations import DAY, ERROR2
 
 SAMPLE = 20_000
@@ -21,6 +21,7 @@ class Scales:
     step_days: float  # 0 with a single time
     span_days: float
     has_errors: bool
+    revisits: bool  # the same places are seen again and again, as stations and pixels are
 
     @classmethod
     def of(cls, table: Floats) -> Scales:
@@ -32,7 +33,9 @@ class Scales:
         times = np.unique(table[:, DAY])
         span = float(times[-1] - times[0])
         step = max(float(np.median(np.diff(times))), span / 10_000) if span else 0.0
-        return cls(max(spacing, 1e-6 * extent), extent, step, span, bool(table[:, ERROR2].any()))
+        errors = bool(table[:, ERROR2].any())
+        revisits = span > 0 and len(np.unique(table[:, :DAY] @ [1, np.pi, np.e])) < 0.7 * len(table)
+        return cls(max(spacing, 1e-6 * extent), extent, step, span, errors, revisits)
 
     def bounds(self, structure: Structure) -> tuple[Floats, Floats]:
         """On the coordinates of a model of data with unit variance."""
@@ -52,6 +55,7 @@ class Scales:
         low, high = self.bounds(structure)
         coordinates = structure.to_coordinates(parameters)
         stuck = (coordinates < low + 0.01) | (coordinates > high - 0.01)
+        stuck[structure.space_ranges] &= structure.space_shapes != WHITE
         in_space = np.r_[stuck[structure.space_ranges], False][structure.terms[:, 0]]
         in_time = np.r_[stuck[structure.time_ranges], False][structure.terms[:, 1]]
         sills = parameters[structure.sills]

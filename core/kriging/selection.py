@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
-from .blocks import sample_blocks
+from .blocks import EXACT_UP_TO, sample_blocks
 from .fitting import Evidence, Fit, Prior, fit_model
-from .model import ERROR_SCALE, NUGGET, Correlation, CovarianceModel, Term, pack
+from .model import ERROR_SCALE, NUGGET, SHAPES, WHITE, Correlation, CovarianceModel, Term, pack
 from .scales import Scales
 from .status import Status
-from .variogram import natural_speed
+from .variogram import FOLDING_LAGS, natural_speed
 
 BLOCK_BUDGET = 144
 PENALTY = 2.0  # the log-likelihood that each further parameter must earn
@@ -28,6 +28,14 @@ SMOOTHER = (("matern32", 0.4), ("matern52", 0.7), ("gaussian", 2.6))
 
 
 @dataclass(frozen=True)
+class Form:
+    """What the user has settled about the model; None leaves a choice to the likelihood."""
+
+    family: str | None = None  # a shape of the space factor, "published" or "nested"
+    anisotropic: bool | None = None
+
+
+@dataclass(frozen=True)
 class GlobalFit:
     fit: Fit
     status: Status
@@ -37,6 +45,7 @@ def select_model(
     table: Floats,
     scales: Scales,
     radius_km: float,
+    form: Form,
     seed: int,
     executor: Executor,
     progress: Callable[[float], None],
@@ -55,22 +64,16 @@ def select_model(
         pilot = fitter(list(np.geomspace(slowest / 10, fastest, 4)), BLOCK_BUDGET // 3)(start)
         start, speed = pilot.model, natural_speed(pilot.structure, pilot.parameters)
         speeds = [speed / 3, speed * 3]
+        if scales.revisits:
+            speeds.append(scales.spacing_km / scales.step_days / 4)
     fit = fitter(speeds, BLOCK_BUDGET)
-    best = fit(start)
-    progress(0.3)
-    if scales.span_days:
-        best = _better(best, fit(_with_time_shape(best.model, "gaussian")), SMOOTHNESS_PENALTY)
-    rough = best
-    for shape, shrink in SMOOTHER:
-        smoother = fit(_with_space_shape(best.model, shape, shrink))
-        if smoother.cost > best.cost - SMOOTHNESS_PENALTY:
-            break
-        best = smoother
-    progress(0.6)
-    for nested in (_nested(rough.model, 0.1), _nested(best.model, 3.0)):
-        best = _better(best, fit(nested))
-    progress(0.9)
-    best = _better(best, fit(best.model, anisotropic=True), CHANCE_GRAIN)
+    progress(0.2)
+    best = _best_of_family(fit, start, form.family)
+    progress(0.8)
+    if form.anisotropic is not False:
+        turned = fit(best.model, anisotropic=True)
+        margin = CHANCE_GRAIN if len(table) > EXACT_UP_TO else 0.0
+        best = turned if form.anisotropic else _better(best, turned, margin)
     return GlobalFit(best, _status(best, fit.noise_alone(), scales))
 
 
@@ -94,6 +97,7 @@ class _Fitter:
         structure, parameters = pack(start, self.radius_km)
         wanted = ~structure.anisotropy | anisotropic
         wanted[ERROR_SCALE] = self.scales.has_errors
+        wanted[structure.time_ranges.stop :] &= np.repeat(structure.space_shapes != WHITE, 3)
         free = np.flatnonzero(wanted)
         guess = first_guess(self.scales).terms[0]
         typical = np.where(structure.anisotropy, 0.0, 0.3)
@@ -108,6 +112,31 @@ class _Fitter:
 
     def noise_alone(self) -> Fit:
         return self(CovarianceModel((), nugget=1.0))
+
+
+def _best_of_family(fit: _Fitter, start: CovarianceModel, family: str | None) -> Fit:
+    if family == "published":
+        return fit(_with_time_shape(start, "gaussian"))
+    best = rough = fit(start)
+    if fit.scales.revisits:
+        # Each place may have an offset of its own, which lasts.
+        half = best.model.nugget / 2
+        offsets = (*best.model.terms, Term(max(half, 0.01), Correlation("nugget")))
+        best = _better(best, fit(replace(best.model, terms=offsets, nugget=half)))
+    if fit.scales.span_days:
+        best = rough = _better(
+            best, fit(_with_time_shape(best.model, "gaussian")), SMOOTHNESS_PENALTY
+        )
+    if family in SHAPES:
+        shrink = 1 / FOLDING_LAGS[SHAPES.index(family)]
+        return fit(_with_space_shape(best.model, family, float(shrink)))
+    for shape, shrink in SMOOTHER if family is None else ():
+        smoother = fit(_with_space_shape(best.model, shape, shrink))
+        if smoother.cost > best.cost - SMOOTHNESS_PENALTY:
+            break
+        best = smoother
+    nested = _better(fit(_nested(rough.model, 0.1)), fit(_nested(best.model, 3.0)))
+    return nested if family == "nested" else _better(best, nested)
 
 
 def _better(best: Fit, other: Fit, margin: float = 0.0) -> Fit:
@@ -130,7 +159,9 @@ def _with_time_shape(model: CovarianceModel, shape: str) -> CovarianceModel:
 
 def _with_space_shape(model: CovarianceModel, shape: str, shrink: float) -> CovarianceModel:
     terms = (
-        replace(t, space=t.space and Correlation(shape, t.space.range * shrink))
+        replace(t, space=Correlation(shape, t.space.range * shrink))
+        if t.space and t.space.model != "nugget"
+        else t
         for t in model.terms
     )
     return replace(model, terms=tuple(terms))

@@ -1,4 +1,4 @@
-"""Ordinary kriging of one support after another, each from its own neighbours."""
+"""Kriging of one support after another, each from its own neighbours."""
 
 from __future__ import annotations
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import back_substitute, cholesky, compiled, dot, inner, whiten
+from .drift import SLOPE_PRECISION
 from .kernels import Batch, evaluate, fill_matrix, localise, new_batch, put_lags, total_sill
 from .model import ERROR_SCALE, NUGGET, Structure
-from .observations import BLUR, DAY, ERROR2, SHARE, VALUE
+from .observations import BLUR, DAY, DRIFT, ERROR2, SHARE, VALUE
 from .search import NEAREST, Rule, find, find_again, new_search
 from .support import Supports
 from .tree import Tree
@@ -31,7 +32,8 @@ class Neighbourhood(NamedTuple):
     size: int  # all the rows, or fewer
     anchors: int  # the most points of a support from which distance is measured; 1: its centre
     shared: bool  # all rows, one model and one compass direction: one factor serves every target
-    allowance: float = 1.0  # the factor that the caller owes the variance; see allowance.py
+    allowance: float = 1.0  # the caller multiplies the variance by it; see allowance.py
+    slope_precision: float = SLOPE_PRECISION
 
 
 class System(NamedTuple):
@@ -42,8 +44,11 @@ class System(NamedTuple):
     noise: Floats
     fading: Floats  # noise that fades a neighbour out, and is no part of the model
     values: Floats
-    ones: Floats
     covariances: Floats
+    drift: Floats  # a row for the constant and one for each covariate
+    products: Floats
+    multipliers: Floats
+    slope_precision: float
     flags: Ints
 
 
@@ -54,8 +59,9 @@ def krige(
     parameters: Floats,
     supports: Supports,
     days: Floats,
+    drift: Floats,
 ) -> Floats:
-    """A row of results for each support, at its day and with its row of `parameters`."""
+    """A row of results for each support, with its day and its rows of `parameters` and `drift`."""
     table, size, edges = around.table, around.size, supports.edges
     searching = size < len(table)
     tapering = searching and around.rule.kind == NEAREST
@@ -63,7 +69,8 @@ def krige(
     for k in range(len(days)):
         most = max(most, edges[k + 1] - edges[k])
     batch, search = new_batch(structure, max(BATCH, size, most)), new_search(structure, size)
-    system, support = _new_system(size), np.zeros((BLUR + 1, most))
+    system = _new_system(size, 1 + drift.shape[1], around.slope_precision)
+    support = np.zeros((BLUR + 1, most))
     counting = np.arange(max(size, most))
     rows = search.rows if searching else counting
     anchors, centre = np.zeros((around.anchors, DAY + 1)), np.zeros(DAY + 1)
@@ -96,7 +103,7 @@ def krige(
             if tapering:
                 _fade(search.scores, total_sill(structure, model) + own, system)
             state = _factorise(structure, model, strength, table, rows, system, batch)
-        _solve(system, own, tapering, out[k])
+        _solve(system, own, drift[k], tapering, out[k])
         out[k, STABILISED] = state > 0
         if state < 0:
             out[k, ESTIMATE] = out[k, VARIANCE] = np.nan
@@ -124,7 +131,7 @@ def nearest_data(
 
 
 @compiled
-def _new_system(size: int) -> System:
+def _new_system(size: int, terms: int, slope_precision: float) -> System:
     return System(
         np.zeros((BLUR + 1, size)),
         np.zeros((size, size)),
@@ -132,7 +139,10 @@ def _new_system(size: int) -> System:
         np.zeros(size),
         np.zeros(size),
         np.zeros(size),
-        np.zeros(size),
+        np.zeros((terms, size)),
+        np.zeros((terms, terms)),
+        np.zeros(terms),
+        slope_precision,
         np.zeros(4, dtype=np.int32),
     )
 
@@ -249,23 +259,45 @@ def _factorise(
             matrix[i, i] += max(system.noise[i], floor) + sampling + system.fading[i]
         if cholesky(matrix, size, system.flags):
             for i in range(size):
-                system.values[i], system.ones[i] = table[rows[i], VALUE], 1.0
+                system.values[i] = table[rows[i], VALUE]
             whiten(matrix, size, system.values)
-            whiten(matrix, size, system.ones)
-            return attempt
+            return attempt if _factorise_drift(table, rows, system) else -1
     return -1
 
 
 @inner
-def _solve(system: System, own_variance: float, tapering: bool, out: Floats) -> None:
-    """With whitened vectors, the weights are R^-1 (q + v 1) and v makes them add up to 1."""
-    size, q, ones = len(system.noise), system.covariances, system.ones
+def _factorise_drift(table: Floats, rows: Ints, system: System) -> bool:
+    """Whiten the constant and the covariates, and factorise their matrix of products."""
+    size, drift, products = len(system.noise), system.drift, system.products
+    for k in range(len(drift)):
+        for i in range(size):
+            drift[k, i] = table[rows[i], DRIFT + k - 1] if k else 1.0
+        whiten(system.matrix, size, drift[k])
+        for j in range(k + 1):
+            products[j, k] = dot(drift[j], drift[k], size)
+        if k:
+            products[k, k] = products[k, k] * (1 + 1e-12) + system.slope_precision
+    return cholesky(products, len(drift), system.flags)
+
+
+@inner
+def _solve(
+    system: System, own_variance: float, wanted: Floats, tapering: bool, out: Floats
+) -> None:
+    """With whitened vectors the weights are R^-1 (q + F v), where F holds the drift.
+
+    The multipliers v make the weights add up to 1, and reproduce the `wanted` covariates.
+    """
+    size, q, drift, v = len(system.noise), system.covariances, system.drift, system.multipliers
     whiten(system.matrix, size, q)
-    shortfall = 1 - dot(q, ones, size)
-    multiplier = shortfall / dot(ones, ones, size)
-    variance = own_variance - dot(q, q, size) + multiplier * shortfall
-    for i in range(size):
-        q[i] += multiplier * ones[i]
+    for k in range(len(drift)):
+        v[k] = (wanted[k - 1] if k else 1.0) - dot(q, drift[k], size)
+    whiten(system.products, len(v), v)
+    variance = own_variance - dot(q, q, size) + dot(v, v, len(v))
+    back_substitute(system.products, len(v), v)
+    for k in range(len(drift)):
+        for i in range(size):
+            q[i] += v[k] * drift[k, i]
     out[ESTIMATE] = dot(q, system.values, size)
     if tapering:
         back_substitute(system.matrix, size, q)

@@ -18,6 +18,7 @@ class Status(IntEnum):
     NO_STRUCTURE = 3
     STABILISED = 4
     CONSTANT = 5
+    NO_COVARIATE = 6
 
 
 MEANINGS = {
@@ -27,6 +28,7 @@ MEANINGS = {
     Status.NO_STRUCTURE: "the data show no correlation, so the estimate is close to a mean",
     Status.STABILISED: "noise was added to the model to keep the kriging system stable",
     Status.CONSTANT: "every value is equal",
+    Status.NO_COVARIATE: "a covariate has no value there, so there is no estimate",
 }
 
 

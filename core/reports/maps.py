@@ -20,13 +20,7 @@ from ..kriging.status import Status
 from ..kriging.summary import MapSummary
 from ..kriging.variogram import correlation_lengths, semivariance
 from ..space import unit_name
-from .page import Page, literal, write_page
-
-PAPER = (
-    "Tadić, Qiu, Miller and Michalak: Spatio-temporal approach to moving window block kriging of "
-    "satellite data."
-)
-WIDTH = 9.0  # inches
+from .page import KRIGING_PAPER, WIDTH, Page, literal, write_page
 
 
 @dataclass(frozen=True)
@@ -66,7 +60,9 @@ def write_map_report(path: Path, report: MapReport, feedback: Feedback) -> None:
             "A lower curve means that values that far apart are more alike."
         )
         figures.append((_variogram(report, model), caption))
-    write_page(path, Page(f"Block kriging of {report.field}", scores, figures, [PAPER]), feedback)
+    write_page(
+        path, Page(f"Block kriging of {report.field}", scores, figures, [KRIGING_PAPER]), feedback
+    )
 
 
 def _maps(report: MapReport) -> Figure:

@@ -14,6 +14,12 @@ from matplotlib.figure import Figure
 from ... import __version__
 from ..feedback import Feedback
 
+KRIGING_PAPER = (
+    "Tadić, Qiu, Miller and Michalak: Spatio-temporal approach to moving window block kriging of "
+    "satellite data."
+)
+WIDTH = 9.0  # inches
+
 
 @dataclass(frozen=True)
 class Page:
@@ -21,6 +27,8 @@ class Page:
     scores: dict[str, str]
     figures: Sequence[tuple[Figure, str]]  # with captions
     sources: Sequence[str]
+    lead: str = ""  # the finding, in a sentence
+    table: Sequence[Sequence[str]] = ()  # its first row and first column are headings
 
 
 def literal(text: str) -> str:

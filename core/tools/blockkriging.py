@@ -14,13 +14,20 @@ from ..arrays import Floats
 from ..dates import iso, plan_dates
 from ..feedback import Feedback
 from ..grid import Grid, plan_grid
-from ..io.points import Soundings, read_points
+from ..io.points import Soundings
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
 from ..io.shapes import read_mask
 from ..kriging.maps import MapRequest, krige_maps
 from ..kriging.summary import MapSummary
 from ..tasks import thread_pool
-from .kriging import describe_model, fit_kriger, read_settings, report_statuses, warn_of_time_gaps
+from .kriging import (
+    fit_kriger,
+    read_settings,
+    read_soundings,
+    report_statuses,
+    settings_record,
+    warn_of_time_gaps,
+)
 
 # The quantities of each raster with their units, in the order of its bands on each date.
 RASTERS = {
@@ -53,7 +60,7 @@ def run(
 ) -> dict[str, Any]:
     footprint_km = (footprint_m[0] / 1000, footprint_m[1] / 1000) if footprint_m else None
     settings = read_settings(kriging, min(footprint_km) if footprint_km else None)
-    soundings = read_points(points, feedback)
+    soundings = read_soundings(points, kriging, feedback)
     days = _plan_days(dates, soundings, feedback)
     count = 1 if days is None else len(days)
     cells = plan_grid(grid, soundings.crs, soundings.x, soundings.y, count)
@@ -75,8 +82,7 @@ def run(
         "field": points["value"]["name"],
         "error_field": points["error"] and points["error"]["name"],
         "footprint_m": footprint_m,
-        **kriging,
-        "model": settings.model and describe_model(settings.model),
+        **settings_record(kriging, settings),
     }
     layouts = {key: _layout(key, cells, days, unit, record) for key in RASTERS if key in outputs}
     for key, layout in layouts.items():

@@ -11,7 +11,7 @@ from ...errors import UserError
 from ...jobs import Column, Kriging, Points, Shapes, TimeColumns
 from ..arrays import Floats
 from ..feedback import Feedback
-from ..io.points import impossible_coordinates, read_errors, read_points
+from ..io.points import impossible_coordinates, read_errors
 from ..io.shapes import read_shapes
 from ..io.times import read_times
 from ..kriging.features import krige_shapes
@@ -21,7 +21,7 @@ from ..kriging.status import count_statuses
 from ..kriging.summary import legend_of
 from ..space import Locator
 from ..tasks import thread_pool
-from .kriging import fit_kriger, read_settings, report_statuses, warn_of_time_gaps
+from .kriging import fit_kriger, read_settings, read_soundings, report_statuses, warn_of_time_gaps
 
 
 def run(
@@ -36,7 +36,7 @@ def run(
 ) -> dict[str, Any]:
     """Writes a row of raw float64 a target to `results`: estimate, sd, sd_obs and status."""
     settings = read_settings(kriging)
-    soundings = read_points(points, feedback)
+    soundings = read_soundings(points, kriging, feedback)
     observations, crs = soundings.observations, CRS.from_user_input(targets["crs"])
     shapes = _placed(read_shapes(targets), crs, targets["layer"], feedback)
     days = np.full(len(shapes), np.nan if target_day is None else target_day)
@@ -65,7 +65,7 @@ def run(
     known = np.isfinite(found.estimate)
     if not known.all():
         feedback.warn(
-            f"{(~known).sum():,} of {len(known):,} targets have no geometry or no readable time, "
+            f"{(~known).sum():,} of {len(known):,} targets lack a geometry, a time or a covariate, "
             "and get no estimate."
         )
     return {

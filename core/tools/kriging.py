@@ -3,37 +3,83 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...jobs import Kriging
+from ...errors import UserError
+from ...jobs import Kriging, Points
 from ..arrays import Floats, Ints
 from ..feedback import Feedback
 from ..io.covariance import read_covariance
+from ..io.cubes import read_covariates
+from ..io.points import Soundings, read_points
 from ..kriging.kriger import Kriger, KrigingSettings, Method
 from ..kriging.model import CovarianceModel
 from ..kriging.observations import Observations
 from ..kriging.published import Sampling
+from ..kriging.selection import Form
 from ..kriging.status import MEANINGS, Status
 
 
 def read_settings(kriging: Kriging, footprint_km: float | None = None) -> KrigingSettings:
     return KrigingSettings(
-        Method(kriging["method"]),
-        read_covariance(Path(kriging["model"])) if kriging["model"] else None,
-        kriging["neighbours"],
-        kriging["seed"],
-        Sampling(kriging["sample_size"], kriging["space_weight"], kriging["time_weight"]),
-        footprint_km,
+        method=Method(kriging["method"]),
+        model=read_covariance(Path(kriging["model"])) if kriging["model"] else None,
+        neighbours=kriging["neighbours"],
+        seed=kriging["seed"],
+        form=Form(kriging["family"], kriging["anisotropic"]),
+        sampling=Sampling(kriging["sample_size"], kriging["space_weight"], kriging["time_weight"]),
+        footprint_km=footprint_km,
     )
 
 
+def settings_record(kriging: Kriging, settings: KrigingSettings) -> dict[str, Any]:
+    """For an output's metadata: names and numbers in place of paths."""
+    covariates = [raster["layer"] for raster in kriging["covariates"]]
+    model = settings.model and describe_model(settings.model)
+    return {**kriging, "model": model, "covariates": covariates}
+
+
+def read_soundings(points: Points, kriging: Kriging, feedback: Feedback) -> Soundings:
+    """The points at which every covariate is known."""
+    found = read_points(points, feedback)
+    covariates = read_covariates(kriging["covariates"], found.space, feedback)
+    if covariates is None:
+        return found
+    known = np.isfinite(covariates(found.observations.positions))
+    for raster, column in zip(kriging["covariates"], known.T):
+        if not column.any():
+            raise UserError(
+                f"The covariate '{raster['layer']}' has no value at any point of "
+                f"'{points['layer']}'. Check that they overlap, and their CRS."
+            )
+        if not column.all():
+            feedback.warn(
+                f"Skipped {(~column).sum():,} points where '{raster['layer']}' has no value."
+            )
+    keep = np.asarray(known.all(axis=1))
+    seen = replace(found.observations.only(keep), covariates=covariates)
+    skipped = found.skipped + int((~keep).sum())
+    return replace(found, observations=seen, x=found.x[keep], y=found.y[keep], skipped=skipped)
+
+
 def fit_kriger(
-    observations: Observations, settings: KrigingSettings, executor: Executor, feedback: Feedback
+    observations: Observations,
+    settings: KrigingSettings,
+    executor: Executor,
+    feedback: Feedback,
+    overall_only: bool = False,
 ) -> Kriger:
     """Fit, and write to the log what was fitted."""
-    kriger = Kriger(observations, settings, executor, feedback)
+    kriger = Kriger(observations, replace(settings, local=not overall_only), executor, feedback)
+    if len(kriger.slopes):
+        slopes = ", ".join(f"{slope:.4g}" for slope in kriger.slopes)
+        feedback.info(f"Overall slope on each covariate, in their order: {slopes}.")
+    if settings.form != Form() and (settings.model is not None or kriger.is_published):
+        feedback.warn("The model family and anisotropy apply only to fits by local likelihood.")
     if settings.model is not None:
         feedback.info(f"Given covariance: {describe_model(settings.model)}.")
         has_time = any(term.time for term in settings.model.terms)
@@ -45,9 +91,9 @@ def fit_kriger(
         feedback.info(f"Fitted covariance: {describe_model(kriger.model)}.")
         if kriger.node_count > 1:
             feedback.info(f"Its parameters are refitted locally, at {kriger.node_count} nodes.")
-    elif kriger.is_published:
+    elif kriger.is_published and not overall_only:
         feedback.info("The covariance is fitted anew for every estimate, as published.")
-    if settings.neighbours or kriger.is_published:
+    if (settings.neighbours or kriger.is_published) and not overall_only:
         count = min(kriger.neighbour_count, len(observations.values))
         feedback.info(f"Each estimate uses the {count:,} observations that covary most with it.")
     return kriger
@@ -58,7 +104,9 @@ def describe_model(model: CovarianceModel) -> str:
     for term in model.terms:
         factors = [f"{term.sill:.3g}"]
         for factor, unit in ((term.space, "km"), (term.time, "days")):
-            if factor is not None:
+            if factor is not None and factor.model == "nugget":
+                factors.append("the same place only" if unit == "km" else "the same time only")
+            elif factor is not None:
                 turned = f", azimuth {factor.azimuth:.0f}, ratio {factor.ratio:.2f}"
                 length = f"{float(f'{factor.range:.3g}'):g} {unit}"
                 factors.append(f"{factor.model}({length}{turned if factor.ratio < 1 else ''})")

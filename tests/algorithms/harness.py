@@ -42,8 +42,8 @@ class Result(dict):
     def cube(self, name="OUTPUT"):
         return read_cube(self[name])
 
-    def column(self, name):
-        layer = self["OUTPUT"]
+    def column(self, name, output="OUTPUT"):
+        layer = self[output]
         layer = QgsVectorLayer(layer) if isinstance(layer, str) else layer
         values = [feature[name] for feature in layer.getFeatures()]
         return np.array([np.nan if v is None or isinstance(v, QVariant) else v for v in values])
@@ -120,6 +120,23 @@ def covariance_file(folder, terms, unit="m", **more):
     return str(path)
 
 
+def raster(path, values, west=500_000, north=5_510_000, pixel=100, crs=UTM, times=(), **band):
+    """A GeoTIFF of (rows, columns) or (bands, rows, columns). `band` is such as Scale=0.02."""
+    values = values.reshape(-1, *values.shape[-2:])
+    kind = gdal.GDT_Int16 if values.dtype.kind == "i" else gdal.GDT_Float32
+    dataset = gdal.GetDriverByName("GTiff").Create(str(path), *values.shape[::-1], kind)
+    width, height = pixel if isinstance(pixel, tuple) else (pixel, -pixel)
+    dataset.SetGeoTransform((west, width, 0, north, 0, height))
+    dataset.SetProjection(QgsCoordinateReferenceSystem(crs).toWkt())
+    for k, image in enumerate(values):
+        written = dataset.GetRasterBand(k + 1)
+        written.WriteArray(image)
+        written.SetDescription(times[k] if times else "")
+        for setting, value in band.items():
+            getattr(written, f"Set{setting}")(value)
+    return str(path)
+
+
 def read_cube(path):
     dataset = gdal.Open(str(path))
     return dataset.ReadAsArray().astype(float).reshape(-1, dataset.RasterYSize, dataset.RasterXSize)
@@ -133,7 +150,7 @@ def band_names(path):
 def read_csv(path, *names):
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt") as file:
         rows = list(csv.DictReader(file))
-    return {name: np.array([float(row[name]) for row in rows]) for name in names}
+    return {name: np.array([float(row[name] or "nan") for row in rows]) for name in names}
 
 
 def engine_processes():

@@ -37,6 +37,7 @@ from qgis.core import (
 X, Y, V = scene()
 LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
 IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
+IDS |= {"fitvariogram", "crossvalidate", "fillgaps"}
 
 
 def provider():

@@ -29,7 +29,7 @@ def test_likelihood_and_gradient_equal_the_oracle(as_model, shape):
     time = {"model": shape, "range": 0.7}
     terms = [{"sill": 1.0, "space": space, "time": time}, {"sill": 0.4, "space": space}]
     model = {"terms": terms, "nugget": 0.3, "error_scale": 0.8}
-    table, groups = seen.table(0.0, 1.0, 0), [np.arange(50), np.arange(50, 90)]
+    table, groups = seen.table(0.0, 1.0, seen.order(0)), [np.arange(50), np.arange(50, 90)]
     evidence, (structure, parameters) = Evidence(table, groups, 1.0), pack(as_model(model), 0.0)
     free = np.arange(structure.size)
     cost, gradient, _ = evidence.weigh(structure, parameters, free)
@@ -106,7 +106,10 @@ def soundings():
 
 
 def test_the_published_sample_has_the_published_weights(soundings):
-    table, centre = soundings.table(400.0, 1.0, 0)[:1500], oracle.on_globe(4.0, 5.0)
+    table, centre = (
+        soundings.table(400.0, 1.0, soundings.order(0))[:1500],
+        oracle.on_globe(4.0, 5.0),
+    )
     scales, rng = Scales.of(table), np.random.default_rng(0)
     weights = published.sampling_weights(table[:, :3], table[:, 3], centre, 1.0, 20.0)
 
@@ -123,7 +126,7 @@ def test_the_published_sample_has_the_published_weights(soundings):
 
 @pytest.mark.parametrize("place", [(2.0, 2.0), (7.0, 4.0), (4.5, 8.0)])
 def test_the_published_fit_is_as_good_as_scipys_on_all_pairs(soundings, place):
-    table = soundings.table(400.0, 1.0, 0)
+    table = soundings.table(400.0, 1.0, soundings.order(0))
     fits = WindowFits(table, Scales.of(table), oracle.EARTH_KM, Sampling(), 10.0, 0)
     sample = fits.sample(np.r_[oracle.on_globe(*place), 2.0])
     parameters, _ = fits.fit(sample)
@@ -138,7 +141,7 @@ def test_the_published_method_krigs_with_its_own_fit_and_500_neighbours(sounding
     kriger = Kriger(soundings, KrigingSettings(Method.PUBLISHED, footprint_km=10.0), executor)
     centre = oracle.on_globe([4.0], [5.0])
     found = kriger.predict(kriger.neighbourhood(), point_supports(centre), np.array([2.0]))
-    table = soundings.table(0.0, 1.0, 0)
+    table = soundings.table(0.0, 1.0, soundings.order(0))
     fits = WindowFits(table, Scales.of(table), oracle.EARTH_KM, Sampling(), 10.0, 0)
     sample = fits.sample(np.r_[centre[0], 2.0])
     pairs = published.pairs_of(sample[:, :3], sample[:, 3], sample[:, 5], sample[:, 7] ** 0.5)

@@ -195,3 +195,21 @@ def test_the_result_depends_on_neither_threads_nor_the_order_of_rows():
     assert np.array_equal(found[0].estimate, found[1].estimate)
     assert np.array_equal(found[0].sd, found[1].sd)
     assert np.array_equal(seen.values, before)
+
+
+@pytest.mark.parametrize("neighbours", [30, 200])
+def test_covariates_give_kriging_with_external_drift(executor, as_model, neighbours):
+    def covariates(positions):
+        return np.column_stack([np.sin(positions[:, 0] / 4), 1000 + positions[:, 1] ** 2])
+
+    points, values = scatter(8, 200).positions, scatter(8, 200).values
+    model = {"nugget": 0.1, "terms": [{"sill": 1, "space": {"model": "exponential", "range": 20}}]}
+    settings = KrigingSettings(model=as_model(model), neighbours=neighbours)
+    kriger = Kriger(Observations(points, values, covariates=covariates), settings, executor)
+    targets = scatter(9, 5).positions
+    found = kriger.predict(kriger.neighbourhood(), point_supports(targets), np.zeros(5))
+    for k, target in enumerate(targets):
+        near = np.argsort(np.linalg.norm(points - target, axis=1))[:neighbours]
+        known = (points[near], values[near], covariates(points[near]))
+        expected = oracle.krige_with_drift(model, *known, target, covariates(targets)[k])
+        assert (found.estimate[k], found.sd[k] ** 2) == pytest.approx(expected, abs=1e-6)

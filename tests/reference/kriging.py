@@ -80,6 +80,17 @@ def krige(model, points, days, values, errors, support, day, neighbours=None, ce
     return weights @ values, own - weights @ q + multiplier
 
 
+def krige_with_drift(model, points, values, drift, target, target_drift):
+    """Kriging with external drift at one point; `drift` is (n, covariates)."""
+    n, none = len(values), np.zeros(len(values))
+    basis, wanted = np.c_[np.ones(n), drift], np.r_[1, target_drift]
+    matrix = covariance(model, points, none, points, none) + model["nugget"] * np.eye(n)
+    system = np.block([[matrix, basis], [basis.T, np.zeros((len(wanted),) * 2)]])
+    right = np.r_[covariance(model, points, none, target[None], none[:1])[:, 0], wanted]
+    solution = np.linalg.solve(system, right)
+    return solution[:n] @ values, sum(term["sill"] for term in model["terms"]) - solution @ right
+
+
 def restricted_cost(model, points, days, values, errors):
     """Minus the restricted log-likelihood, less its constant."""
     noise = model["nugget"] + model["error_scale"] * errors**2

@@ -1,0 +1,59 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterRasterLayer
+
+from ..errors import UserError
+from ..ui.styles import MAGMA, Style
+from . import declare, kriging
+from .base import Algorithm
+from .layers import export_mask
+from .rasters import export_raster
+from .run import Run
+
+
+class FillGaps(Algorithm):
+    """Fills cloud holes in a raster or a time cube by kriging, and leaves measured cells unchanged.
+
+    If the bands have times, a hole is also filled from the dates round it. Otherwise each band is
+    filled on its own.
+
+    The standard deviation is that of the missing measurement, and 0 in measured cells.
+    """
+
+    TITLE, GROUP, TAGS = "Fill gaps in a raster", "kriging", "cloud,holes,nodata,interpolate,cube"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.described(
+            QgsProcessingParameterRasterLayer("INPUT", "Raster or time cube"),
+            "Gaps are no-data, NaN and customary fill values. Scale and offset are applied.",
+        )
+        yield declare.layer(
+            "MASK",
+            "Mask",
+            "Only gaps whose centres lie in these polygons are filled, such as those on land.",
+            declare.POLYGONS,
+            optional=True,
+        )
+        yield from kriging.method_parameters(points=False)
+        yield declare.raster_output("OUTPUT", "Filled", "The input with its gaps filled.")
+        yield declare.raster_output("OUTPUT_SD", "Standard deviation", "Of each filled value.")
+        yield QgsProcessingOutputNumber("FILLED", "Cells filled")
+        yield QgsProcessingOutputNumber("FLAGGED", "Cells with a status other than 0")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        layer, unit = run.read("RasterLayer", "INPUT"), run.text("UNIT")
+        if layer is None:
+            raise UserError(run.algorithm.invalidRasterError(run.parameters, "INPUT"))
+        run.outputs.file("OUTPUT", Style(f"{layer.name()}: filled", unit=unit))
+        run.outputs.file("OUTPUT_SD", Style(f"{layer.name()}: standard deviation", MAGMA, unit))
+        return run.call(
+            raster=export_raster(run, layer),
+            kriging=kriging.read_method(run),
+            mask=export_mask(run),
+            unit=unit,
+            outputs=run.outputs.paths,
+        )
