@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import UserError
 from ..jobs import DateRequest
 from .arrays import Floats
+from .feedback import Feedback
 
 SECONDS_A_DAY = 86_400
 MOST_DATES = 20_000
@@ -19,14 +20,37 @@ def iso(day: float) -> str:
     return f"{np.datetime64(round(day * SECONDS_A_DAY), 's')}Z"
 
 
+def plan_maps(request: DateRequest, observed: Floats | None, feedback: Feedback) -> Floats | None:
+    """The instants of the maps, written to the log. None for one map without a time."""
+    if observed is None:
+        asked = [day for day in (request["start"], request["end"]) if day is not None]
+        if not asked:
+            feedback.info("There is no time field, so the map is purely spatial.")
+            return None
+        feedback.warn("There is no time field, so every date gets the same purely spatial map.")
+        observed = np.array(asked)
+    days = plan_dates(request, observed)
+    step = f" to {iso(days[-1])}, every {days[1] - days[0]:g} day(s)" if len(days) > 1 else ""
+    feedback.info(f"Dates: {len(days):,}, {'from ' if step else ''}{iso(days[0])}{step}.")
+    return days
+
+
+def plan_step(request: DateRequest, observed: Floats) -> float:
+    """In days. By default one, or the data's own step if that is longer."""
+    step = request["step"]
+    if step is None:
+        gaps = np.diff(np.unique(observed))
+        step = max(1.0, round(float(np.median(gaps)))) if len(gaps) else 1.0
+    if not step * SECONDS_A_DAY >= 1:
+        raise UserError(f"The time step is {step:g} days. Give one of at least a second.")
+    # A step such as 0.041667, for an hour, is meant to the second.
+    return round(step * SECONDS_A_DAY) / SECONDS_A_DAY
+
+
 def plan_dates(request: DateRequest, observed: Floats) -> Floats:
     """From start to end, both included. By default every day of the data, at their usual hour."""
     times = np.unique(observed)
-    start, end, step = request["start"], request["end"], request["step"]
-    if step is None:
-        step = max(1.0, round(float(np.median(np.diff(times))))) if len(times) > 1 else 1.0
-    if not step * SECONDS_A_DAY >= 1:
-        raise UserError(f"The time step is {step:g} days. Give one of at least a second.")
+    start, end, step = request["start"], request["end"], plan_step(request, times)
     if start is None:
         start = math.floor(times[0]) + _usual_hour(times) / 24 if len(times) > 1 else times[0]
         if end is not None:
@@ -35,8 +59,6 @@ def plan_dates(request: DateRequest, observed: Floats) -> Floats:
         end = max(start, times[-1], math.floor(times[-1]) + start % 1 if step >= 1 else start)
     if end < start:
         raise UserError(f"The end, {iso(end)}, is before the start, {iso(start)}. Swap them.")
-    # A step such as 0.041667, for an hour, is meant to the second.
-    step = round(step * SECONDS_A_DAY) / SECONDS_A_DAY
     count = math.floor((end - start + 0.5 / SECONDS_A_DAY) / step) + 1
     if count > MOST_DATES:
         raise UserError(
