@@ -65,6 +65,22 @@ class DateRequest(TypedDict):
     step: float | None
 
 
+class Reading(TypedDict):
+    """How to take soundings from a file. An empty name is worked out from the file."""
+
+    variable: str
+    error: str
+    x: str
+    y: str
+    time: str
+    crs: str | None  # of a table's x and y, and of the result
+    date_order: int
+    nodata: float | None
+    quality: str
+    quality_range: list[float | None]  # the least and the greatest that pass
+    ignore_quality: bool
+
+
 class Legend(TypedDict):
     """What a style needs to know of an output."""
 

@@ -16,18 +16,9 @@ from qgis.core import QgsField, QgsFields
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QVariant
 
 from ..jobs import Column
+from ..timenames import TIME_NAMES, date_parts
 
 JULIAN_DAY_OF_1970, MILLISECONDS_A_DAY = 2_440_588, 86_400_000
-TIME_NAMES = ("time", "datetime", "date_time", "timestamp", "time_utc", "date")
-PART_NAMES = {
-    "year": ("year", "yr", "yyyy"),
-    "month": ("month", "mon", "mm"),
-    "day": ("day", "dd"),
-    "day_of_year": ("doy", "day_of_year", "dayofyear"),
-    "hour": ("hour", "hr", "hh"),
-    "minute": ("minute",),
-    "second": ("second", "sec"),
-}
 
 
 def is_null(value: Any) -> bool:
@@ -92,7 +83,7 @@ def _write(folder: Path, name: str, kind: str, content: bytes) -> Column:
 
 def time_fields(fields: QgsFields, chosen: str) -> dict[str, str]:
     """The field of the time, or if that is one of year, month and day, the fields of them all."""
-    parts = _date_parts(fields)
+    parts = date_parts(fields.names())
     if chosen in parts.values() and not holds_dates(fields.field(chosen)):
         return parts
     return {"time": chosen}
@@ -104,21 +95,4 @@ def likely_time_field(fields: QgsFields) -> str:
     named = [name for wanted in TIME_NAMES for name in fields.names() if name.lower() == wanted]
     if len(dated) == 1:
         return str(dated[0])
-    return str(next(iter(named), _date_parts(fields).get("year", "")))
-
-
-def _date_parts(fields: QgsFields) -> dict[str, str]:
-    by_name = {name.strip().lower(): name for name in fields.names()}
-    parts = {
-        part: by_name[name]
-        for part, names in PART_NAMES.items()
-        for name in names
-        if name in by_name
-    }
-    if "day" in parts and "month" not in parts:
-        parts.setdefault("day_of_year", parts.pop("day"))
-    elif "day" in parts:
-        parts.pop("day_of_year", None)
-    elif "day_of_year" in parts:
-        parts.pop("month", None)
-    return parts if "year" in parts and parts.keys() & {"month", "day_of_year"} else {}
+    return str(next(iter(named), date_parts(fields.names()).get("year", "")))

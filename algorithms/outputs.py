@@ -91,6 +91,16 @@ class Outputs:
         if is_file and "|" not in destination and not appends:
             self.file(name, style)
 
+    def spare(self, inputs: Iterable[Path]) -> None:
+        """Refuse the outputs declared so far that are among files found by pattern or folder."""
+        taken = [path for path in map(Path, self._results.values()) if path.exists()]
+        for source in inputs:
+            if any(map(source.samefile, taken)):
+                raise UserError(
+                    f"The output '{source}' is also one of the inputs, which would be lost. "
+                    "Choose another file for the output."
+                )
+
     def write_features(
         self,
         name: str,

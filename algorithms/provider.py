@@ -7,13 +7,15 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import __version__
 from ..ui import ICON
+from .binpoints import BinPoints
 from .blockkriging import BlockKriging
 from .engine import location
+from .importsoundings import ImportSoundings
 from .krigefeatures import KrigeFeatures
 from .sampledata import SampleData
 from .setupengine import SetupEngine
 
-ALGORITHMS = (SetupEngine, SampleData, BlockKriging, KrigeFeatures)
+ALGORITHMS = (SetupEngine, SampleData, ImportSoundings, BlockKriging, KrigeFeatures, BinPoints)
 
 
 class TerrakrigProvider(QgsProcessingProvider):

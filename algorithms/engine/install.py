@@ -19,7 +19,7 @@ from .process import Child, stop_if_cancelled
 MODULES = {
     "base": (
         *("numpy", "scipy", "numba", "rasterio", "pyproj"),
-        *("threadpoolctl", "dateutil", "matplotlib", "jinja2"),
+        *("threadpoolctl", "dateutil", "matplotlib", "jinja2", "netCDF4"),
     ),
     "sam": ("torch", "torchvision", "segment_anything"),
     "cluster": ("distributed",),

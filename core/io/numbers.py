@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -36,12 +37,22 @@ def read_numbers(column: Column) -> Floats:
 
 def parse_numbers(texts: Sequence[str]) -> Floats:
     """The whole column decides whether 1,234 is a little over one or over a thousand."""
-    tidy = {text: text.translate(_TIDY) for text in dict.fromkeys(texts)}
+    tidy = {text: _tidy(text) for text in dict.fromkeys(texts)}
     mark = _decimal_mark(list(tidy.values()))
     # Among decimal commas a lone point is a decimal one too, unless points are seen to group.
     groups = mark == "." or any("." in text and "," in text for text in tidy.values())
     numbers = {text: _parse(clean, mark, groups) for text, clean in tidy.items()}
     return np.array([numbers[text] for text in texts], dtype=float)
+
+
+def _tidy(text: str) -> str:
+    """Also reads full-width characters, and a spreadsheet's (5) and 5- as -5."""
+    text = text.translate(_TIDY)
+    if not text.isascii() and re.search("[\uff01-\uff5e]", text):
+        text = unicodedata.normalize("NFKC", text)
+    if text.endswith((")", "-")) and re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):
+        return "-" + text.strip("()-")
+    return text
 
 
 def _parse(text: str, mark: str, groups: bool = True) -> float:

@@ -36,7 +36,7 @@ from qgis.core import (
 
 X, Y, V = scene()
 LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
-IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
+IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures", "importsoundings", "binpoints"}
 
 
 def provider():

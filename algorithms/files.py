@@ -1,0 +1,59 @@
+"""The files that a path, a pattern or a folder stands for."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import UserError
+from .run import Run
+
+
+def input_files(run: Run, endings: Sequence[str]) -> list[Path]:
+    """Those of INPUT, and those in INPUT_FOLDER and below that have one of the endings."""
+    if not (run.is_set("INPUT") or run.is_set("INPUT_FOLDER")):
+        raise UserError(f"Give {run.label('INPUT')} or {run.label('INPUT_FOLDER')}.")
+    found: list[Path] = []
+    for name in filter(run.is_set, ("INPUT", "INPUT_FOLDER")):
+        given = os.path.expanduser(run.read("File", name))
+        if os.path.isdir(given):
+            found += _in_folder(Path(given), endings)
+        elif name == "INPUT":
+            found += _matching(given)
+        else:
+            raise UserError(f"There is no folder '{given}'. Check {run.label(name)}.")
+    # A file that is reached twice is read once.
+    return list({path.resolve(): path.absolute() for path in found}.values())
+
+
+def _matching(pattern: str) -> list[Path]:
+    if os.path.isfile(pattern):
+        return [Path(pattern)]
+    folder, name = os.path.split(pattern)
+    if os.path.isdir(folder):  # whose name may hold brackets
+        pattern = os.path.join(glob.escape(folder), name)
+    files = sorted(filter(Path.is_file, map(Path, glob.glob(pattern, recursive=True))))
+    if not files:
+        raise UserError(
+            f"No file is called or matches '{os.path.join(folder, name)}'. Check the path. In a "
+            "pattern, * stands for any characters."
+        )
+    return files
+
+
+def _in_folder(folder: Path, endings: Sequence[str]) -> list[Path]:
+    files = [
+        path
+        for path in sorted(folder.rglob("*"))
+        if path.suffix.lower() in endings
+        and path.is_file()
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    ]
+    if not files:
+        raise UserError(
+            f"The folder '{folder}' has no file that ends in {', '.join(endings)}. Choose another "
+            "folder, or give a pattern such as folder/*.ext as the input file."
+        )
+    return files
