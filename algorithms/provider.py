@@ -7,11 +7,13 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import __version__
 from ..ui import ICON
+from .binpoints import BinPoints
 from .blockkriging import BlockKriging
 from .crossvalidate import CrossValidate
 from .engine import location
 from .fillgaps import FillGaps
 from .fitvariogram import FitVariogram
+from .importsoundings import ImportSoundings
 from .krigefeatures import KrigeFeatures
 from .sampledata import SampleData
 from .setupengine import SetupEngine
@@ -19,10 +21,12 @@ from .setupengine import SetupEngine
 ALGORITHMS = (
     SetupEngine,
     SampleData,
+    ImportSoundings,
     BlockKriging,
     KrigeFeatures,
     FitVariogram,
     CrossValidate,
+    BinPoints,
     FillGaps,
 )
 

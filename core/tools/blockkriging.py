@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import UserError
 from ...jobs import DateRequest, GridRequest, Kriging, Points, Shapes
 from ..arrays import Floats
-from ..dates import iso, plan_dates
+from ..dates import plan_maps
 from ..feedback import Feedback
 from ..grid import Grid, plan_grid
 from ..io.points import Soundings
@@ -61,7 +61,7 @@ def run(
     footprint_km = (footprint_m[0] / 1000, footprint_m[1] / 1000) if footprint_m else None
     settings = read_settings(kriging, min(footprint_km) if footprint_km else None)
     soundings = read_soundings(points, kriging, feedback)
-    days = _plan_days(dates, soundings, feedback)
+    days = plan_maps(dates, soundings.observations.days, feedback)
     count = 1 if days is None else len(days)
     cells = plan_grid(grid, soundings.crs, soundings.x, soundings.y, count)
     feedback.info(f"Grid: {cells.describe()}.")
@@ -121,21 +121,6 @@ def run(
         "MEAN_SD": float(summary.means("sd").mean()),
         "legends": {key: summary.legend(next(iter(RASTERS[key]))) for key in layouts},
     }
-
-
-def _plan_days(dates: DateRequest, soundings: Soundings, feedback: Feedback) -> Floats | None:
-    observed = soundings.observations.days
-    if observed is None:
-        asked = [day for day in (dates["start"], dates["end"]) if day is not None]
-        if not asked:
-            feedback.info("There is no time field, so the map is purely spatial.")
-            return None
-        feedback.warn("There is no time field, so every date gets the same purely spatial map.")
-        observed = np.array(asked)
-    days = plan_dates(dates, observed)
-    step = f" to {iso(days[-1])}, every {days[1] - days[0]:g} day(s)" if len(days) > 1 else ""
-    feedback.info(f"Dates: {len(days):,}, {'from ' if step else ''}{iso(days[0])}{step}.")
-    return days
 
 
 def _layout(

@@ -37,7 +37,7 @@ from qgis.core import (
 X, Y, V = scene()
 LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
 IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
-IDS |= {"fitvariogram", "crossvalidate", "fillgaps"}
+IDS |= {"fitvariogram", "crossvalidate", "fillgaps", "importsoundings", "binpoints"}
 
 
 def provider():
