@@ -14,6 +14,7 @@ from qgis.core import (
 # From the bottom up: file, name, and whether it is shown.
 LAYERS = (
     ("co2_diagnostics.tif", "Distance to data, 1 June", False),
+    ("co2_binned.tif", "Binned, 1 June", False),
     ("sample/soundings_truth.tif", "Truth, 1 June", False),
     ("co2_sd.tif", "Standard deviation, 1 June", True),
     ("co2.tif", "CO2 estimate, 1 June", True),

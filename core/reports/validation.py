@@ -16,7 +16,7 @@ HEADINGS = {
     "count": "Tested",
     "mae": "MAE",
     "rmse": "RMSE",
-    "rmse_of_first": "RMSE of the first method on the same",
+    "rmse_of_first": "First method's RMSE there",
     "relative_mae": "Relative MAE (%)",
     "relative_rmse": "Relative RMSE (%)",
     "bias": "Bias",
@@ -94,7 +94,7 @@ def _residual_map(where: tuple[Floats, Floats, str], residuals: Floats, label: s
         x, y, size, residuals, cmap="RdBu_r", vmin=-reach, vmax=reach, linewidths=0
     )
     panel.set(xlabel=f"x ({where[2]})", ylabel=f"y ({where[2]})")
-    panel.set_aspect(1, adjustable="datalim")
+    panel.set_aspect(1, adjustable="box")
     panel.ticklabel_format(style="plain", useOffset=False)
     figure.colorbar(dots, label=literal(label), extend="both")
     return figure

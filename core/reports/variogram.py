@@ -44,7 +44,7 @@ def variogram_page(
         figure.legend(title="Time lag (days)", loc="outside right upper")
     caption = (
         "Dots are the data, larger with more pairs. Lines are the model plus measurement errors, "
-        "averaged over directions. A fit by likelihood follows the short lags, which decide the "
+        "at its mean range. A fit by likelihood follows the short lags, which decide the "
         "estimates, and may leave the dots at long ones."
     )
     scores = {NAMES[key]: f"{value:.4g}" for key, value in numbers.items() if value is not None}

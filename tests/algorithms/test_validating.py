@@ -38,7 +38,7 @@ def pm10(data):
 
 def test_the_empirical_variogram_equals_gstats(meuse, data):
     gstat = read_csv(data("meuse/gstat_sample_variogram.csv"), "np", "dist", "gamma")
-    result = fitted(meuse, VARIOGRAM=TEMPORARY, REPORT=TEMPORARY)
+    result = fitted(meuse, ANISOTROPY=1, VARIOGRAM=TEMPORARY, REPORT=TEMPORARY)
     assert result.column("pairs", "VARIOGRAM").tolist() == gstat["np"].tolist()
     assert result.column("distance_km", "VARIOGRAM") == pytest.approx(gstat["dist"] / 1000)
     assert result.column("semivariance", "VARIOGRAM") == pytest.approx(gstat["gamma"])
