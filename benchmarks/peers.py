@@ -5,11 +5,15 @@ import json
 import subprocess
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
+import gpboost
+import gstools
 import numpy as np
 import rasterio
 from kriging import AIRS, DATA, FIELDS, as_layer, measured, scores
+from pykrige.ok import OrdinaryKriging
 from pyproj import Transformer
 
 HERE, NEIGHBOURS = Path(__file__).parent, 64
@@ -40,8 +44,6 @@ def estimates(path):
 
 
 def heaton(folder):
-    import gpboost
-
     path = DATA / "heaton_modis_lst" / "heaton_satellite_all.csv.gz"
     x, y, seen, truth = np.genfromtxt(path, delimiter=",", skip_header=1).T
     known, test = np.isfinite(seen), np.isnan(seen) & np.isfinite(truth)
@@ -66,66 +68,75 @@ def heaton(folder):
     print(f"Heaton, GPBoost: {theirs:.1f} s, {theirs / ours:.1f} times as long, {quality}")
 
 
-def airs(folder):
-    """One given model, point support and equal neighbours, on a plane that all the tools share."""
-    head, *rows = gzip.decompress(AIRS.read_bytes()).decode().splitlines()
-    day, lon, lat, values = np.loadtxt(rows, delimiter=",", usecols=range(3, 7)).T
-    withheld = (day == 8) & (np.arange(len(rows)) % 10 == 0)
-    x, y = Transformer.from_crs(4326, "+proj=eqc +R=6371009 +units=km", always_xy=True).transform(
-        lon, lat
-    )
-    table = np.column_stack([x, y, day, values])
-    np.savetxt(folder / "kept.txt", table[~withheld])
-    np.savetxt(folder / "out.txt", table[withheld])
-    targets, truth = as_layer(folder, "out", head, np.array(rows)[withheld]), values[withheld]
+class Airs:
+    """The AIRS split under a given model, with point support and equal neighbours."""
 
-    def ours(name, kept, terms):
+    def __init__(self, folder):
+        self.folder = folder
+        self.head, *rows = gzip.decompress(AIRS.read_bytes()).decode().splitlines()
+        self.rows, table = np.array(rows), np.loadtxt(rows, delimiter=",", usecols=range(3, 7))
+        self.day, self.lon, self.lat, self.values = table.T
+        self.withheld = (self.day == 8) & (np.arange(len(rows)) % 10 == 0)
+
+    def terrakrig(self, chosen, terms, extent, pixel):
+        """Its accuracy at the targets, and its time a cell over a whole command for 216,000."""
+        folder, out = self.folder, chosen & self.withheld
         (folder / "model.json").write_text(json.dumps({**HEAD, "nugget": 6, "terms": terms}))
-        given = {
-            "INPUT": as_layer(folder, name, head, np.array(rows)[kept]),
-            "NEIGHBOURS": NEIGHBOURS,
-        }
-        given.update(FIELD=FIELDS["FIELD"], TIME_FIELD="date", MODEL=folder / "model.json")
+        kept = as_layer(folder, "kept", self.head, self.rows[chosen & ~out])
+        given = {"INPUT": kept, "FIELD": FIELDS["FIELD"], "TIME_FIELD": "date"}
+        given.update(NEIGHBOURS=NEIGHBOURS, MODEL=folder / "model.json")
+        targets = as_layer(folder, "out", self.head, self.rows[out])
         measured("terrakrig:krigefeatures", TARGETS=targets, OUTPUT=folder / "e.geojson", **given)
         estimate, sd = estimates(folder / "e.geojson")
-        day = {"START": "2003-05-08", "END": "2003-05-08", "EXTENT": "-180,180,-60,90"}
-        grid = {"PIXEL_SIZE": 0.5, "FOOTPRINT": 1e6, "OUTPUT": folder / "map.tif", **day}
-        cell = measured("terrakrig:blockkriging", **given, **grid)[0] / (720 * 300)
-        print(f"{name}, Terrakrig: {1000 * cell:.3f} ms a cell, {scores(estimate - truth, sd)}")
-        return cell
-
-    def beside(name, cell, estimate, variance, seconds):
-        quality, each = scores(estimate - truth, np.sqrt(variance)), seconds / len(truth)
-        print(
-            f"  {name}: {1000 * each:.2f} ms a target, {each / cell:.0f} times as long, {quality}"
+        given.update(START="2003-05-08", END="2003-05-08", EXTENT=extent, PIXEL_SIZE=pixel)
+        seconds, *_ = measured(
+            "terrakrig:blockkriging", FOOTPRINT=1e6, OUTPUT=folder / "map.tif", **given
         )
+        self.truth, self.cell = self.values[out], seconds / load(folder / "map.tif").size
+        print(f"{(chosen & ~out).sum():,} soundings, {out.sum():,} targets")
+        print(f"  Terrakrig: {1000 * self.cell:.3f} ms a cell, {scores(estimate - self.truth, sd)}")
 
-    terms = [{"sill": 2, "space": SPACE, "time": TIME}, {"sill": 1, "space": SPACE}]
-    cell = ours("space-time", ~withheld, [*terms, {"sill": 0.5, "time": TIME}])
-    subprocess.run(["Rscript", HERE / "gstat.R", str(NEIGHBOURS)], cwd=folder, check=True)
-    estimate, variance, seconds = np.loadtxt(folder / "gstat.txt").T
-    beside("gstat krigeST", cell, estimate, variance, seconds[0])
+    def beside(self, name, estimate, variance, seconds):
+        quality, each = scores(estimate - self.truth, np.sqrt(variance)), seconds / len(self.truth)
+        print(f"  {name}: {1000 * each:.2f} ms, {each / self.cell:.0f} times as long, {quality}")
 
-    today = (day == 8) & ~withheld
-    cell = ours("one-day", today, [{"sill": 3, "space": SPACE}])
-    data, wanted = (lon[today], lat[today], values[today]), (lon[withheld], lat[withheld])
-    for name, solver in (("PyKrige", pykrige), ("GSTools, no moving window", gstools)):
-        found, seconds = timed(lambda solver=solver: solver(data, wanted))
-        beside(name, cell, *map(np.asarray, found), seconds)
+    def space_time(self):
+        terms = [{"sill": 2, "space": SPACE, "time": TIME}, {"sill": 1, "space": SPACE}]
+        self.terrakrig(self.day > 0, [*terms, {"sill": 0.5, "time": TIME}], "-180,180,-60,90", 0.5)
+        # krigeST searches for neighbours on a plane.
+        plane = Transformer.from_crs(4326, "+proj=eqc +R=6371009 +units=km", always_xy=True)
+        table = np.column_stack([*plane.transform(self.lon, self.lat), self.day, self.values])
+        np.savetxt(self.folder / "kept.txt", table[~self.withheld])
+        np.savetxt(self.folder / "out.txt", table[self.withheld])
+        subprocess.run(["Rscript", HERE / "gstat.R", str(NEIGHBOURS)], cwd=self.folder, check=True)
+        estimate, variance, seconds = np.loadtxt(self.folder / "gstat.txt").T
+        self.beside("gstat krigeST", estimate, variance, seconds[0])
+
+    def one_day(self):
+        """A quarter of the globe, since both peers build the matrix of all the observations."""
+        chosen = (self.day == 8) & (self.lon >= 0) & (self.lon < 90)
+        self.terrakrig(chosen, [{"sill": 3, "space": SPACE}], "0,90,-60,90", 0.25)
+        kept, out = chosen & ~self.withheld, chosen & self.withheld
+        data, wanted = (
+            (self.lon[kept], self.lat[kept], self.values[kept]),
+            (self.lon[out], self.lat[out]),
+        )
+        for name, solver in (
+            ("PyKrige", with_pykrige),
+            ("GSTools, no moving window", with_gstools),
+        ):
+            found, seconds = timed(partial(solver, data, wanted))
+            self.beside(name, *map(np.asarray, found), seconds)
 
 
-def pykrige(data, wanted):
-    from pykrige.ok import OrdinaryKriging
-
+def with_pykrige(data, wanted):
     # Its exponential range is three times the usual one, and in degrees.
     model = {"psill": 3, "range": 3 * 640 / 111.195, "nugget": 6}
     kriging = OrdinaryKriging(*data, "exponential", model, coordinates_type="geographic")
     return kriging.execute("points", *wanted, backend="loop", n_closest_points=NEIGHBOURS)
 
 
-def gstools(data, wanted):
-    import gstools
-
+def with_gstools(data, wanted):
     model = gstools.Exponential(latlon=True, var=3, len_scale=640, nugget=6, geo_scale=6371.009)
     kriging = gstools.krige.Ordinary(model, (data[1], data[0]), data[2], pseudo_inv=False)
     return kriging(wanted[::-1])
@@ -134,4 +145,6 @@ def gstools(data, wanted):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         heaton(Path(scratch))
-        airs(Path(scratch))
+        airs = Airs(Path(scratch))
+        airs.space_time()
+        airs.one_day()
