@@ -129,6 +129,11 @@ class Kriger:
         return self._settings.method == Method.PUBLISHED
 
     @property
+    def is_literal(self) -> bool:
+        """Whether neighbours and footprints follow the paper's rules to the letter."""
+        return bool(self._settings.neighbours) or self.is_published
+
+    @property
     def neighbour_count(self) -> int:
         """Where they are chosen by covariance."""
         return self._settings.neighbours or PUBLISHED_NEIGHBOURS
@@ -141,11 +146,11 @@ class Kriger:
 
     def neighbourhood(self, detail_km: float = 0.0, for_shapes: bool = False) -> Neighbourhood:
         """Prepare the search for supports in which nothing finer than `detail_km` matters."""
-        settings, uniform = self._settings, self.node_count == 1
+        uniform = self.node_count == 1
         arguments = (self._table, self._source.structure, self._overall)
         if self._constant:
             return self._all._replace(size=1, shared=False)
-        if settings.neighbours or self.is_published:
+        if self.is_literal:
             around = self._all
         else:
             around = balanced_neighbours(*arguments, uniform, detail_km, for_shapes, self._executor)
@@ -158,7 +163,7 @@ class Kriger:
         rest, kept = copy.copy(self), ~withheld[self._order]
         rest._table = table = self._table[kept]
         rest._all = around = self._by_covariance(table)
-        if not (self._constant or self._settings.neighbours or self.is_published):
+        if not (self._constant or self.is_literal):
             model, speed = (self._source.structure, self._overall), like.rule.speed
             uniform = self.node_count == 1
             around = balanced_neighbours(table, *model, uniform, 0.0, False, self._executor, speed)

@@ -61,7 +61,7 @@ def krige_maps(
     patches = min(
         max(math.ceil(FEWEST_PATCHES * ranges_a_cell), FEWEST_PATCHES), MOST_POINTS_A_SIDE
     )
-    rule = CellRule(request.footprint_km, kriger.is_published, patches)
+    rule = CellRule(request.footprint_km, kriger.is_literal, patches)
     is_point = request.footprint_km is not None and min(request.footprint_km) >= cell_km
     around = kriger.neighbourhood(0.0 if is_point else cell_km / FEWEST_PATCHES)
 

@@ -93,7 +93,7 @@ def fit_kriger(
             feedback.info(f"Its parameters are refitted locally, at {kriger.node_count} nodes.")
     elif kriger.is_published and not overall_only:
         feedback.info("The covariance is fitted anew for every estimate, as published.")
-    if (settings.neighbours or kriger.is_published) and not overall_only:
+    if kriger.is_literal and not overall_only:
         count = min(kriger.neighbour_count, len(observations.values))
         feedback.info(f"Each estimate uses the {count:,} observations that covary most with it.")
     return kriger

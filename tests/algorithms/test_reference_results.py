@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from harness import TEMPORARY, at, covariance_file, layer_of, maps, points, read_csv, scene
 from qgis.PyQt.QtCore import QDate
+from reference import kriging as oracle
 
 LOG_ZINC = [{"sill": 0.59, "space": {"model": "spherical", "range": 897}}]
 
@@ -46,6 +47,26 @@ def test_gstats_published_block_with_40_neighbours(meuse, tmp_path):
     polygon = at(meuse, layer_of("Polygon", [f"Polygon (({ring}))"], "EPSG:28992"), **given)
     assert polygon.column("estimate")[0] == pytest.approx(268.7324, rel=1e-3)
     assert polygon.column("sd")[0] ** 2 == pytest.approx(19568.76, rel=0.02)
+
+
+def test_a_space_time_map_on_the_globe_equals_the_oracle(tmp_path):
+    rng = np.random.default_rng(0)
+    lon, lat, values, errors = rng.uniform([170, 30, 0, 0], [190, 50, 9, 1], (600, 4)).T
+    days = rng.integers(1, 6, 600)
+    space, time = {"model": "exponential", "range": 640}, {"model": "gaussian", "range": 0.8}
+    terms = [{"sill": 2, "space": space, "time": time}, {"sill": 1, "space": space}]
+    dates = [QDate(2003, 5, int(day)) for day in days]
+    result = maps(
+        points(lon, lat, "EPSG:4326", v=values, e=errors, t=dates),
+        MODEL=covariance_file(tmp_path, terms, "km", nugget=0.5),
+        **{"TIME_FIELD": "t", "ERROR_FIELD": "e", "START": "2003-05-03", "END": "2003-05-03"},
+        **{"EXTENT": "180,181,33,40", "PIXEL_SIZE": 1, "FOOTPRINT": 45000, "NEIGHBOURS": 40},
+    )
+    seen = ({"terms": terms, "nugget": 0.5}, oracle.on_globe(lon, lat), days, values, errors)
+    for row, y in enumerate(np.arange(39.5, 33, -1)):
+        support, centre = oracle.footprints_in_cell(180.5, y, 1, 45), oracle.on_globe(180.5, y)
+        found = (result.cube()[0, row, 0], result.cube("OUTPUT_SD")[0, row, 0] ** 2)
+        assert found == pytest.approx(oracle.krige(*seen, support, 3, 40, centre), abs=1e-5)
 
 
 @pytest.fixture(scope="module")
