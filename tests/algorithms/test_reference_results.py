@@ -59,8 +59,14 @@ def test_a_space_time_map_on_the_globe_equals_the_oracle(tmp_path):
     result = maps(
         points(lon, lat, "EPSG:4326", v=values, e=errors, t=dates),
         MODEL=covariance_file(tmp_path, terms, "km", nugget=0.5),
-        **{"TIME_FIELD": "t", "ERROR_FIELD": "e", "START": "2003-05-03", "END": "2003-05-03"},
-        **{"EXTENT": "180,181,33,40", "PIXEL_SIZE": 1, "FOOTPRINT": 45000, "NEIGHBOURS": 40},
+        TIME_FIELD="t",
+        ERROR_FIELD="e",
+        START="2003-05-03",
+        END="2003-05-03",
+        EXTENT="180,181,33,40",
+        PIXEL_SIZE=1,
+        FOOTPRINT=45000,
+        NEIGHBOURS=40,
     )
     seen = ({"terms": terms, "nugget": 0.5}, oracle.on_globe(lon, lat), days, values, errors)
     for row, y in enumerate(np.arange(39.5, 33, -1)):
