@@ -20,6 +20,11 @@ def iso(day: float) -> str:
     return f"{np.datetime64(round(day * SECONDS_A_DAY), 's')}Z"
 
 
+def check_period(start: float | None, end: float | None) -> None:
+    if start is not None and end is not None and end < start:
+        raise UserError(f"The end, {iso(end)}, is before the start, {iso(start)}. Swap them.")
+
+
 def plan_maps(request: DateRequest, observed: Floats | None, feedback: Feedback) -> Floats | None:
     """The instants of the maps, written to the log. None for one map without a time."""
     if observed is None:
@@ -57,8 +62,7 @@ def plan_dates(request: DateRequest, observed: Floats) -> Floats:
             start = end - step * max(0, math.floor((end - math.floor(times[0])) / step))
     if end is None:
         end = max(start, times[-1], math.floor(times[-1]) + start % 1 if step >= 1 else start)
-    if end < start:
-        raise UserError(f"The end, {iso(end)}, is before the start, {iso(start)}. Swap them.")
+    check_period(start, end)
     count = math.floor((end - start + 0.5 / SECONDS_A_DAY) / step) + 1
     if count > MOST_DATES:
         raise UserError(

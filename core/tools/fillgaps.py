@@ -12,7 +12,7 @@ from ...errors import UserError
 from ...jobs import Kriging, Raster, Shapes
 from ..arrays import Bools, Floats
 from ..feedback import Feedback
-from ..grid import Grid, Tile
+from ..grid import Tile
 from ..io.cubes import read_covariates, read_cube
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
 from ..io.shapes import read_mask
@@ -91,7 +91,7 @@ def run(
             np.copyto(sd[group], filled.sd, where=holes[group])
             statuses += filled.statuses
     for key, layout in layouts.items():
-        _write(Path(outputs[key]), layout, grid, values if key == "OUTPUT" else sd)
+        _write(Path(outputs[key]), layout, values if key == "OUTPUT" else sd)
     return {
         "FILLED": int((holes & np.isfinite(values)).sum()),
         "FLAGGED": report_statuses(statuses, feedback),
@@ -102,7 +102,7 @@ def run(
     }
 
 
-def _write(path: Path, layout: RasterLayout, grid: Grid, values: Floats) -> None:
+def _write(path: Path, layout: RasterLayout, values: Floats) -> None:
     with raster_writer(path, layout) as writer:
         for band, image in enumerate(values):
-            writer.write(band, Tile(0, 0, grid.columns, grid.rows), image)
+            writer.write(band, Tile(0, 0, layout.grid.columns, layout.grid.rows), image)

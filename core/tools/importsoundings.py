@@ -13,7 +13,7 @@ from pyproj import CRS
 from ...errors import UserError
 from ...jobs import Reading
 from ..arrays import Bools, Floats
-from ..dates import SECONDS_A_DAY, iso
+from ..dates import SECONDS_A_DAY, check_period, iso
 from ..feedback import Feedback
 from ..io.granule import Granule
 from ..io.netcdf import is_netcdf
@@ -52,9 +52,7 @@ def run(
     feedback: Feedback,
 ) -> dict[str, Any]:
     """Writes a row of raw float64 a sounding to `results`: x, y, day, value and error."""
-    start, end = period
-    if start is not None and end is not None and end < start:
-        raise UserError(f"The end, {iso(end)}, is before the start, {iso(start)}. Swap them.")
+    check_period(*period)
     once, read = _without_repeats(feedback), []
     first: Kept | None = None
     feedback.stage(0.0, 0.5)
