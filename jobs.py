@@ -84,11 +84,17 @@ class Reading(TypedDict):
     ignore_quality: bool
 
 
-class Legend(TypedDict):
-    """What a style needs to know of an output."""
-
+class Range(TypedDict):
     low: float
     high: float
+
+
+class Legend(Range, total=False):
+    """What a style needs to know of an output."""
+
+    classes: list[tuple[int, str]]  # values with their labels, in place of a ramp
+    unit: str  # where only the engine knows it
+    band: int  # from 1, where the first is not the one to show
 
 
 class Raster(TypedDict):

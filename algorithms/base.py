@@ -19,7 +19,13 @@ from ..errors import UserError
 from ..ui import ICON
 from .run import Run
 
-GROUPS = {"prepare": "Prepare data", "kriging": "Kriging"}
+GROUPS = {
+    "prepare": "Prepare data",
+    "kriging": "Kriging",
+    "covariance": "Space-time covariance",
+    "downscaling": "Field-scale downscaling",
+    "evapotranspiration": "Evapotranspiration and its uncertainty",
+}
 
 
 class Algorithm(QgsProcessingAlgorithm):

@@ -16,6 +16,8 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
 )
 from qgis.core import QgsProcessingParameterDefinition as Parameter
 
@@ -35,6 +37,14 @@ def advanced(parameter: Parameter) -> Parameter:
 
 def layer(name: str, label: str, text: str, *kinds: Any, optional: bool = False) -> Parameter:
     return described(QgsProcessingParameterFeatureSource(name, label, kinds, None, optional), text)
+
+
+def raster(name: str, label: str, text: str, optional: bool = False) -> Parameter:
+    return described(QgsProcessingParameterRasterLayer(name, label, None, optional), text)
+
+
+def words(name: str, label: str, text: str, default: str | None = None) -> Parameter:
+    return described(QgsProcessingParameterString(name, label, default, optional=True), text)
 
 
 def field(name: str, label: str, text: str, parent: str, optional: bool = True) -> Parameter:
@@ -91,6 +101,12 @@ def raster_output(name: str, label: str, text: str, by_default: bool = True) -> 
 def table_output(name: str, label: str, text: str) -> Parameter:
     kind = QgsProcessing.SourceType.TypeVector
     return described(QgsProcessingParameterFeatureSink(name, label, kind, optional=True), text)
+
+
+def polygon_output(name: str, label: str, text: str) -> Parameter:
+    """All but OUTPUT are optional."""
+    sink = QgsProcessingParameterFeatureSink(name, label, POLYGONS, optional=name != "OUTPUT")
+    return described(sink, text)
 
 
 def report() -> Parameter:

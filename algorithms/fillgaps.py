@@ -3,9 +3,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterRasterLayer
+from qgis.core import QgsProcessingOutputNumber
 
-from ..errors import UserError
 from ..ui.styles import MAGMA, Style
 from . import declare, kriging
 from .base import Algorithm
@@ -26,8 +25,9 @@ class FillGaps(Algorithm):
     TITLE, GROUP, TAGS = "Fill gaps in a raster", "kriging", "cloud,holes,nodata,interpolate,cube"
 
     def declare(self) -> Iterable[Any]:
-        yield declare.described(
-            QgsProcessingParameterRasterLayer("INPUT", "Raster or time cube"),
+        yield declare.raster(
+            "INPUT",
+            "Raster or time cube",
             "Gaps are no-data, NaN and customary fill values. Scale and offset are applied.",
         )
         yield declare.layer(
@@ -45,9 +45,7 @@ class FillGaps(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
-        layer, unit = run.read("RasterLayer", "INPUT"), run.text("UNIT")
-        if layer is None:
-            raise UserError(run.algorithm.invalidRasterError(run.parameters, "INPUT"))
+        layer, unit = run.raster("INPUT"), run.text("UNIT")
         run.outputs.file("OUTPUT", Style(f"{layer.name()}: filled", unit=unit))
         run.outputs.file("OUTPUT_SD", Style(f"{layer.name()}: standard deviation", MAGMA, unit))
         return run.call(

@@ -7,7 +7,6 @@ from typing import Any
 
 from qgis.core import (
     QgsFeature,
-    QgsField,
     QgsFields,
     QgsProcessing,
     QgsProcessingParameterFeatureSink,
@@ -22,6 +21,7 @@ from .columns import time_fields, write_column
 from .engine.process import watched
 from .layers import export_shapes, features, field_name, time_columns
 from .run import Run
+from .tables import extended_fields
 
 NEW_FIELDS = {
     "estimate": QVariant.Double,
@@ -103,7 +103,7 @@ class KrigeFeatures(Algorithm):
             results=str(estimates),
         )
         filled = _filled(run, rows, array("d", estimates.read_bytes()))
-        extended = _extended(fields, run)
+        extended = extended_fields(run, fields, NEW_FIELDS)
         run.outputs.write_features(
             "OUTPUT", extended, targets.wkbType(), targets.sourceCrs(), filled
         )
@@ -113,20 +113,6 @@ class KrigeFeatures(Algorithm):
 def _namesake(fields: QgsFields, name: str) -> str:
     index = fields.lookupField(name) if name else -1
     return str(fields[index].name()) if index >= 0 else ""
-
-
-def _extended(fields: QgsFields, run: Run) -> QgsFields:
-    extended = QgsFields()
-    for field in map(QgsField, fields):
-        name = field.name()
-        if name.lower() in NEW_FIELDS:
-            while max(fields.lookupField(field.name()), extended.lookupField(field.name())) >= 0:
-                field.setName(f"{field.name()}_old")
-            run.feedback.pushWarning(f"The targets' field '{name}' is kept as '{field.name()}'.")
-        extended.append(field)
-    for name, kind in NEW_FIELDS.items():
-        extended.append(QgsField(name, kind))
-    return extended
 
 
 def _filled(run: Run, rows: list[QgsFeature], numbers: array[float]) -> Iterator[QgsFeature]:

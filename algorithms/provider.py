@@ -2,33 +2,28 @@
 
 from __future__ import annotations
 
+import importlib
+import pkgutil
+from collections.abc import Iterator
+from pathlib import Path
+
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import __version__
 from ..ui import ICON
-from .binpoints import BinPoints
-from .blockkriging import BlockKriging
-from .crossvalidate import CrossValidate
+from .base import Algorithm
 from .engine import location
-from .fillgaps import FillGaps
-from .fitvariogram import FitVariogram
-from .importsoundings import ImportSoundings
-from .krigefeatures import KrigeFeatures
-from .sampledata import SampleData
-from .setupengine import SetupEngine
 
-ALGORITHMS = (
-    SetupEngine,
-    SampleData,
-    ImportSoundings,
-    BlockKriging,
-    KrigeFeatures,
-    FitVariogram,
-    CrossValidate,
-    BinPoints,
-    FillGaps,
-)
+
+def algorithm_classes() -> Iterator[type[Algorithm]]:
+    """Those that the modules of this package define."""
+    for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
+        module = importlib.import_module(f"{__package__}.{found.name}")
+        for member in vars(module).values():
+            is_own = isinstance(member, type) and member.__module__ == module.__name__
+            if is_own and Algorithm in member.__mro__[1:]:
+                yield member
 
 
 class TerrakrigProvider(QgsProcessingProvider):
@@ -56,7 +51,7 @@ class TerrakrigProvider(QgsProcessingProvider):
         location.remove_setting()
 
     def loadAlgorithms(self) -> None:
-        for algorithm in ALGORITHMS:
+        for algorithm in algorithm_classes():
             self.addAlgorithm(algorithm())
 
     def supportsNonFileBasedOutput(self) -> bool:

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingUtils,
     QgsProperty,
+    QgsRasterLayer,
 )
 
 from ..errors import UserError
@@ -99,6 +100,12 @@ class Run:
                 "it the CRS that its coordinates are in: EPSG:4326 for longitude and latitude."
             )
         return source
+
+    def raster(self, name: str) -> QgsRasterLayer:
+        layer = self.read("RasterLayer", name)
+        if layer is None:
+            raise UserError(self.algorithm.invalidRasterError(self.parameters, name))
+        return layer
 
     def crs(
         self, name: str, otherwise: QgsCoordinateReferenceSystem

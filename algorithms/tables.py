@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
@@ -13,6 +14,7 @@ from qgis.core import (
     QgsFields,
     QgsGeometry,
     QgsPointXY,
+    QgsProcessingFeatureSource,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QVariant
@@ -24,27 +26,77 @@ TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "U": QVariant.String}
 
 
 def table_path(run: Run, name: str) -> str:
+    """Where core/io/columns.py is to write the table for a sink."""
     return str(run.scratch / f"{name}.json")
 
 
 def fill_sink(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = None) -> None:
-    """From `table_path`, which core/io/columns.py wrote. With a CRS, x and y become points."""
+    """With a CRS, a column `wkt` becomes multipolygons, or else x and y become points."""
     if not run.is_set(name):
         return
     columns = json.loads(Path(table_path(run, name)).read_bytes())
-    places = [columns.pop(axis)["values"] for axis in "xy"] if crs else []
+    kind, geometries = QgsWkbTypes.Type.NoGeometry, None
+    if crs and "wkt" in columns:
+        kind = QgsWkbTypes.Type.MultiPolygon
+        geometries = map(_multipolygon, columns.pop("wkt")["values"])
+    elif crs:
+        kind, places = QgsWkbTypes.Type.Point, [columns.pop(axis)["values"] for axis in "xy"]
+        geometries = map(QgsGeometry.fromPointXY, map(QgsPointXY, *places))
     fields = QgsFields()
     for heading, column in columns.items():
         fields.append(QgsField(heading, TYPES[column["kind"]]))
 
     def features() -> Iterator[QgsFeature]:
-        for k, row in enumerate(zip(*(column["values"] for column in columns.values()))):
+        for row in _rows(columns):
             feature = QgsFeature(fields)
             feature.setAttributes(list(row))
-            if places:
-                feature.setGeometry(QgsGeometry.fromPointXY(QgsPointXY(places[0][k], places[1][k])))
+            if geometries:
+                feature.setGeometry(next(geometries))
             yield feature
 
-    kind = QgsWkbTypes.Type.Point if crs else QgsWkbTypes.Type.NoGeometry
     rows = watched(features(), run.feedback)
     run.outputs.write_features(name, fields, kind, crs or QgsCoordinateReferenceSystem(), rows)
+
+
+def extend_sink(
+    run: Run, name: str, source: QgsProcessingFeatureSource, members: Iterable[QgsFeature]
+) -> None:
+    """The `members` of a source with all their fields, and a row of the table after each."""
+    if not run.is_set(name):
+        return
+    columns = json.loads(Path(table_path(run, name)).read_bytes())
+    added = {heading: TYPES[column["kind"]] for heading, column in columns.items()}
+
+    def features() -> Iterator[QgsFeature]:
+        for member, row in zip(watched(members, run.feedback), _rows(columns)):
+            feature = QgsFeature(member)
+            feature.setAttributes([*member.attributes(), *row])
+            yield feature
+
+    fields = extended_fields(run, source.fields(), added)
+    run.outputs.write_features(name, fields, source.wkbType(), source.sourceCrs(), features())
+
+
+def extended_fields(run: Run, fields: QgsFields, added: dict[str, Any]) -> QgsFields:
+    """A field that already has the name of a new one is kept, as name_old."""
+    extended = QgsFields()
+    for field in map(QgsField, fields):
+        name = field.name()
+        if name.lower() in added:
+            while max(fields.lookupField(field.name()), extended.lookupField(field.name())) >= 0:
+                field.setName(f"{field.name()}_old")
+            run.feedback.pushWarning(f"The field '{name}' is kept as '{field.name()}'.")
+        extended.append(field)
+    for name, kind in added.items():
+        extended.append(QgsField(name, kind))
+    return extended
+
+
+def _rows(columns: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+    return zip(*(column["values"] for column in columns.values()))
+
+
+def _multipolygon(text: str) -> QgsGeometry:
+    geometry = QgsGeometry.fromWkt(text)
+    geometry.convertToMultiType()
+    return geometry

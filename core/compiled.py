@@ -22,15 +22,18 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
+PACKAGES: set[str] = set()  # those whose compiled functions have been imported
 
 
 def compiled(function: Function) -> Function:
     """Compile with Numba, cache on disk, and release the interpreter lock while running."""
+    PACKAGES.add(function.__module__.split(".")[-2])
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def inner(function: Function) -> Function:
     """As `compiled`, for a function that makes no array and so needs no reference counting."""
+    PACKAGES.add(function.__module__.split(".")[-2])
     return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,21 @@ class Grid:
         """West, south, east, north."""
         east, south = self.west + self.columns * self.pixel_x, self.north - self.rows * self.pixel_y
         return self.west, south, east, self.north
+
+    @property
+    def whole(self) -> Tile:
+        return Tile(0, 0, self.columns, self.rows)
+
+    def part(self, tile: Tile) -> Grid:
+        west, north = self.west + tile.column * self.pixel_x, self.north - tile.row * self.pixel_y
+        return replace(self, west=west, north=north, columns=tile.columns, rows=tile.rows)
+
+    def clip(self, tile: Tile) -> Tile:
+        """The part of a tile that is on the grid. It may have no rows or no columns."""
+        column, row = max(tile.column, 0), max(tile.row, 0)
+        columns = min(tile.column + tile.columns, self.columns) - column
+        rows = min(tile.row + tile.rows, self.rows) - row
+        return Tile(column, row, max(columns, 0), max(rows, 0))
 
     def tiles(self) -> Iterator[Tile]:
         for row in range(0, self.rows, TILE):

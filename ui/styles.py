@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
     QgsMapLayer,
+    QgsPalettedRasterRenderer,
     QgsProcessingContext,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterLayer,
     QgsRasterShader,
+    QgsRendererCategory,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
     QgsSymbol,
@@ -33,10 +36,11 @@ VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde7
 MAGMA = "#000004 #1d1147 #51127c #832681 #b73779 #e75263 #fc8961 #fec488 #fcfdbf"
 CIVIDIS = "#00224e #1a386f #434e6c #61656f #7d7c78 #9b9476 #bcae6c #dec958 #fee838"
 BLUE_RED = "#2166ac #67a9cf #d1e5f0 #f0f0f0 #fddbc7 #ef8a62 #b2182b"  # diverging
+DISTINCT = "#d9d9d9 #e69f00 #56b4e9 #009e73 #f0e442 #0072b2 #d55e00 #cc79a7 #000000"  # for classes
 CLASSES = 7
 ONE_PIXEL = (
     '<VRTDataset rasterXSize="1" rasterYSize="1"><GeoTransform>0,1,0,0,0,-1</GeoTransform>'
-    '<VRTRasterBand dataType="Float32" band="1"/></VRTDataset>'
+    "{}</VRTDataset>"
 )
 MARK = "terrakrig/style"
 
@@ -46,7 +50,11 @@ _waiting: list[_Styler] = []
 
 @dataclass(frozen=True)
 class Style:
-    """A ramp over the first band of a raster, or over a `field` of a vector layer."""
+    """A ramp over the first band of a raster, or over a `field` of a vector layer.
+
+    A legend with classes spreads them over the ramp. With `DISTINCT`, class 0 is grey and the
+    others take its further colours in turn.
+    """
 
     name: str
     colours: str = VIRIDIS
@@ -61,11 +69,43 @@ def apply_style(layer: QgsMapLayer, style: Style, legend: Legend) -> None:
     # Round the ends to what a legend can show.
     digits = 1 - math.floor(math.log10(legend["high"] - legend["low"]))
     low, high = round(legend["low"], digits), round(legend["high"], digits)
-    if isinstance(layer, QgsRasterLayer):
-        layer.setRenderer(_raster_renderer(layer, style, ramp, low, high, len(colours)))
-    elif layer.isSpatial() and QgsSymbol.defaultSymbol(layer.geometryType()) is not None:
+    style, band = replace(style, unit=style.unit or legend.get("unit", "")), legend.get("band", 1)
+    classes = _coloured(legend.get("classes", []), style, ramp)
+    if isinstance(layer, QgsRasterLayer) and classes:
+        entries = [QgsPalettedRasterRenderer.Class(*entry) for entry in classes]
+        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), band, entries))
+    elif isinstance(layer, QgsRasterLayer):
+        layer.setRenderer(_raster_renderer(layer, band, style, ramp, low, high, len(colours)))
+    elif not layer.isSpatial() or QgsSymbol.defaultSymbol(layer.geometryType()) is None:
+        pass
+    elif classes:
+        categories = [QgsRendererCategory(v, _symbol(layer, c), text) for v, c, text in classes]
+        layer.setRenderer(QgsCategorizedSymbolRenderer(style.field, categories))
+    else:
         layer.setRenderer(_vector_renderer(layer, style, ramp, low, high, digits))
     layer.setCustomProperty(MARK, True)
+
+
+def _coloured(
+    classes: list[tuple[int, str]], style: Style, ramp: Any
+) -> list[tuple[int, QColor, str]]:
+    if style.colours != DISTINCT:
+        last = max(len(classes) - 1, 1)
+        return [(value, ramp.color(k / last), text) for k, (value, text) in enumerate(classes)]
+    grey, *others = map(QColor, DISTINCT.split())
+    return [(v, others[(v - 1) % len(others)] if v else grey, text) for v, text in classes]
+
+
+def _symbol(layer: QgsVectorLayer, colour: QColor) -> QgsSymbol:
+    """Without a dark outline, which would hide the colours of small features."""
+    symbol = QgsSymbol.defaultSymbol(layer.geometryType())
+    symbol.setColor(colour)
+    if symbol.symbolLayer(0).layerType() == "SimpleMarker":
+        symbol.symbolLayer(0).setStrokeStyle(Qt.PenStyle.NoPen)
+    elif symbol.symbolLayer(0).layerType() == "SimpleFill":
+        symbol.symbolLayer(0).setStrokeColor(colour.darker(115))
+        symbol.symbolLayer(0).setStrokeWidth(0)
+    return symbol
 
 
 def save_style(path: Path, style: Style, legend: Legend) -> None:
@@ -77,7 +117,8 @@ def save_style(path: Path, style: Style, legend: Legend) -> None:
         # Opening the raster itself would have QGIS count its histograms, and leave them beside it.
         options = QgsRasterLayer.LayerOptions(False)
         options.skipCrsValidation = True
-        layer = QgsRasterLayer(ONE_PIXEL, style.name, "gdal", options)
+        bands = '<VRTRasterBand dataType="Float32"/>' * legend.get("band", 1)
+        layer = QgsRasterLayer(ONE_PIXEL.format(bands), style.name, "gdal", options)
     if layer.isValid():
         apply_style(layer, style, legend)
         layer.saveNamedStyle(str(path.with_suffix(".qml")))
@@ -107,7 +148,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
 
 def _raster_renderer(
-    layer: QgsRasterLayer, style: Style, ramp: Any, low: float, high: float, stops: int
+    layer: QgsRasterLayer, band: int, style: Style, ramp: Any, low: float, high: float, stops: int
 ) -> QgsSingleBandPseudoColorRenderer:
     function = QgsColorRampShader(low, high, ramp)
     items = []
@@ -123,7 +164,7 @@ def _raster_renderer(
     function.setLegendSettings(labels)
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(function)
-    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     return renderer
@@ -137,10 +178,7 @@ def _vector_renderer(
     edges, ranges = [-1e300, *cuts, 1e300], []
     labels = [f"{lower:g} to {upper:g}" for lower, upper in zip(cuts, cuts[1:])]
     for k, label in enumerate([f"up to {cuts[0]:g}", *labels, f"over {cuts[-1]:g}"]):
-        symbol = QgsSymbol.defaultSymbol(layer.geometryType())
-        symbol.setColor(ramp.color(k / (CLASSES - 1)))
-        if symbol.symbolLayer(0).layerType() == "SimpleMarker":
-            symbol.symbolLayer(0).setStrokeStyle(Qt.PenStyle.NoPen)
+        symbol = _symbol(layer, ramp.color(k / (CLASSES - 1)))
         text = f"{label} {style.unit}".strip()
         ranges.append(QgsRendererRange(edges[k], edges[k + 1], symbol, text))
     renderer = QgsGraduatedSymbolRenderer(style.field, ranges)

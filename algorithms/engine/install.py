@@ -20,6 +20,7 @@ MODULES = {
     "base": (
         *("numpy", "scipy", "numba", "rasterio", "pyproj"),
         *("threadpoolctl", "dateutil", "matplotlib", "jinja2", "netCDF4"),
+        *("sklearn", "skimage"),
     ),
     "sam": ("torch", "torchvision", "segment_anything"),
     "cluster": ("distributed",),

@@ -84,9 +84,14 @@ def _decimal_mark(texts: list[str]) -> str:
 
 def is_fill(values: Floats, nodata: float | None = None) -> Bools:
     """A customary fill value counts as one unless ordinary values lie within a fifth of it."""
-    hits = {fill: _equals(values, fill) for fill in FILL_VALUES}
-    fills = np.isfinite(values) & (np.abs(values) > NEVER_DATA)
-    ordinary = values[~np.logical_or.reduce(list(hits.values()))]
+    least = float(np.fmin.reduce(values, None, initial=np.inf))
+    greatest = float(np.fmax.reduce(values, None, initial=-np.inf))
+    in_range = [f for f in FILL_VALUES if least - abs(f) / 1e6 <= f <= greatest + abs(f) / 1e6]
+    hits = {fill: _equals(values, fill) for fill in in_range}
+    fills = np.zeros(values.shape, dtype=bool)
+    if max(-least, greatest) > NEVER_DATA:
+        fills = np.isfinite(values) & (np.abs(values) > NEVER_DATA)
+    ordinary = values[~np.logical_or.reduce(list(hits.values()))] if hits else values
     for fill, hit in hits.items():
         if hit.any() and not (np.abs(ordinary - fill) < abs(fill) / 5).any():
             fills |= hit

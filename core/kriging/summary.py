@@ -9,6 +9,7 @@ import numpy as np
 from ...jobs import Legend
 from ..arrays import Floats
 from ..grid import Grid
+from ..legends import legend_of
 from .maps import Sheet
 from .status import count_statuses
 
@@ -53,10 +54,3 @@ class MapSummary:
         """One range for all the dates."""
         values = np.concatenate([layers[name].ravel() for layers in self.previews.values()])
         return legend_of(values if np.isfinite(values).any() else self.means(name))
-
-
-def legend_of(values: Floats) -> Legend:
-    """From the 1st to the 99th percentile, and never empty."""
-    known = values[np.isfinite(values)]
-    low, high = map(float, np.percentile(known, [1, 99])) if len(known) else (0.0, 1.0)
-    return {"low": low, "high": high if high > low else low + (abs(low) / 100 or 1.0)}

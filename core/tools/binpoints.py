@@ -17,7 +17,7 @@ from ..feedback import Feedback
 from ..grid import plan_grid
 from ..io.points import read_points
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
-from ..kriging.summary import legend_of
+from ..legends import legend_of
 
 
 def run(

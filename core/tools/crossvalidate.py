@@ -17,8 +17,8 @@ from ..io.columns import write_columns
 from ..io.points import Soundings
 from ..kriging import validation
 from ..kriging.kriger import KrigingSettings
-from ..kriging.summary import legend_of
 from ..kriging.validation import Scheme, Trial
+from ..legends import legend_of
 from ..space import unit_name
 from ..tasks import thread_pool
 from .kriging import fit_kriger, read_settings, read_soundings

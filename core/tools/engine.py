@@ -7,23 +7,18 @@ is [kind, content], where kind is info, warning, progress, and last of all resul
 
 from __future__ import annotations
 
-import hashlib
 import importlib
 import json
 import os
 import shutil
 import sys
 import threading
-import time
 from pathlib import Path
 from typing import Any
 
 from ...errors import UserError
 from ..feedback import Feedback, Listener
-
-CORE = Path(__file__).resolve().parents[1]
-NOT_COMPILED = ("io", "reports", "tools")
-STALE_AFTER_SECONDS = 30 * 86_400
+from .compilation import compile_methods, use_cache
 
 
 def main(tool: str, cache: Path) -> None:
@@ -56,12 +51,7 @@ def _run(tool: str, compiled: Path, feedback: Feedback) -> Any:
     job: dict[str, Any] = {}
     threading.Thread(target=_listen, args=(job, arrived), daemon=True).start()
     module = importlib.import_module(f"{__package__}.{tool}")
-    if not (compiled / "complete").exists():
-        feedback.info("Compiling the inner loops for this computer. That takes a minute, once.")
-        setup = importlib.import_module(f"{__package__}.setupengine")
-        setup.compile_loops(feedback if module is setup else Feedback())
-        (compiled / "complete").touch()
-        feedback = Feedback(feedback.send)
+    compile_methods(compiled, tool == "setupengine", Feedback(feedback.send))
     arrived.wait()
     return module.run(feedback=feedback, **job["arguments"])
 
@@ -92,22 +82,3 @@ def _open_channel() -> Listener:
             channel.flush()
 
     return send
-
-
-def use_cache(cache: Path) -> Path:
-    """Numba notices a change in a function's own file only, so each version gets a folder."""
-    digest = hashlib.sha256(f"{sys.executable}{sys.version}{CORE}".encode(errors="replace"))
-    for source in [CORE / "compiled.py", *sorted(CORE.glob("*/*.py"))]:
-        if source.parent.name not in NOT_COMPILED:
-            digest.update(source.read_bytes())
-    folder = cache / digest.hexdigest()[:16]
-    folder.mkdir(parents=True, exist_ok=True)
-    os.utime(folder)
-    for other in cache.iterdir():
-        if time.time() - other.stat().st_mtime > STALE_AFTER_SECONDS:
-            shutil.rmtree(other, ignore_errors=True)
-    os.environ["NUMBA_CACHE_DIR"] = str(folder)
-    os.environ["MPLCONFIGDIR"] = str(folder / "matplotlib")
-    # Tasks are the parallelism; idle BLAS threads would only spin beside them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    return folder

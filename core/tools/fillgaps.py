@@ -19,7 +19,7 @@ from ..io.shapes import read_mask
 from ..kriging.gaps import fill_holes
 from ..kriging.observations import Observations
 from ..kriging.status import count_statuses
-from ..kriging.summary import legend_of
+from ..legends import legend_of
 from ..space import Space
 from ..tasks import thread_pool
 from .kriging import fit_kriger, read_settings, report_statuses, settings_record

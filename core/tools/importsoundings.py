@@ -20,7 +20,7 @@ from ..io.netcdf import is_netcdf
 from ..io.points import impossible_coordinates
 from ..io.products import read_product
 from ..io.tablesoundings import read_table_soundings
-from ..kriging.summary import legend_of
+from ..legends import legend_of
 from ..space import quarter_turn, transformer
 
 DEGREES = "EPSG:4326"

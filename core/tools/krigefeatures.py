@@ -18,7 +18,7 @@ from ..kriging.features import krige_shapes
 from ..kriging.observations import Observations
 from ..kriging.polygons import Shape
 from ..kriging.status import count_statuses
-from ..kriging.summary import legend_of
+from ..legends import legend_of
 from ..space import Locator
 from ..tasks import thread_pool
 from .kriging import fit_kriger, read_settings, read_soundings, report_statuses, warn_of_time_gaps

@@ -17,8 +17,8 @@ from ..io.covariance import write_covariance
 from ..io.rasters import Band, RasterLayout, raster_writer
 from ..kriging.model import Correlation, CovarianceModel, Term
 from ..kriging.simulation import RandomField, swaths
-from ..kriging.summary import legend_of
 from ..kriging.support import CellRule, cell_supports
+from ..legends import legend_of
 from ..space import Locator, Space
 
 GRID = Grid(CRS.from_epsg(4326), -10.0, 60.0, 0.5, 0.5, columns=80, rows=50)

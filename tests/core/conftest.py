@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from terrakrig.core.tools.engine import use_cache
+from terrakrig.core.tools.compilation import use_cache
 
 use_cache(Path(os.environ.get("TERRAKRIG_SCRATCH", tempfile.gettempdir()), "compiled-for-tests"))
 settings.register_profile(

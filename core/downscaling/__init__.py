@@ -1,0 +1,1 @@
+"""Field segmentation and Gaussian process downscaling."""

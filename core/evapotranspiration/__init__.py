@@ -1,0 +1,1 @@
+"""The two-source energy balance and its disaggregation."""

@@ -1,0 +1,21 @@
+"""A small run of each method reaches every compiled function."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..tasks import thread_pool
+from .kriger import Kriger, KrigingSettings, Method
+from .observations import Observations
+from .support import point_supports
+
+
+def compile_loops() -> None:
+    rng = np.random.default_rng(0)
+    positions, days = rng.random((400, 3)) * [100, 100, 0], rng.integers(0, 4, 400).astype(float)
+    values = np.sin(positions[:, 0] / 10 + days) + rng.normal(0, 0.2, 400)
+    observations = Observations(positions, values, days)
+    with thread_pool() as executor:
+        for method in Method:
+            kriger = Kriger(observations, KrigingSettings(method), executor)
+            kriger.predict(kriger.neighbourhood(), point_supports(positions[:2]), days[:2])

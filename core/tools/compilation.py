@@ -1,0 +1,65 @@
+"""Keeps the compiled inner loops of each method on disk, and up to date.
+
+A method's package that has a module `warmup` has compiled code, and `warmup.compile_loops` reaches
+all of it. Compiled code may call that of its own package and of `core/compiled.py` only.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+import os
+import shutil
+import sys
+import time
+from pathlib import Path
+
+from ..feedback import Feedback
+
+CORE = Path(__file__).resolve().parents[1]
+METHODS = sorted(path.parent.name for path in CORE.glob("*/warmup.py"))
+STALE_AFTER_SECONDS = 30 * 86_400
+
+
+def use_cache(cache: Path) -> Path:
+    """Numba notices a change in a function's own file only, so any change clears its package."""
+    folder = cache / _digest(CORE / "compiled.py")
+    folder.mkdir(parents=True, exist_ok=True)
+    os.utime(folder)
+    for other in cache.iterdir():
+        if time.time() - other.stat().st_mtime > STALE_AFTER_SECONDS:
+            shutil.rmtree(other, ignore_errors=True)
+    for method in METHODS:
+        stamp = folder / f"{method}.{_digest(*sorted((CORE / method).glob('*.py')))}"
+        if not stamp.exists():
+            for outdated in folder.glob(f"{method}_*"):  # as Numba names a package's folder
+                shutil.rmtree(outdated, ignore_errors=True)
+            for outdated in folder.glob(f"{method}.*"):
+                outdated.unlink(missing_ok=True)
+            stamp.touch()
+    os.environ["NUMBA_CACHE_DIR"] = str(folder)
+    os.environ["MPLCONFIGDIR"] = str(folder / "matplotlib")
+    # Tasks are the parallelism; idle BLAS threads would only spin beside them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    return folder
+
+
+def compile_methods(folder: Path, everything: bool, feedback: Feedback) -> None:
+    """Those not compiled yet: all, or the ones whose compiled code has been imported."""
+    loops = sys.modules.get("terrakrig.core.compiled")
+    wanted = [m for m in METHODS if everything or m in getattr(loops, "PACKAGES", ())]
+    missing = [method for method in wanted if not (folder / f"{method}.complete").exists()]
+    if missing:
+        feedback.info("Compiling the inner loops for this computer. That takes a minute, once.")
+    for k, method in enumerate(missing):
+        importlib.import_module(f"terrakrig.core.{method}.warmup").compile_loops()
+        (folder / f"{method}.complete").touch()
+        if everything:
+            feedback.progress((k + 1) / len(missing))
+
+
+def _digest(*sources: Path) -> str:
+    digest = hashlib.sha256(f"{sys.executable}{sys.version}{CORE}".encode(errors="replace"))
+    for source in sources:
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Sample inputs, a module for each family."""

@@ -1,0 +1,1 @@
+"""Simulated inputs, and the summaries of an ensemble."""
