@@ -36,7 +36,7 @@ class Table:
 
 def read_table(path: Path, is_heading: Callable[[Row], bool]) -> Table:
     """`is_heading` tells the row of headings from the titles and notes above it."""
-    lines = _decode(_unpacked(path)).replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    lines = decode(_unpacked(path)).replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if not any(line.strip(" \t,;") for line in lines):
         raise UserError("It is empty. Download or save it again.")
     separator, start, headings = _find_headings(lines, is_heading)
@@ -84,7 +84,7 @@ def _unpacked(path: Path) -> bytes:
         raise UserError(f"It is cut off or damaged ({error}). Download it again.") from error
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise UserError("It is a workbook or a zip archive. Save the sheet as CSV, or unpack it.")
     encoding = next((name for mark, name in MARKS.items() if content.startswith(mark)), "")
