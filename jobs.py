@@ -84,6 +84,49 @@ class Reading(TypedDict):
     ignore_quality: bool
 
 
+class ImageReading(TypedDict):
+    """How to take images from files. An empty text is worked out from them."""
+
+    variable: str
+    quality: int
+    level: int | None
+    time_pattern: str
+    crs: str | None  # of files that state none, as is the unit
+    unit: str
+    valid: list[float | None]  # the least and the greatest value
+    resampling: str
+    fill_variable: str
+    fill_hours: float | None
+    skip_bad_files: bool
+
+
+class WindowRules(TypedDict):
+    """Which time steps and windows count, and at which lags. Shares are from 0 to 1."""
+
+    months: str
+    daytime_margin_hours: float | None  # None takes day and night
+    most_missing: float
+    most_shift: float
+    least_land: float
+    longest_lag_hours: float | None
+    lag_step_hours: float | None
+    in_km: bool
+
+
+class Fitting(TypedDict):
+    family: int
+    weighted: bool
+    most_distance: float | None
+    fewest_steps: int | None
+
+
+class FittedWindows(TypedDict):
+    """The polygons that `fitcovariance` wrote."""
+
+    shapes: Shapes
+    columns: dict[str, Column]  # under the names that it gave them
+
+
 class Range(TypedDict):
     low: float
     high: float

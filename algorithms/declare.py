@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
+    QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
@@ -107,6 +108,14 @@ def polygon_output(name: str, label: str, text: str) -> Parameter:
     """All but OUTPUT are optional."""
     sink = QgsProcessingParameterFeatureSink(name, label, POLYGONS, optional=name != "OUTPUT")
     return described(sink, text)
+
+
+def file_input(
+    name: str, label: str, text: str, kinds: str = "", optional: bool = False
+) -> Parameter:
+    """`kinds` is a file dialog's filter."""
+    parameter = QgsProcessingParameterFile(name, label, optional=optional, fileFilter=kinds)
+    return described(parameter, text)
 
 
 def report() -> Parameter:

@@ -15,17 +15,20 @@ def input_files(run: Run, endings: Sequence[str]) -> list[Path]:
     """Those of INPUT, and those in INPUT_FOLDER and below that have one of the endings."""
     if not (run.is_set("INPUT") or run.is_set("INPUT_FOLDER")):
         raise UserError(f"Give {run.label('INPUT')} or {run.label('INPUT_FOLDER')}.")
-    found: list[Path] = []
-    for name in filter(run.is_set, ("INPUT", "INPUT_FOLDER")):
-        given = os.path.expanduser(run.read("File", name))
-        if os.path.isdir(given):
-            found += _in_folder(Path(given), endings)
-        elif name == "INPUT":
-            found += _matching(given)
-        else:
-            raise UserError(f"There is no folder '{given}'. Check {run.label(name)}.")
+    names = filter(run.is_set, ("INPUT", "INPUT_FOLDER"))
+    found = [path for name in names for path in files_of(run, name, endings)]
     # A file that is reached twice is read once.
-    return list({path.resolve(): path.absolute() for path in found}.values())
+    return list({path.resolve(): path for path in found}.values())
+
+
+def files_of(run: Run, name: str, endings: Sequence[str]) -> list[Path]:
+    """Those of one parameter. The endings apply to a folder only."""
+    given = os.path.expanduser(run.read("File", name))
+    if os.path.isdir(given):
+        return _in_folder(Path(given).absolute(), endings)
+    if name.endswith("_FOLDER"):
+        raise UserError(f"There is no folder '{given}'. Check {run.label(name)}.")
+    return [path.absolute() for path in _matching(given)]
 
 
 def _matching(pattern: str) -> list[Path]:

@@ -1,10 +1,8 @@
 from __future__ import annotations
 
 import math
-import re
 from array import array
 from collections.abc import Iterable, Iterator
-from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +22,7 @@ from qgis.core import (
     QgsProcessingParameterString,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QVariant
+from qgis.PyQt.QtCore import QDateTime, Qt, QVariant
 
 from ..errors import UserError
 from ..jobs import Reading
@@ -112,7 +110,7 @@ class ImportSoundings(Algorithm):
             files=list(map(str, files)),
             reading=_reading(run, crs),
             extent=_extent(run, crs),
-            period=[run.instant("START"), _end(run)],
+            period=[run.instant("START"), run.end("END")],
             skip_bad_files=run.read("Boolean", "SKIP_BAD_FILES"),
             results=str(rows),
         )
@@ -193,14 +191,6 @@ def _extent(run: Run, crs: QgsCoordinateReferenceSystem) -> list[float] | None:
             f"{run.label('EXTENT')} has no area. Give it as xmin,xmax,ymin,ymax, or leave it unset."
         )
     return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
-
-
-def _end(run: Run) -> float | None:
-    end, raw = run.instant("END"), run.parameters.get("END")
-    is_day = isinstance(raw, (QDate, date)) and not isinstance(raw, datetime)
-    if end is not None and (is_day or re.fullmatch(r"\s*\d{4}-\d\d-\d\d\s*", str(raw))):
-        return end + 1 - 1 / MILLISECONDS_A_DAY
-    return end
 
 
 def _points(run: Run, rows: Path, fields: QgsFields) -> Iterator[QgsFeature]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
 import shutil
 import tempfile
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,10 @@ from qgis.core import (
     QgsProperty,
     QgsRasterLayer,
 )
+from qgis.PyQt.QtCore import QDate
 
 from ..errors import UserError
-from .columns import days_since_1970, is_null
+from .columns import MILLISECONDS_A_DAY, days_since_1970, is_null
 from .engine.job import Job
 from .engine.process import stop_if_cancelled
 from .outputs import Outputs
@@ -90,6 +93,14 @@ class Run:
             raise UserError(f"{self.label(name)} is not a time. Write it as 2003-05-08T13:30:00.")
         return days
 
+    def end(self, name: str) -> float | None:
+        """As `instant`, but a date alone stands for the end of that day."""
+        end, raw = self.instant(name), self.parameters.get(name)
+        is_day = isinstance(raw, (QDate, date)) and not isinstance(raw, datetime)
+        if end is not None and (is_day or re.fullmatch(r"\s*\d{4}-\d\d-\d\d\s*", str(raw))):
+            return end + 1 - 1 / MILLISECONDS_A_DAY
+        return end
+
     def source(self, name: str) -> QgsProcessingFeatureSource:
         source = self.read("Source", name)
         if source is None:
@@ -111,7 +122,7 @@ class Run:
         self, name: str, otherwise: QgsCoordinateReferenceSystem
     ) -> QgsCoordinateReferenceSystem:
         crs = self.read("Crs", name) if self.is_set(name) else otherwise
-        if not crs.isValid() and isinstance(self.parameters[name], str):
+        if not crs.isValid() and self.is_set(name) and isinstance(self.parameters[name], str):
             raise UserError(f"{self.label(name)} is not a known CRS. Give one such as EPSG:4326.")
         return crs if crs.isValid() else otherwise
 

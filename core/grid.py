@@ -15,6 +15,7 @@ from ..jobs import GridRequest
 from .arrays import Floats
 from .space import quarter_turn, transformer, unit_name
 
+LONGITUDE_LATITUDE = CRS.from_epsg(4326)
 TILE = 256
 CELLS_A_SIDE = (100, 360)  # along the longer side of a default grid, before rounding
 MOST_CELLS = 2_000_000_000  # over all dates
@@ -84,7 +85,7 @@ class Grid:
 def plan_grid(request: GridRequest, data_crs: CRS, x: Floats, y: Floats, dates: int) -> Grid:
     """By default the grid covers the points (x, y), and its edges are multiples of its pixel."""
     crs = CRS.from_user_input(request["crs"])
-    west, south, east, north = request["extent"] or _bounding_box(crs, data_crs, x, y)
+    west, south, east, north = request["extent"] or bounding_box(crs, data_crs, x, y)
     longest = max(east - west, north - south)
     pixel_x = request["pixel_size"] or request["pixel_size_y"]
     if not pixel_x and not longest > 0:
@@ -112,7 +113,15 @@ def plan_grid(request: GridRequest, data_crs: CRS, x: Floats, y: Floats, dates: 
     return Grid(crs, west, north, pixel_x, pixel_y, columns, rows)
 
 
-def _bounding_box(crs: CRS, data_crs: CRS, x: Floats, y: Floats) -> list[float]:
+def to_degrees(crs: CRS, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Longitudes and latitudes, or NaN where the projection has none."""
+    if (convert := transformer(crs, LONGITUDE_LATITUDE)) is not None:
+        x, y = convert.transform(x, y)
+    known = np.isfinite(x) & np.isfinite(y)
+    return np.where(known, x, np.nan), np.where(known, y, np.nan)
+
+
+def bounding_box(crs: CRS, data_crs: CRS, x: Floats, y: Floats) -> list[float]:
     if (convert := transformer(data_crs, crs)) is not None:
         x, y = convert.transform(x, y)
     known = np.isfinite(x) & np.isfinite(y)

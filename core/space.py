@@ -12,6 +12,7 @@ from ..errors import UserError
 from .arrays import Floats
 
 MAX_PLANE_DISTORTION = 0.1
+KM_A_DEGREE = 111.195  # of a great circle on the Earth
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,11 @@ def unit_size(crs: CRS) -> float:
 
 def unit_name(crs: CRS) -> str:
     return str(crs.axis_info[0].unit_name)
+
+
+def degree_size(crs: CRS) -> float:
+    """A degree of a great circle, in coordinate units."""
+    return quarter_turn(crs) / 90 if crs.is_geographic else 1000 * KM_A_DEGREE / unit_size(crs)
 
 
 def quarter_turn(crs: CRS) -> float:

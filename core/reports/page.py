@@ -18,6 +18,10 @@ KRIGING_PAPER = (
     "Tadić, Qiu, Miller and Michalak: Spatio-temporal approach to moving window block kriging of "
     "satellite data."
 )
+COVARIANCE_PAPER = (
+    "Torres-Rojas, Waterman, Cai, Zorzetto, Wainwright and Chaney 2024, JGR Atmospheres 129, "
+    "doi 10.1029/2023JD040679."
+)
 WIDTH = 9.0  # inches
 
 

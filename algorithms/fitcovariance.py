@@ -1,0 +1,54 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ..ui.styles import Style
+from . import declare, windows
+from .base import Algorithm
+from .run import Run
+from .tables import table_path
+
+
+class FitCovariance(Algorithm):
+    """Fits a model to each window, and maps how strong, large and lasting its patches are.
+
+    The published model is variance x exp(-time^a / gamma - distance^a / lambda). The fields
+    time_scale (hours) and length_scale are the lags at which it falls to 1/e. The field nrmse is
+    the fit's root mean square error, divided by the variance.
+
+    Each has a standard deviation, such as gamma_sd, if the cube has about four days or more. A
+    window with too little data has no values, and its status says why.
+    """
+
+    TITLE, GROUP = "Fit covariance models", "covariance"
+    TAGS = "gneiting,product-sum,length scale,time scale,variance,heterogeneity"
+
+    def declare(self) -> Iterable[Any]:
+        yield windows.surfaces_parameter("INPUT", "Window covariances")
+        yield from windows.fit_parameters()
+        yield declare.polygon_output(
+            "OUTPUT", "Fitted windows", "Each square is drawn on its central step; a zone as it is."
+        )
+        yield declare.raster_output(
+            "OUTPUT_RASTER", "Parameter maps", "A named band for each of the polygons' results."
+        )
+        yield declare.report()
+        yield QgsProcessingOutputNumber("NRMSE", "Mean RMSE, as a share of the variance")
+        yield QgsProcessingOutputNumber("FITTED", "Windows with a fit")
+        yield QgsProcessingOutputNumber("FLAGGED", "Windows with a status other than ok")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        run.outputs.table("OUTPUT", Style("Fitted windows: variance", field="variance"))
+        run.outputs.file("OUTPUT_RASTER", Style("Parameter maps: variance"))
+        run.outputs.file("REPORT")
+        results = run.call(
+            path=run.read("File", "INPUT"),
+            fitting=windows.read_fitting(run),
+            table=table_path(run, "OUTPUT"),
+            outputs=run.outputs.paths,
+        )
+        return windows.write_windows(run, results)

@@ -1,0 +1,124 @@
+"""The estimator's inner loop: one window over a run of time steps."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..compiled import compiled, inner
+from .pairs import count_bits, count_pairs, pair_runs
+from .spectra import Basis, lag_sums
+
+SLACK = 1e-9  # so that a step exactly on a gate passes
+
+
+def scratch_size(steps: int, rows: int, columns: int) -> int:
+    """For the anomalies, their spectra, and one fold of them."""
+    return steps * (2 * rows * columns + (rows + 1) * (columns + 1) // 2)
+
+
+@inner
+def _take(
+    image: Floats, top: int, left: int, outside: Floats, pixels: Floats, across: Ints, down: Ints
+) -> None:
+    """Copy a window's pixels, and set a bit for each valid one in its column's and its row's."""
+    rows, columns = outside.shape
+    across[:], down[:] = 0, 0
+    for y in range(rows):
+        line, hide, copy = image[top + y, left:], outside[y], pixels[y]
+        for x in range(columns):
+            copy[x] = line[x] + hide[x]
+    for y in range(rows):
+        for word in range(len(down)):
+            part, of_columns = pixels[y, 64 * word :], across[y >> 6, 64 * word :]
+            found = np.int64(0)
+            for x in range(min(64, len(part))):
+                valid = np.int64(part[x] == part[x])
+                found |= valid << x
+                of_columns[x] |= valid << (y & 63)
+            down[word, y] = found
+
+
+@inner
+def _is_centred(bits: Ints, least: float, centre: float, shift: float) -> bool:
+    count, moment = 0, 0
+    for word in bits:
+        for place in range(len(word)):
+            count += count_bits(word[place])
+            moment += count_bits(word[place]) * place
+    return count >= max(least - SLACK, 1) and abs(moment / count - centre) <= shift + SLACK
+
+
+@inner
+def _remove_mean(pixels: Floats) -> float:
+    """Gaps become 0. Returns the sum of squares."""
+    first = 0
+    while pixels[first] != pixels[first]:
+        first += 1
+    origin, zero, count, total = pixels[first], pixels.dtype.type(0), 0, 0.0
+    for i in range(len(pixels)):
+        valid = pixels[i] == pixels[i]
+        total += float(pixels[i] - origin if valid else zero)  # 0 for a constant image
+        count += valid
+    mean, squares = origin + total / count, 0.0
+    for i in range(len(pixels)):
+        pixels[i] = pixels[i] - mean if pixels[i] == pixels[i] else 0.0
+        squares += np.float64(pixels[i]) ** 2
+    return squares
+
+
+@compiled
+def add_window(
+    values: Floats,
+    corner: tuple[int, int],
+    outside: Floats,
+    gates: Floats,
+    times: Floats,
+    first_new: int,
+    tolerance: float,
+    bases: tuple[Basis, Basis],
+    slots: Ints,
+    scratch: Floats,
+    totals: Floats,
+) -> int:
+    """Add the pairs whose later step is `first_new` or after. Returns how many such steps passed.
+
+    `values` is (step, row, column), with the window's first pixel at `corner`. `outside` is 0 in
+    the window and NaN in the rest of its box. `gates` is the least count of pixels, then the centre
+    and the shift allowed in columns, then those in rows. `times` are in units of the time lag, and
+    NaN for a step to leave out. `bases` and `slots` are along rows, then along columns; `slots`
+    gives the distance of each pixel offset. `totals` is (sum of products or pairs, distance, lag).
+    """
+    (rows, columns), steps, lags = outside.shape, len(values), totals.shape[2]
+    images = scratch[: steps * outside.size].reshape(steps, rows, columns)
+    across = np.empty((steps, (rows + 63) // 64, columns), np.int64)
+    down = np.empty((steps, (columns + 63) // 64, rows), np.int64)
+    kept, count, old, squares = np.empty(steps), 0, 0, 0.0
+    for step in range(steps):
+        if np.isnan(times[step]):
+            continue
+        _take(values[step], *corner, outside, images[count], across[count], down[count])
+        if _is_centred(across[count], gates[0], gates[1], gates[2]) and _is_centred(
+            down[count], gates[0], gates[3], gates[4]
+        ):
+            squares += _remove_mean(images[count].reshape(-1))
+            kept[count], count, old = times[step], count + 1, old + (step < first_new)
+    if count == old:
+        return 0
+    # Single precision would overflow on the products of values such as gas columns.
+    scale = np.sqrt(squares / (count * outside.size))
+    if 1e-9 < scale < 1e9 or scale == 0:
+        scale = 1.0
+    else:
+        for i in range(count * outside.size):
+            scratch[i] /= scale
+    runs = pair_runs(kept[:count], old, lags, tolerance)
+    for axis in range(2):
+        sums = lag_sums(images[:count], not axis, bases[axis], runs, lags, scratch[images.size :])
+        pairs = count_pairs(down if axis else across, runs, lags)
+        for lag in range(lags):
+            for offset in range(axis, sums.shape[1]):  # offset 0 is the same along both
+                ways = 2 if lag and offset else 1
+                totals[0, slots[axis, offset], lag] += ways * sums[lag, offset] * scale**2
+                totals[1, slots[axis, offset], lag] += pairs[lag, offset]
+    return count - old

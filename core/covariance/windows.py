@@ -1,0 +1,106 @@
+"""Where the windows lie on a cube: moving squares, or the pixels of the user's zones."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import UserError
+from ..arrays import Bools, Floats, Ints
+from ..grid import Grid, Tile
+from ..space import degree_size, unit_name
+
+USUAL_PIXELS = (30, 50)  # across a default window
+STEPS_A_WINDOW = 4  # as published
+MOST_WINDOWS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Windows:
+    boxes: Ints  # a `Tile` in each row. A zone's may reach beyond the cube
+    x: Floats  # of the centres
+    y: Floats
+    cells: Grid | None = None  # a square's result is drawn on its cell, row after row
+    members: list[Bools] | None = None  # a zone's pixels within its box
+
+    def __len__(self) -> int:
+        return len(self.boxes)
+
+    def box(self, window: int) -> Tile:
+        return Tile(*self.boxes[window].tolist())
+
+    def share_of(self, flags: Bools, grid: Grid) -> Floats:
+        """For each window, the share of its pixels that are flagged on the grid."""
+        shares = np.zeros(len(self))
+        for window in range(len(self)):
+            box = self.box(window)
+            part = grid.clip(box)
+            seen = flags[part.row : part.row + part.rows, part.column : part.column + part.columns]
+            if self.members is None:
+                shares[window] = seen.mean()
+            elif seen.size:
+                member = self.members[window]
+                own = member[part.row - box.row :, part.column - box.column :]
+                shares[window] = (seen & own[: part.rows, : part.columns]).sum() / member.sum()
+        return shares
+
+
+def default_size(grid: Grid) -> float:
+    """The published degree, held to 30 to 50 pixels and to a third of the cube."""
+    pixel = max(grid.pixel_x, grid.pixel_y)
+    shorter = min(grid.columns * grid.pixel_x, grid.rows * grid.pixel_y) / pixel
+    pixels = min(float(np.clip(degree_size(grid.crs) / pixel, *USUAL_PIXELS)), max(shorter / 3, 8))
+    return min(round(pixels), math.floor(shorter + 1e-6)) * pixel
+
+
+def square_windows(grid: Grid, size: float | None, step: float | None) -> Windows:
+    """Those wholly inside the grid, from its north-west corner. Both sizes are in CRS units."""
+    size, unit = size or default_size(grid), unit_name(grid.crs)
+    pixels, counts = np.array([grid.pixel_x, grid.pixel_y]), np.array([grid.columns, grid.rows])
+    step = step or max(size / STEPS_A_WINDOW, float(pixels.max()))
+    sides = np.floor(size / pixels + 0.5)
+    if (sides > counts).any() or (sides < 2).any():
+        width, height = counts * pixels
+        raise UserError(
+            f"A window of {size:g} does not suit the cube, which is {width:g} x {height:g} with "
+            f"pixels of {grid.pixel_x:g} x {grid.pixel_y:g}. The unit of its CRS is the {unit}. "
+            "Give a window size in that unit, from two pixels to the cube's shorter side."
+        )
+    if step < pixels.min() * (1 - 1e-6):
+        raise UserError(
+            f"A step of {step:g} is less than a pixel, {pixels.min():g}. The unit of the cube's "
+            f"CRS is the {unit}. Give a larger step in that unit."
+        )
+    across, down = (math.floor(room / step + 1e-6) + 1 for room in (counts - sides) * pixels)
+    if across * down > MOST_WINDOWS:
+        raise UserError(
+            f"A step of {step:g} makes {across * down:,} windows, and the limit is "
+            f"{MOST_WINDOWS:,}. Give a larger step, or clip the cube."
+        )
+    column, row = np.meshgrid(
+        *(np.floor(np.arange(n) * step / p + 0.5 + 1e-6) for n, p in zip((across, down), pixels))
+    )
+    boxes = np.column_stack([column.ravel(), row.ravel(), np.tile(sides, (column.size, 1))])
+    x, y = ((boxes[:, :2] + sides / 2) * pixels * [1, -1] + [grid.west, grid.north]).T
+    west, north = float(x[0] - step / 2), float(y[0] + step / 2)
+    return Windows(boxes.astype(int), x, y, Grid(grid.crs, west, north, step, step, across, down))
+
+
+def zone_windows(grid: Grid, zones: list[tuple[Tile, Bools]]) -> Windows:
+    """Each zone is a box on the grid, and the pixels in it whose centres the zone holds."""
+    boxes, centres, members = [], [], []
+    for box, inside in zones:
+        rows, columns = np.nonzero(inside)
+        if len(rows):
+            top, left = rows.min(), columns.min()
+            members.append(inside[top : rows.max() + 1, left : columns.max() + 1])
+            boxes.append((box.column + left, box.row + top, *members[-1].shape[::-1]))
+            centres.append((box.column + columns.mean() + 0.5, box.row + rows.mean() + 0.5))
+        else:
+            members.append(np.zeros((0, 0), bool))
+            boxes.append((box.column, box.row, 0, 0))
+            centres.append((box.column + box.columns / 2, box.row + box.rows / 2))
+    x, y = (np.array(centres) * [grid.pixel_x, -grid.pixel_y] + [grid.west, grid.north]).T
+    return Windows(np.array(boxes, dtype=int), x, y, members=members)

@@ -1,0 +1,1 @@
+"""Image files as they are downloaded, read as stacks of timed images."""

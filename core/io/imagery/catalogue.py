@@ -1,0 +1,139 @@
+"""Turns files and layers into the stacks of one product, and says what is wrong with the rest."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from ....errors import UserError
+from ....jobs import Raster
+from ...feedback import Feedback
+from ..netcdf import is_netcdf
+from .cffiles import netcdf_stack
+from .gdalfiles import file_raster, raster_stack
+from .scenes import Scenes, layer_of, unpack
+from .stack import Choice, Mesh, Stack, unit_shift
+
+SIDECARS = re.compile(
+    r".*\.(xml|json|txt|md|csv|qml|ovr|prj|tfw|hdr|idx|jpe?g|png|html?|pdf)", re.I
+)
+MOST_NAMED = 20  # skipped files, in the log
+
+
+@dataclass
+class Faults:
+    """Stops at a bad file, or skips it."""
+
+    skip: bool
+    feedback: Feedback
+    skipped: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def of(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except (UserError, OSError) as error:
+            message = f"'{name}': {error}"
+            if not self.skip:
+                raise UserError(
+                    f"{message} To go on without such files, switch on SKIP_BAD_FILES."
+                ) from error
+            self.skipped.append(message)
+            if len(self.skipped) <= MOST_NAMED:
+                self.feedback.warn(f"Skipped {message}")
+
+
+def catalogue(
+    files: Sequence[str],
+    layers: Sequence[tuple[Raster, float | None]],
+    choice: Choice,
+    faults: Faults,
+) -> list[Stack]:
+    """A layer comes with the time that QGIS knows for it, if any."""
+    inputs: list[tuple[Raster, float | None]] = []
+    for path in [path for path in files if not SIDECARS.fullmatch(path)] or files:
+        with faults.of(os.path.basename(path)):
+            members = unpack(path) if path.lower().endswith(".tar") else [path]
+            inputs += [(file_raster(member), None) for member in members]
+    inputs = _named(inputs, choice.variable) + list(layers)
+    scenes = Scenes(raster["path"] for raster, _ in inputs)
+    stacks: list[Stack] = []
+    for done, (raster, day) in enumerate(inputs, start=1):
+        with faults.of(raster["layer"]):
+            if stack := _read(raster, day, scenes, choice):
+                stacks.append(_share_mesh(stack, stacks[-1]) if stacks else stack)
+        faults.feedback.progress(done / len(inputs))
+    if not stacks:
+        first = f" The first was {faults.skipped[0]}" if faults.skipped else " Choose other files."
+        raise UserError(f"None of the files holds an image that can be used.{first}")
+    return _one_product(stacks, choice, faults)
+
+
+def _named(
+    inputs: list[tuple[Raster, float | None]], variable: str
+) -> list[tuple[Raster, float | None]]:
+    """Of plain rasters such as lst_2020.tif and ndvi_2020.tif, those with the variable's name."""
+    word = re.compile(rf"(?<![a-z0-9]){re.escape(variable)}(?![a-z])", re.I)
+    if not variable or variable.isdigit() or any(layer_of(r["path"]) for r, _ in inputs):
+        return inputs
+    plain = all(raster["path"].lower().endswith((".tif", ".tiff", ".img")) for raster, _ in inputs)
+    return [entry for entry in inputs if plain and word.search(entry[0]["layer"])] or inputs
+
+
+def _read(raster: Raster, day: float | None, scenes: Scenes, choice: Choice) -> Stack | None:
+    path = raster["path"]
+    if layer := layer_of(path):
+        return scenes.stack(path, layer, choice)
+    if part := re.fullmatch(r'NETCDF:"(.+)":(.+)', path):
+        path, choice = part[1], replace(choice, variable=part[2])
+    if os.path.isfile(path) and is_netcdf(Path(path)):
+        return netcdf_stack(Path(path), replace(choice, crs=choice.crs or raster["crs"]))
+    return raster_stack(raster, choice, day)
+
+
+def _share_mesh(stack: Stack, before: Stack) -> Stack:
+    """A model's files all have the same mesh, which is then held and searched once."""
+    own, other = stack.grid, before.grid
+    if isinstance(own, Mesh) and isinstance(other, Mesh):
+        pairs = (own.longitude, other.longitude), (own.latitude, other.latitude)
+        if all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+            return replace(stack, grid=other)
+    return stack
+
+
+def _one_product(stacks: list[Stack], choice: Choice, faults: Faults) -> list[Stack]:
+    """The commonest product sets the rule."""
+    product, count = Counter(stack.product for stack in stacks).most_common(1)[0]
+    units = Counter(stack.unit for stack in stacks if stack.product == product and stack.unit)
+    unit, kept = units.most_common(1)[0][0] if units else "", []
+    for stack in stacks:
+        with faults.of(stack.name):
+            if stack.product != product:
+                raise UserError(
+                    f"It holds {stack.product}, but {count:,} other file(s) hold {product}. Move "
+                    f"it, or narrow the choice with a pattern or with {choice.parameter}."
+                )
+            if unit_shift(stack.unit, unit) is None:
+                raise UserError(f"Its unit is {stack.unit}, and the others' is {unit}. Convert it.")
+            kept.append(stack)
+    feedback = faults.feedback
+    for note, count in Counter(stack.note for stack in kept).items():
+        feedback.info(f"{count:,} file(s) of {product}{', ' if note else ''}{note}.")
+    for warning in dict.fromkeys(stack.warning for stack in kept if stack.warning):
+        affected = [stack.name for stack in kept if stack.warning == warning]
+        feedback.warn(f"{warning} That affects {len(affected):,} file(s), such as '{affected[0]}'.")
+    words = {re.sub(r"[^\W_]*\d[^\W_]*|[\W_]", "", stack.series.lower()): stack for stack in kept}
+    if len(words) > 1:
+        first, second, *_ = (stack.name for stack in words.values())
+        feedback.warn(
+            f"The files have different names, such as '{first}' and '{second}'. If they hold "
+            f"different things, give a word of the right ones' names as {choice.parameter}."
+        )
+    return kept

@@ -1,0 +1,137 @@
+"""GRIB files, and any other raster with times in its bands or in its name."""
+
+from __future__ import annotations
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import rasterio
+from rasterio.errors import NotGeoreferencedWarning
+
+from ....errors import UserError
+from ....jobs import Raster
+from ...grid import Tile
+from .. import names
+from ..rasters import GDAL_FAULTS
+from ..sources import Source
+from .filenames import time_in_name
+from .stack import Choice, Images, Stack, standard_unit
+
+
+def file_raster(path: str, crs: str | None = None) -> Raster:
+    return {"layer": os.path.basename(path), "crs": crs or "", "path": path, "nodata": []}
+
+
+@contextmanager
+def open_file(raster: Raster, otherwise_crs: str | None = None) -> Iterator[Source]:
+    """In the file's own CRS unless the raster names one."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            dataset = rasterio.open(raster["path"])
+    except GDAL_FAULTS as error:
+        raise UserError(f"It is damaged, or no raster ({error}). Download it again.") from error
+    with dataset:
+        crs = raster["crs"] or (dataset.crs and dataset.crs.to_wkt()) or otherwise_crs
+        if not dataset.count or dataset.transform.is_identity:
+            raise UserError("It has no place on the map. Georeference it, and save it as GeoTIFF.")
+        if not crs:
+            raise UserError("It states no CRS. Give the one that it is in as SOURCE_CRS.")
+        yield Source(dataset, {**raster, "crs": crs})
+
+
+def check_whole(source: Source) -> None:
+    """A file that was cut off still opens."""
+    if source.dataset.driver == "GRIB" and os.path.isfile(source.dataset.name):
+        with open(source.dataset.name, "rb") as file:
+            file.seek(max(0, os.path.getsize(file.name) - 8192))
+            is_whole = b"7777" in file.read().rstrip(b"\0")[-16:]  # how each message ends
+    else:
+        try:
+            source.read(
+                [source.count - 1], Tile(source.grid.columns - 1, source.grid.rows - 1, 1, 1)
+            )
+            is_whole = True
+        except UserError:
+            is_whole = False
+    if not is_whole:
+        raise UserError("It is cut off or damaged. Download it again.")
+
+
+def raster_stack(raster: Raster, choice: Choice, day: float | None = None) -> Stack:
+    """`day` is a time that QGIS knows for the layer."""
+    with open_file(raster, choice.crs) as source:
+        check_whole(source)
+        unit, series, days = source.unit or source.tags.get("units", ""), "", source.days
+        bands, product = list(range(source.count)), "rasters"
+        variable = source.dataset.tags(1).get("long_name", "value")
+        if source.dataset.driver == "GRIB":
+            bands = _grib_bands(source, choice)
+            tags = source.dataset.tags(bands[0] + 1)
+            variable, unit = tags.get("GRIB_COMMENT", "").split(" [")[0], tags.get("GRIB_UNIT", "")
+            product = f"GRIB {tags.get('GRIB_ELEMENT')} ({variable})"
+        if days is None:
+            bands = [_only_band(source, choice)]
+            named, series = _named_time(raster, choice)
+            days = np.full(source.count, named if day is None else day)
+            if math.isnan(days[0]) and choice.needs_time:
+                raise UserError(
+                    "It has no time, in its bands or in its name. Put one in the name, such as "
+                    "2024-06-17T2050, or say how the name holds it with TIME_PATTERN."
+                )
+        opener = partial(_open_bands, raster, choice.crs, bands)
+        described = (raster["layer"], product, variable, standard_unit(unit))
+        return Stack(*described, source.grid, days[bands], opener, series=series)
+
+
+def _named_time(raster: Raster, choice: Choice) -> tuple[float, str]:
+    """From the file's name, or else from the layer's."""
+    stem = os.path.splitext(os.path.basename(raster["path"]))[0]
+    is_copy = len(stem) == 36 and stem.count("_") == 4  # a layer that QGIS exported, under its id
+    day, series = (math.nan, "") if is_copy else time_in_name(stem, choice.time_pattern)
+    return time_in_name(raster["layer"], choice.time_pattern) if math.isnan(day) else (day, series)
+
+
+@contextmanager
+def _open_bands(raster: Raster, crs: str | None, bands: Sequence[int]) -> Iterator[Images]:
+    with open_file(raster, crs) as source:
+        yield lambda index, tile: source.read([bands[index]], tile, np.float32)[0]
+
+
+def _only_band(source: Source, choice: Choice) -> int:
+    if source.count == 1:
+        return 0
+    asked = f"band {choice.variable}" if choice.variable.isdigit() else choice.variable
+    for known in (source.names, [f"band {k + 1}" for k in range(source.count)]):
+        if asked and (name := names.look_up(known, asked)):
+            return known.index(name)
+    raise UserError(
+        f"It has {source.count} bands without times. For {choice.parameter}, give the number or "
+        f"the name of one: {names.listed(source.names)}."
+    )
+
+
+def _grib_bands(source: Source, choice: Choice) -> list[int]:
+    """Those of one element at one level."""
+    fields: dict[str, list[int]] = {}
+    asked, matching = names.plain(choice.variable), set()
+    for band in range(source.count):
+        tags = source.dataset.tags(band + 1)
+        element = tags.get("GRIB_ELEMENT", "")
+        fields.setdefault(name := f"{element}:{tags.get('GRIB_SHORT_NAME', '')}", []).append(band)
+        # ECMWF's NetCDF files call 2T t2m, and 10U u10.
+        turned = element.lstrip("0123456789") + element.rstrip("TDUV")
+        known = (name, element, tags.get("GRIB_COMMENT", ""), turned, turned + "m")
+        if not asked or asked in map(names.plain, known):
+            matching.add(name)
+    if len(matching) != 1:
+        fault = f"It has no single '{choice.variable}'" if asked else "It holds several fields"
+        raise UserError(
+            f"{fault}. For {choice.parameter}, choose one of: {names.listed(list(fields))}."
+        )
+    return fields[matching.pop()]

@@ -1,0 +1,79 @@
+"""The images of many stacks in order of time, each on the cube's grid and in its unit."""
+
+from __future__ import annotations
+
+from collections import Counter
+from contextlib import ExitStack
+from functools import lru_cache, partial
+
+import numpy as np
+
+from ....errors import UserError
+from ...arrays import Floats
+from ...dates import SECONDS_A_DAY, iso
+from ...grid import Grid
+from .catalogue import Faults
+from .regridding import known_datum, regridder
+from .stack import Images, Stack, unit_shift
+
+
+class Series:
+    """Images of the same time, such as the tiles of one pass, are averaged into one."""
+
+    def __init__(self, stacks: list[Stack], grid: Grid, resampling: str, faults: Faults) -> None:
+        self._faults, self._shape = faults, (grid.rows, grid.columns)
+        self._regridder = lru_cache(4)(lambda own: regridder(known_datum(own), grid, resampling))
+        self._files = ExitStack()
+        self._current: tuple[Stack, Images] | None = None
+        units = Counter(stack.unit for stack in stacks if stack.unit)
+        self.unit = units.most_common(1)[0][0] if units else ""
+        overlaps = lru_cache(None)(lambda own: self._regridder(own) is not None)
+        self.stacks = [stack for stack in stacks if overlaps(stack.grid)]
+        images = [(day, s, k) for s in self.stacks for k, day in enumerate(s.days.tolist())]
+        timed = [image for image in images if np.isfinite(image[0])]
+        self.steps: list[list[tuple[Stack, int]]] = []
+        days: list[float] = []
+        for day, stack, index in sorted(timed, key=lambda image: image[0]) or images[:1]:
+            if not days or (day - days[-1]) * SECONDS_A_DAY > stack.same_seconds:
+                days.append(day)
+                self.steps.append([])
+            self.steps[-1].append((stack, index))
+        self.days = np.array(days)
+
+    def image(self, step: int) -> Floats:
+        """A file that turns out damaged is a fault like any other, and skipping it leaves gaps."""
+        mean, counts, before = np.full(self._shape, np.nan, np.float32), None, None
+        for stack, index in self.steps[step]:
+            with self._faults.of(stack.name):
+                image = self._read(stack, index)
+                if before is None:
+                    mean, before = image, stack
+                    continue
+                counts = np.isfinite(mean).astype(np.float32) if counts is None else counts
+                if stack.series != before.series:
+                    self._require_alike(image, mean, before, step)
+                counts += (known := np.isfinite(image))
+                so_far = np.nan_to_num(mean[known])
+                mean[known] = so_far + (image[known] - so_far) / counts[known]
+        return mean
+
+    def close(self) -> None:
+        self._files.close()
+        self._current = None
+
+    def _read(self, stack: Stack, index: int) -> Floats:
+        if self._current is None or self._current[0] is not stack:
+            self.close()
+            self._current = stack, self._files.enter_context(stack.open())
+        regrid = self._regridder(stack.grid)
+        image = regrid(partial(self._current[1], index)) if regrid else np.full(self._shape, np.nan)
+        return image + shift if (shift := unit_shift(stack.unit, self.unit)) else image
+
+    def _require_alike(self, image: Floats, other: Floats, before: Stack, step: int) -> None:
+        both = np.isfinite(image + other)
+        if both.any() and np.abs(image - other)[both].mean() > 0.5 * np.nanstd(other):
+            raise UserError(
+                f"It is for the same time and place as '{before.name}', {iso(self.days[step])}, "
+                "but its values are unlike those. If they are different things, choose one with a "
+                "pattern or with VARIABLE. If their names hold different times, give TIME_PATTERN."
+            )

@@ -1,0 +1,58 @@
+"""Maps side by side, each with its colour bar."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from ...jobs import Range
+from ..arrays import Floats
+from ..grid import Grid
+from ..legends import legend_of
+from ..space import unit_name
+from .page import WIDTH, literal
+
+NO_VALUE = "#d9d9d9"
+
+
+class Panel(NamedTuple):
+    title: str
+    image: Floats
+    colours: Any = "viridis"
+    legend: Range | None = None  # by default from the image
+    ticks: Sequence[int] | None = None
+
+
+def map_frame(grid: Grid) -> tuple[float, tuple[str, str]]:
+    """How much to stretch y so that shapes look right, and the labels of the axes."""
+    west, south, east, north = grid.bounds
+    if not grid.crs.is_geographic:
+        return 1.0, (f"x ({unit_name(grid.crs)})", f"y ({unit_name(grid.crs)})")
+    stretch = 1 / max(math.cos(math.radians((south + north) / 2)), 0.2) if east - west < 180 else 1
+    return stretch, ("Longitude", "Latitude")
+
+
+def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
+    """Cells without a value are grey."""
+    (west, south, east, north), (stretch, names) = grid.bounds, map_frame(grid)
+    rows, width = math.ceil(len(panels) / columns), 0.72 * WIDTH / columns
+    height = min(max(width * stretch * (north - south) / (east - west), 1.0), 1.3 * width)
+    figure = Figure((WIDTH, rows * (height + 0.4) + 0.5), layout="compressed")
+    frames = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    for frame, panel in zip(frames.flat, panels):
+        legend = panel.legend or legend_of(panel.image)
+        limits = {"vmin": legend["low"], "vmax": legend["high"], "aspect": stretch}
+        place = {"extent": (west, east, south, north), "interpolation": "nearest"}
+        image = frame.imshow(panel.image, panel.colours, **limits, **place)
+        frame.set(title=literal(panel.title), facecolor=NO_VALUE)
+        frame.locator_params(nbins=4)
+        frame.ticklabel_format(style="plain", useOffset=False)
+        figure.colorbar(image, ticks=panel.ticks)
+    for frame in frames.flat[len(panels) :]:
+        frame.set_visible(False)
+    figure.supxlabel(names[0], size="medium")
+    figure.supylabel(names[1], size="medium")
+    return figure

@@ -1,0 +1,37 @@
+"""Covariance surfaces over distance and time lag, side by side on one colour scale."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..covariance.survey import squared
+from .page import literal
+from .panels import NO_VALUE
+
+
+def draw_surfaces(
+    frames: Sequence[Any],
+    surfaces: dict[str, Floats],
+    lags: tuple[Floats, Floats],
+    units: tuple[str, str],
+) -> None:
+    """Each is (distance, time lag). The units are those of the values and of the distances."""
+    reach = max(float(np.nanmax(np.abs(surface))) for surface in surfaces.values()) or 1.0
+    for frame, (title, surface) in zip(frames, surfaces.items()):
+        mesh = frame.pcolormesh(*lags, surface.T, cmap="RdBu_r", vmin=-reach, vmax=reach)
+        frame.set(title=literal(title), xlabel=distance_label(units[1]), facecolor=NO_VALUE)
+        frame.locator_params(nbins=4)
+    frames[0].set_ylabel("Time lag (hours)")
+    frames[0].figure.colorbar(mesh, ax=list(frames), label=covariance_label(units[0]))
+
+
+def distance_label(unit: str) -> str:
+    return literal(f"Distance ({unit})" if unit else "Distance")
+
+
+def covariance_label(unit: str) -> str:
+    return literal(f"Covariance ({squared(unit)})" if unit else "Covariance")
