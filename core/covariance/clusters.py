@@ -11,8 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from ...errors import UserError
 from ..arrays import Floats, Ints
+from .characteristic import lag_units
 from .persistence import Scaled
-from .quantities import PARAMETERS, QUANTITIES
+from .quantities import PARAMETERS
 
 MOST_TRIED = 15
 RESTARTS = 10
@@ -59,17 +60,21 @@ def find_clusters(
 
 
 def summarise(labels: Ints, scaled: Scaled, columns: dict[str, Floats]) -> dict[str, Any]:
-    """A row for each cluster: its size, its means, and the spread of its parameters."""
+    """A row for each cluster: its size, the model at its mean parameters, and their spread."""
     members = [labels == k for k in range(1, labels.max() + 1)]
 
     def each(statistic: Any, values: Floats) -> Floats:
         return np.array([statistic(values[own], axis=0) for own in members])
 
+    means = {name: each(np.mean, columns[name]) for name in PARAMETERS}
+    distance, hours = lag_units(columns)
     centres = Scaled(each(np.mean, scaled.values), scaled.slopes)
     return {
         "cluster": np.arange(1, len(members) + 1),
         "windows": np.bincount(labels)[1:],
-        **{name: each(np.mean, columns[name]) for name in QUANTITIES if name in columns},
+        **means,
+        "time_scale": hours * means["gamma"] ** (1 / means["a"]),
+        "length_scale": distance * means["lambda"] ** (1 / means["a"]),
         "persistence": centres.persistence,
         **{f"share_{name}": share for name, share in zip(PARAMETERS, centres.shares.T)},
         **{f"spread_{name}": each(np.std, columns[name]) for name in PARAMETERS},
@@ -77,7 +82,12 @@ def summarise(labels: Ints, scaled: Scaled, columns: dict[str, Floats]) -> dict[
 
 
 def elbow(squares: Floats) -> int:
-    """Where the curve, on a logarithmic axis, lies farthest under the line between its ends."""
+    """Where the curve lies farthest under the line between its ends.
+
+    On plain axes the first drop dwarfs the others, and small groups are missed. So the sums are
+    taken as logarithms, and the counts as square roots, which stops a noisy group being split.
+    """
+    counts = np.sqrt(np.arange(1, len(squares) + 1))
     curve = np.log(np.maximum(squares, 1e-3 * squares[0] + 1e-300))
-    below = np.linspace(curve[0], curve[-1], len(curve)) - curve
+    below = np.interp(counts, counts[[0, -1]], curve[[0, -1]]) - curve
     return int(below.argmax()) + 1 if below.max() > 0 else min(2, len(curve))

@@ -55,22 +55,17 @@ def at_lags(surfaces: Surfaces, lags: Ints) -> Surfaces:
     return replace(surfaces, **arrays)
 
 
-def on_same_distances(
-    first: Floats, at_first: Floats, second: Floats, at_second: Floats
-) -> tuple[Floats, Floats]:
-    """Two sets of (window, distance, lag), at the distances of the one with the larger pixels."""
-    if at_first.shape == at_second.shape and np.allclose(at_first, at_second, rtol=1e-6):
-        return first, second
-    if np.median(at_first[:, 1:2]) < np.median(at_second[:, 1:2]):
-        second, first = on_same_distances(second, at_second, first, at_first)
-        return first, second
-    moved = np.full(first.shape, np.nan)
-    for window, order in enumerate(np.argsort(at_second, axis=1)):
-        own, wanted = at_second[window, order], at_first[window] * (1 - 1e-9)
-        for lag, curve in enumerate(second[window, order].T):
+def interpolated(covariance: Floats, distances: Floats, wanted: Floats) -> Floats:
+    """(window, distance, lag), at other distances for each window. NaN beyond the longest."""
+    if distances.shape == wanted.shape and np.allclose(distances, wanted, rtol=1e-6):
+        return covariance
+    moved = np.full((*wanted.shape, covariance.shape[2]), np.nan)
+    for window, order in enumerate(np.argsort(distances, axis=1)):
+        own, at = distances[window, order], wanted[window] * (1 - 1e-9)
+        for lag, curve in enumerate(covariance[window, order].T):
             if (known := np.isfinite(curve)).any():
-                moved[window, :, lag] = np.interp(wanted, own[known], curve[known], right=np.nan)
-    return first, moved
+                moved[window, :, lag] = np.interp(at, own[known], curve[known], right=np.nan)
+    return moved
 
 
 def surface_differences(own: Floats, reference: Floats) -> dict[str, Floats]:

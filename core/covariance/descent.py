@@ -1,4 +1,8 @@
-"""Bounded least squares for one window after another: Levenberg-Marquardt with an active set."""
+"""Bounded least squares for one window after another: Levenberg-Marquardt with an active set.
+
+These models leave large residuals, round which Gauss-Newton steps swing to and fro. So once the
+sum of squares falls slowly, the curvature is updated by BFGS instead (Fletcher and Xu 1987).
+"""
 
 from __future__ import annotations
 
@@ -12,6 +16,7 @@ from .models import fill_surface
 
 DIFFERENCE = 1e-6
 MOST_ITERATIONS = 300
+SLOW_FALL = 0.02  # of the sum of squares, in one step
 LONGEST_STEP = 2.0  # of a logarithm, so that no step lands where the model is flat
 # Of the sum of squares. A jackknife replicate needs its shift to a few per cent only.
 TOLERANCE, REPLICATE_TOLERANCE = 1e-9, 1e-6
@@ -26,7 +31,7 @@ class Workspace(NamedTuple):
     slopes: Floats  # a surface for each parameter
     normal: Floats
     factor: Floats
-    vectors: Floats  # the gradient, the step and the trial parameters
+    vectors: Floats  # the gradient, the step, the trial parameters, the last gradient, and scratch
     flags: Ints
     work: Floats
 
@@ -45,7 +50,7 @@ def _misfit(
 
 @inner
 def _linearise(family: int, at: Floats, log_h: Floats, log_tau: Floats, space: Workspace) -> None:
-    """The normal equations round `at`, whose residuals are in the workspace."""
+    """The slopes and the gradient at `at`, whose residuals are in the workspace."""
     residuals, roots, target, cells = space.residuals, space.roots, space.target, len(space.roots)
     for k in range(len(at)):
         slope, before = space.slopes[k], at[k]
@@ -55,31 +60,70 @@ def _linearise(family: int, at: Floats, log_h: Floats, log_tau: Floats, space: W
         for i in range(cells):
             slope[i] = ((slope[i] - target[i]) * roots[i] - residuals[i]) / DIFFERENCE
             gradient += slope[i] * residuals[i]
-        space.vectors[0, k] = gradient
-        for other in range(k + 1):
-            space.normal[other, k] = dot(space.slopes[other], slope, cells)
+        space.vectors[3, k], space.vectors[0, k] = space.vectors[0, k], gradient
 
 
 @inner
-def _propose(at: Floats, bounds: Floats, damping: float, space: Workspace) -> float:
-    """Set the trial parameters. Returns about how much the sum of squares should fall."""
-    gradient, step, trial, size = space.vectors[0], space.vectors[1], space.vectors[2], len(at)
+def _update_curvature(is_slow: bool, space: Workspace) -> None:
+    """The upper triangle of `normal`."""
+    step, change, bent = space.vectors[1], space.vectors[3], space.vectors[4]
+    size, normal = len(step), space.normal
+    for k in range(size if is_slow else 0):
+        change[k], bent[k] = space.vectors[0, k] - change[k], 0.0
+        for other in range(size):
+            bent[k] += normal[min(k, other), max(k, other)] * step[other]
+    seen, expected = dot(step, change, size), dot(step, bent, size)
+    is_secant = is_slow and seen > 1e-3 * expected > 0
+    for k in range(size):
+        for other in range(k + 1):
+            if is_secant:
+                normal[other, k] += change[k] * change[other] / seen
+                normal[other, k] -= bent[k] * bent[other] / expected
+            else:
+                normal[other, k] = dot(space.slopes[other], space.slopes[k], len(space.roots))
+
+
+@inner
+def _solve(held: int, damping: float, space: Workspace) -> None:
+    """For the step. `held` has a bit for each parameter that stays on its bound."""
+    gradient, step, size = space.vectors[0], space.vectors[1], len(space.normal)
     for k in range(size):
         for other in range(k + 1):
             space.factor[other, k] = space.normal[other, k]
         space.factor[k, k] += damping * space.normal[k, k] + 1e-14
         step[k] = -gradient[k]
-        if at[k] <= bounds[0, k] if gradient[k] > 0 else at[k] >= bounds[1, k]:
-            space.factor[k, k], step[k] = 1e30, 0.0  # held on its bound
+        if held >> k & 1:
+            space.factor[k, k], step[k] = 1e30, 0.0
     if not cholesky(space.factor, size, space.flags):
         step[:] = 0.0
     else:
         whiten(space.factor, size, step)
         back_substitute(space.factor, size, step)
-    for k in range(size):
-        move = min(max(step[k], -LONGEST_STEP), LONGEST_STEP)
+
+
+@inner
+def _blocked(at: Floats, bounds: Floats, direction: Floats, sign: float) -> int:
+    """A bit for each parameter that is on a bound, and would pass it."""
+    bits = 0
+    for k in range(len(at)):
+        if at[k] <= bounds[0, k] if sign * direction[k] < 0 else at[k] >= bounds[1, k]:
+            bits |= 1 << k
+    return bits
+
+
+@inner
+def _propose(at: Floats, bounds: Floats, damping: float, space: Workspace) -> float:
+    """Set the trial parameters. Returns about how much the sum of squares should fall."""
+    gradient, step, trial = space.vectors[0], space.vectors[1], space.vectors[2]
+    held, more = -1, _blocked(at, bounds, gradient, -1.0)
+    while more != held:
+        held = more
+        _solve(held, damping, space)
+        more = held | _blocked(at, bounds, step, 1.0)
+    for k in range(len(at)):
+        move = 0.0 if held >> k & 1 else min(max(step[k], -LONGEST_STEP), LONGEST_STEP)
         trial[k] = min(max(at[k] + move, bounds[0, k]), bounds[1, k])
-    return -dot(step, gradient, size)
+    return -dot(step, gradient, len(at))
 
 
 @inner
@@ -94,9 +138,10 @@ def _descend(
 ) -> tuple[float, bool]:
     """Move `at` to a minimum. Returns the sum of squares, and whether it settled."""
     cost, damping = _misfit(family, at, log_h, log_tau, space, space.residuals), 1e-4
-    trial = space.vectors[2]
+    trial, is_slow = space.vectors[2], False
     for _ in range(MOST_ITERATIONS):
         _linearise(family, at, log_h, log_tau, space)
+        _update_curvature(is_slow, space)
         while True:
             if _propose(at, bounds, damping, space) <= tolerance * cost + 1e-20 or damping > 1e10:
                 return cost, True
@@ -105,7 +150,8 @@ def _descend(
                 break
             damping = max(8 * damping, 1e-3)
         for k in range(len(at)):
-            at[k] = trial[k]
+            space.vectors[1, k], at[k] = trial[k] - at[k], trial[k]
+        is_slow = found > (1 - SLOW_FALL) * cost
         cost, damping = found, max(damping / 4, 1e-9)
     return cost, False
 
@@ -131,7 +177,7 @@ def fit_windows(
     cells = distances * lags
     space = Workspace(
         *(np.empty(cells), np.empty(cells), np.empty(cells), np.empty((size, cells))),
-        *(np.zeros((size, size)), np.zeros((size, size)), np.empty((3, size))),
+        *(np.zeros((size, size)), np.zeros((size, size)), np.zeros((5, size))),
         *(np.empty(4, np.int32), np.empty(distances + lags)),
     )
     fitted = np.full((count, 1 + changes.shape[1], size), np.nan)

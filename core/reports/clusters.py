@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
-from ..covariance.characteristic import characteristic, lag_units
+from ..covariance.characteristic import characteristic
 from ..covariance.clusters import Clusters
 from ..covariance.quantities import PARAMETERS, TITLES, titles_of
 from ..grid import Grid
@@ -50,7 +50,7 @@ def cluster_page(report: ClusterReport) -> Page:
             report.cluster_map,
             report.colours,
             {"low": 0.5, "high": count + 0.5},
-            summary["cluster"][:: 1 + count // 16],
+            {k: str(k) for k in range(1, count + 1, 1 + count // 16)},
         ),
         Panel("Persistence", report.persistence_map, "magma"),
     ]
@@ -74,7 +74,9 @@ def cluster_page(report: ClusterReport) -> Page:
     titles = {"cluster": "Cluster", "windows": "Windows", **report.titles}
     titles = {n: t for n, t in {**titles, "persistence": "Persistence"}.items() if n in summary}
     rows = zip(*(summary[name].tolist() for name in titles))
-    cells = [[f"{v:,}" if isinstance(v, int) else f"{v:.3g}" for v in row] for row in rows]
+    cells = [
+        [f"{v:,}" if isinstance(v, int) else f"{float(f'{v:.3g}'):g}" for v in row] for row in rows
+    ]
     lead = (
         f"{len(report.clusters.labels):,} windows fall into {count} cluster(s), with these means."
     )
@@ -120,10 +122,7 @@ def _boxes(report: ClusterReport) -> Figure:
 
 def _functions(report: ClusterReport) -> Figure:
     summary, labels = report.summary, report.clusters.labels
-    h, tau = (
-        np.linspace(0, 2 * unit * np.median(summary[name] ** (1 / summary["a"])), 60)
-        for unit, name in zip(lag_units(report.columns), ("lambda", "gamma"))
-    )
+    h, tau = (np.linspace(0, 2 * np.median(summary[n]), 60) for n in ("length_scale", "time_scale"))
     surfaces = [characteristic(report.columns, labels == k, h, tau) for k in summary["cluster"]]
     shown = min(len(surfaces), MOST_SURFACES)
     rows = -(-shown // 3)

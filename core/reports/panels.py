@@ -6,11 +6,14 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from ...jobs import Range
 from ..arrays import Floats
-from ..grid import Grid
+from ..grid import Grid, Tile
 from ..legends import legend_of
 from ..space import unit_name
 from .page import WIDTH, literal
@@ -23,7 +26,8 @@ class Panel(NamedTuple):
     image: Floats
     colours: Any = "viridis"
     legend: Range | None = None  # by default from the image
-    ticks: Sequence[int] | None = None
+    ticks: dict[int, str] | None = None
+    is_logarithmic: bool = False
 
 
 def map_frame(grid: Grid) -> tuple[float, tuple[str, str]]:
@@ -36,7 +40,12 @@ def map_frame(grid: Grid) -> tuple[float, tuple[str, str]]:
 
 
 def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
-    """Cells without a value are grey."""
+    """Cut to where the first panel has values. Cells without one are grey."""
+    down, across = np.nonzero(np.isfinite(panels[0].image))
+    if len(down):
+        span = np.s_[down.min() : down.max() + 1, across.min() : across.max() + 1]
+        panels = [panel._replace(image=panel.image[span]) for panel in panels]
+        grid = grid.part(Tile(span[1].start, span[0].start, *panels[0].image.shape[::-1]))
     (west, south, east, north), (stretch, names) = grid.bounds, map_frame(grid)
     rows, width = math.ceil(len(panels) / columns), 0.72 * WIDTH / columns
     height = min(max(width * stretch * (north - south) / (east - west), 1.0), 1.3 * width)
@@ -44,13 +53,19 @@ def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
     frames = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for frame, panel in zip(frames.flat, panels):
         legend = panel.legend or legend_of(panel.image)
-        limits = {"vmin": legend["low"], "vmax": legend["high"], "aspect": stretch}
+        is_wide = panel.is_logarithmic and legend["high"] > 8 * legend["low"] > 0
+        norm = (LogNorm if is_wide else Normalize)(legend["low"], legend["high"])
         place = {"extent": (west, east, south, north), "interpolation": "nearest"}
-        image = frame.imshow(panel.image, panel.colours, **limits, **place)
+        image = frame.imshow(panel.image, panel.colours, norm, aspect=stretch, **place)
         frame.set(title=literal(panel.title), facecolor=NO_VALUE)
         frame.locator_params(nbins=4)
         frame.ticklabel_format(style="plain", useOffset=False)
-        figure.colorbar(image, ticks=panel.ticks)
+        bar = figure.colorbar(image)
+        if is_wide:
+            bar.locator, bar.formatter = LogLocator(subs=(1, 2, 5)), StrMethodFormatter("{x:g}")
+            bar.minorticks_off()
+        if panel.ticks:
+            bar.set_ticks(list(panel.ticks), labels=list(panel.ticks.values()))
     for frame in frames.flat[len(panels) :]:
         frame.set_visible(False)
     figure.supxlabel(names[0], size="medium")

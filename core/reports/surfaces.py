@@ -21,8 +21,10 @@ def draw_surfaces(
 ) -> None:
     """Each is (distance, time lag). The units are those of the values and of the distances."""
     reach = max(float(np.nanmax(np.abs(surface))) for surface in surfaces.values()) or 1.0
+    has_signs = any((surface < 0).any() for surface in surfaces.values())
+    colours = {"cmap": "RdBu_r", "vmin": -reach} if has_signs else {"cmap": "Reds", "vmin": 0}
     for frame, (title, surface) in zip(frames, surfaces.items()):
-        mesh = frame.pcolormesh(*lags, surface.T, cmap="RdBu_r", vmin=-reach, vmax=reach)
+        mesh = frame.pcolormesh(*lags, surface.T, vmax=reach, **colours)
         frame.set(title=literal(title), xlabel=distance_label(units[1]), facecolor=NO_VALUE)
         frame.locator_params(nbins=4)
     frames[0].set_ylabel("Time lag (hours)")

@@ -30,17 +30,20 @@ def fit_page(
     survey: Survey, canvas: Canvas, fits: Fits, family: Family, examples: dict[str, Example]
 ) -> Page:
     titles, errors = titles_of(survey.unit, survey.distances.unit), 100 * fits.values["nrmse"]
-    panels = [Panel(titles[name], canvas.image(fits.values[name])) for name in QUANTITIES]
+    panels = [
+        Panel(titles[name], canvas.image(fits.values[name]), is_logarithmic=True)
+        for name in QUANTITIES
+    ]
     on_bound = np.where(np.isnan(errors), np.nan, fits.status != Status.OK)
     flags = ListedColormap(["#56b4e9", "#d55e00"])
     panels += [
         Panel("RMSE (% of the variance)", canvas.image(errors), "magma"),
         Panel(
-            "Fit on a bound or unsettled (1)",
+            "Fit on a bound, or unsettled",
             canvas.image(on_bound),
             flags,
             {"low": -0.5, "high": 1.5},
-            (0, 1),
+            {0: "No", 1: "Yes"},
         ),
     ]
     table = [

@@ -113,8 +113,8 @@ def _describe(series: Series, stacks: int, grid: Grid, feedback: Feedback) -> No
         )
     if len(series.days) > MOST_BANDS:
         raise UserError(
-            f"There are {len(series.days):,} times, and a cube holds {MOST_BANDS:,}. Give a shorter "
-            "period with START and END."
+            f"There are {len(series.days):,} times, and a cube holds {MOST_BANDS:,}. Give a "
+            "shorter period with START and END."
         )
     feedback.info(f"Grid: {grid.describe()}.")
     feedback.info(
@@ -123,7 +123,7 @@ def _describe(series: Series, stacks: int, grid: Grid, feedback: Feedback) -> No
     if outside := stacks - len(series.stacks):
         feedback.warn(f"{outside:,} file(s) lie outside the grid, and are left out.")
     if merged := sum(len(step) > 1 for step in series.steps):
-        feedback.info(f"{merged:,} time(s) have several images, averaged where they overlap.")
+        feedback.info(f"{merged:,} time(s) have several images, which are merged.")
 
 
 class _Filler:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,8 +15,8 @@ from ..arrays import Floats, Ints
 from ..covariance.comparison import (
     at_lags,
     common_lags,
+    interpolated,
     match_windows,
-    on_same_distances,
     surface_differences,
 )
 from ..covariance.fitting import Fits, FitSettings, fit_surfaces
@@ -72,13 +73,13 @@ def run(
             limit = min(settings.most_distance, scales[0][-1], scales[1][-1])
             settings = replace(settings, most_distance=limit)
             feedback.info(f"Both are fitted up to a distance of {limit:.4g}.")
-        batches, parts = file.batches(), []
+        batches, parts, coarser = file.batches(), [], int(scales[0][1] < 0.999 * scales[1][1])
         sides = (
             [_side(file, own, lags[0], 1.0), _side(reference, matches[own], lags[1], factor)]
             for own in batches
         )
         with thread_pool() as executor:
-            for part in in_order(executor, lambda pair: _compare(pair, hours, settings), sides):
+            for part in in_order(executor, partial(_compare, coarser, hours, settings), sides):
                 parts.append(part)
                 feedback.progress(0.8 * len(parts) / len(batches))
     own, other = (Fits.joined([part.fits[k] for part in parts]) for k in (0, 1))
@@ -97,10 +98,9 @@ def run(
 
         sums = np.sum([part.sums for part in parts], axis=0)
         means = sums[:2] / np.where(sums[2] > 0, sums[2], np.nan)
-        at = scales[int(scales[0][1] < scales[1][1] * (1 - 1e-6))]
         names = Path(path).name, Path(reference_path).name
         report = Comparison(
-            survey, survey_canvas(survey), names, own, other, columns, at, hours, means
+            survey, survey_canvas(survey), names, own, other, columns, scales[coarser], hours, means
         )
         write_page(Path(outputs["REPORT"]), comparison_page(report), feedback)
     unit = units_of(survey.unit, "")["variance"]
@@ -149,14 +149,16 @@ def _side(file: WindowFile, windows: Ints, lags: Ints, factor: float) -> Side:
     return Side(surfaces, factor * file.survey.distances_of(windows.clip(0)))
 
 
-def _compare(sides: list[Side], hours: Floats, settings: FitSettings) -> Compared:
+def _compare(coarser: int, hours: Floats, settings: FitSettings, sides: list[Side]) -> Compared:
+    """The surfaces are compared at the distances of the side with the larger pixels."""
     fits = [fit_surfaces(*side, hours, settings) for side in sides]
     has_fits = np.isfinite(fits[0].values["a"] + fits[1].values["a"])
-    arrays = []
+    moved = []
     for surfaces, distances in sides:
         used = has_fits[:, None] & (distances <= settings.most_distance * (1 + 1e-9))
-        arrays += [np.where(used[:, :, None], surfaces.covariance, np.nan), distances]
-    own, other = on_same_distances(*arrays)
+        covariance = np.where(used[:, :, None], surfaces.covariance, np.nan)
+        moved.append(interpolated(covariance, distances, sides[coarser].distances))
+    own, other = moved
     both = np.isfinite(own + other)
     sums = np.array([np.where(both, part, 0).sum(axis=0) for part in (own, other, both)])
     return Compared(fits, surface_differences(own, other), sums)

@@ -1,0 +1,107 @@
+"""Writes image files, and calls the cube and covariance tools on them."""
+
+import json
+import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+
+import netCDF4
+import numpy as np
+import pytest
+import rasterio
+from pyproj import CRS
+from rasterio.transform import Affine
+
+from terrakrig.core.dates import iso
+from terrakrig.core.feedback import Feedback
+from terrakrig.core.tools import buildcube, windowcovariance
+from terrakrig.errors import UserError
+
+JUNE = 19875.0  # 1 June 2024
+READING = {
+    **dict.fromkeys(("variable", "time_pattern", "unit", "fill_variable"), ""),
+    **dict.fromkeys(("level", "crs", "fill_hours")),
+    "quality": 0,
+    "valid": [None, None],
+    "resampling": "auto",
+    "skip_bad_files": False,
+}
+RULES = {
+    **dict.fromkeys(("daytime_margin_hours", "longest_lag_hours", "lag_step_hours")),
+    "months": "",
+    "most_missing": 0.25,
+    "most_shift": 0.15,
+    "least_land": 2 / 3,
+    "in_km": False,
+}
+
+
+def geotiff(path, values, hours=None, place=(0, 10, 1, -1), crs="EPSG:4326", unit="", **options):
+    """`place` is the x and y of the first pixel's corner, and the pixel's width and height."""
+    values = np.reshape(values, (-1, *np.shape(values)[-2:]))
+    count, height, width = values.shape
+    transform = Affine(place[2], 0, place[0], 0, place[3], place[1])
+    shape = (width, height, count, crs, transform, values.dtype)
+    with rasterio.open(path, "w", "GTiff", *shape, **options) as dataset:
+        dataset.write(values)
+        dataset.units = [unit] * count
+        if hours is not None:
+            dataset.descriptions = [iso(JUNE + hour / 24) for hour in hours]
+    return {"layer": Path(path).name, "crs": crs, "path": str(path), "nodata": []}
+
+
+def netcdf(path, values, x, y, hours, name="sst", **attributes):
+    with netCDF4.Dataset(path, "w") as dataset:
+        axes = {"time": (hours, "hours since 2024-06-01"), "lat": (y, "degrees_north")}
+        for axis, (ticks, unit) in {**axes, "lon": (x, "degrees_east")}.items():
+            dataset.createDimension(axis, len(ticks))
+            dataset.createVariable(axis, "f8", axis)[:] = ticks
+            dataset[axis].units = unit
+        variable = dataset.createVariable(name, "f4", ("time", "lat", "lon"))
+        variable.setncatts(attributes)
+        variable[:] = values
+    return path
+
+
+def polygons(path, rings, crs="EPSG:4326"):
+    lines = [json.dumps(ring and {"type": "Polygon", "coordinates": [ring]}) for ring in rings]
+    path.write_text("\n".join(lines))
+    return {"layer": "zones", "crs": crs, "path": str(path)}
+
+
+def box(west, south, east, north):
+    return [[west, south], [east, south], [east, north], [west, north], [west, south]]
+
+
+def build(*files, fill=(), grid=(), period=(None, None), **reading):
+    feedback = Feedback()
+    request = {"crs": "", "extent": None, "pixel_size": None, "pixel_size_y": None, **dict(grid)}
+    with tempfile.TemporaryDirectory() as folder:
+        path, inputs = f"{folder}/cube.tif", (list(map(str, files)), [], list(map(str, fill)))
+        reading = {**READING, **reading}
+        results = buildcube.run(*inputs, reading, request, None, list(period), path, feedback)
+        with rasterio.open(path) as cube:
+            found = {"values": cube.read(), "times": list(cube.descriptions), "unit": cube.units[0]}
+            found.update(transform=cube.transform, crs=CRS.from_user_input(cube.crs))
+    return SimpleNamespace(log="\n".join(feedback.notes + feedback.warnings), **found, **results)
+
+
+def estimate(raster, size=None, step=None, zones=None, land=None, **rules):
+    """The variables of the output, which is left beside the cube."""
+    feedback, path, names = Feedback(), Path(raster["path"]).with_suffix(".nc"), None
+    if zones:
+        count = len(Path(zones["path"]).read_text().splitlines())
+        (texts := path.with_suffix(".json")).write_text(json.dumps(list(map(str, range(count)))))
+        names = {"name": "zone", "kind": "text", "path": str(texts)}
+    masks = (land, None) if land and "nodata" in land else (None, land)
+    given = (raster, size, step, zones, names, *masks, {**RULES, **rules})
+    windowcovariance.run(*given, str(path.parent), str(path), feedback)
+    with netCDF4.Dataset(path) as dataset:
+        found = {name: np.asarray(variable[:]) for name, variable in dataset.variables.items()}
+    return SimpleNamespace(path=path, log="\n".join(feedback.notes + feedback.warnings), **found)
+
+
+def refusal(call, *arguments, **options):
+    with pytest.raises(UserError) as caught:
+        call(*arguments, **options)
+    return str(caught.value)
