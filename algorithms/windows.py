@@ -33,7 +33,7 @@ SHAPEFILE_LETTERS = 10
 
 def surfaces_parameter(name: str, label: str, text: str = "") -> Any:
     text = f"The file that 'Space-time covariance in windows' wrote. {text}".strip()
-    return declare.file_input(name, label, text, NETCDF)
+    return declare.file_input(name, label, text, f"{NETCDF};;All files (*.*)")
 
 
 def fit_parameters() -> Iterator[Any]:

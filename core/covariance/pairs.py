@@ -24,6 +24,34 @@ def _count_bits(typing_context: Any, word: Any) -> Any:
 count_bits: Any = intrinsic(_count_bits)
 
 
+@inner
+def pack_flags(flags: Ints, bands: Ints, band_bytes: Any, across: Ints, down: Ints) -> None:
+    """Into a bit for each valid pixel: in its column's words `across`, and its row's `down`.
+
+    `flags` has a byte a pixel, so eight to a word, and is padded to multiples of 64 pixels.
+    `bands` is scratch, and `band_bytes` a view of it. Only the count of common bits matters, so
+    their order in a word does not.
+    """
+    for word in range(len(down)):
+        for y in range(down.shape[1]):
+            found = 0
+            for k in range(8):
+                found |= flags[y, 8 * word + k] << k
+            down[word, y] = found
+    for word in range(len(across)):
+        for band in range(8):
+            for eight in range(flags.shape[1]):
+                found = 0
+                for k in range(8):
+                    found |= flags[64 * word + 8 * band + k, eight] << k
+                bands[band, eight] = found
+        for x in range(across.shape[1]):
+            found = 0
+            for band in range(8):
+                found |= int(band_bytes[band, x]) << 8 * band
+            across[word, x] = found
+
+
 @compiled
 def pair_runs(times: Floats, first_new: int, lags: int, tolerance: float) -> Ints:
     """Rows of: a later step, its earlier partner, how many such pairs follow in a row, their lag.

@@ -58,15 +58,33 @@ def _fold_columns(images: Floats, sign: Any, folded: Floats) -> None:
 
 @inner
 def _add_products(spectra: Floats, lines: int, runs: Ints, power: Floats) -> None:
+    """Three runs with the same later steps are taken together, which reads those only once."""
     for frequency in range(len(spectra)):
-        series = spectra[frequency]
-        for run in range(len(runs)):
-            size = runs[run, 2] * lines
+        series, run = spectra[frequency], 0
+        while run < len(runs):
+            size, last = runs[run, 2] * lines, min(run + 2, len(runs) - 1)
             later, earlier = series[runs[run, 0] * lines :], series[runs[run, 1] * lines :]
-            total = series.dtype.type(0)
-            for i in range(size):
-                total += later[i] * earlier[i]
-            power[runs[run, 3], frequency] += total
+            first = second = third = series.dtype.type(0)
+            if last == run + 2 and _share_steps(runs, run):
+                middle, oldest = series[runs[run + 1, 1] * lines :], series[runs[last, 1] * lines :]
+                for i in range(size):
+                    first += later[i] * earlier[i]
+                    second += later[i] * middle[i]
+                    third += later[i] * oldest[i]
+                power[runs[run + 1, 3], frequency] += second
+                power[runs[last, 3], frequency] += third
+            else:
+                for i in range(size):
+                    first += later[i] * earlier[i]
+                last = run
+            power[runs[run, 3], frequency] += first
+            run = last + 1
+
+
+@inner
+def _share_steps(runs: Ints, run: int) -> bool:
+    same_start = runs[run, 0] == runs[run + 1, 0] == runs[run + 2, 0]
+    return bool(same_start and runs[run, 2] == runs[run + 1, 2] == runs[run + 2, 2])
 
 
 @compiled

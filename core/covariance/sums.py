@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import compiled, inner
-from .pairs import count_bits, count_pairs, pair_runs
+from .pairs import count_bits, count_pairs, pack_flags, pair_runs
 from .spectra import Basis, lag_sums
 
 SLACK = 1e-9  # so that a step exactly on a gate passes
@@ -18,25 +18,15 @@ def scratch_size(steps: int, rows: int, columns: int) -> int:
 
 
 @inner
-def _take(
-    image: Floats, top: int, left: int, outside: Floats, pixels: Floats, across: Ints, down: Ints
-) -> None:
-    """Copy a window's pixels, and set a bit for each valid one in its column's and its row's."""
+def _take(image: Floats, top: int, left: int, outside: Floats, pixels: Floats, flags: Any) -> None:
+    """Copy a window's pixels, and set a byte to 1 for each valid one."""
     rows, columns = outside.shape
-    across[:], down[:] = 0, 0
     for y in range(rows):
-        line, hide, copy = image[top + y, left:], outside[y], pixels[y]
+        line, hide, copy, valid = image[top + y, left:], outside[y], pixels[y], flags[y]
         for x in range(columns):
             copy[x] = line[x] + hide[x]
-    for y in range(rows):
-        for word in range(len(down)):
-            part, of_columns = pixels[y, 64 * word :], across[y >> 6, 64 * word :]
-            found = np.int64(0)
-            for x in range(min(64, len(part))):
-                valid = np.int64(part[x] == part[x])
-                found |= valid << x
-                of_columns[x] |= valid << (y & 63)
-            down[word, y] = found
+        for x in range(columns):
+            valid[x] = copy[x] == copy[x]
 
 
 @inner
@@ -51,20 +41,22 @@ def _is_centred(bits: Ints, least: float, centre: float, shift: float) -> bool:
 
 @inner
 def _remove_mean(pixels: Floats) -> float:
-    """Gaps become 0. Returns the sum of squares."""
+    """Gaps become 0. Returns the sum of the anomalies' sizes."""
     first = 0
     while pixels[first] != pixels[first]:
         first += 1
-    origin, zero, count, total = pixels[first], pixels.dtype.type(0), 0, 0.0
+    origin, zero = pixels[first], pixels.dtype.type(0)
+    total, sizes, count = zero, zero, np.int32(0)
     for i in range(len(pixels)):
         valid = pixels[i] == pixels[i]
-        total += float(pixels[i] - origin if valid else zero)  # 0 for a constant image
-        count += valid
-    mean, squares = origin + total / count, 0.0
+        pixels[i] -= origin  # which is exact for values as close as temperatures are
+        total += pixels[i] if valid else zero
+        count = np.int32(count + np.int32(valid))
+    mean = pixels.dtype.type(total / count)
     for i in range(len(pixels)):
-        pixels[i] = pixels[i] - mean if pixels[i] == pixels[i] else 0.0
-        squares += np.float64(pixels[i]) ** 2
-    return squares
+        pixels[i] = pixels[i] - mean if pixels[i] == pixels[i] else zero
+        sizes += abs(pixels[i])
+    return float(sizes)
 
 
 @compiled
@@ -93,20 +85,23 @@ def add_window(
     images = scratch[: steps * outside.size].reshape(steps, rows, columns)
     across = np.empty((steps, (rows + 63) // 64, columns), np.int64)
     down = np.empty((steps, (columns + 63) // 64, rows), np.int64)
-    kept, count, old, squares = np.empty(steps), 0, 0, 0.0
+    flags = np.zeros((64 * len(across[0]), 64 * len(down[0])), np.uint8)
+    bands = np.empty((8, flags.shape[1] // 8), np.int64)
+    kept, count, old, sizes = np.empty(steps), 0, 0, 0.0
     for step in range(steps):
         if np.isnan(times[step]):
             continue
-        _take(values[step], *corner, outside, images[count], across[count], down[count])
+        _take(values[step], *corner, outside, images[count], flags)
+        pack_flags(flags.view(np.int64), bands, bands.view(np.uint8), across[count], down[count])
         if _is_centred(across[count], gates[0], gates[1], gates[2]) and _is_centred(
             down[count], gates[0], gates[3], gates[4]
         ):
-            squares += _remove_mean(images[count].reshape(-1))
+            sizes += _remove_mean(images[count].reshape(-1))
             kept[count], count, old = times[step], count + 1, old + (step < first_new)
     if count == old:
         return 0
     # Single precision would overflow on the products of values such as gas columns.
-    scale = np.sqrt(squares / (count * outside.size))
+    scale = sizes / (count * outside.size)
     if 1e-9 < scale < 1e9 or scale == 0:
         scale = 1.0
     else:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from rasterio.enums import Resampling
@@ -94,7 +95,7 @@ def warp(values: Floats, source: Grid, target: Grid, resampling: str = "auto") -
         reproject(
             np.ascontiguousarray(values),
             warped,
-            src_transform=Affine.translation(shift, 0) * affine(source),
+            src_transform=affine(replace(source, west=source.west + shift)),
             src_crs=source.crs.to_wkt(),
             src_nodata=np.nan,
             dst_transform=affine(target),

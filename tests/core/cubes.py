@@ -9,7 +9,6 @@ import netCDF4
 import numpy as np
 import pytest
 import rasterio
-from pyproj import CRS
 from rasterio.transform import Affine
 
 from terrakrig.core.dates import iso
@@ -82,7 +81,8 @@ def build(*files, fill=(), grid=(), period=(None, None), **reading):
         results = buildcube.run(*inputs, reading, request, None, list(period), path, feedback)
         with rasterio.open(path) as cube:
             found = {"values": cube.read(), "times": list(cube.descriptions), "unit": cube.units[0]}
-            found.update(transform=cube.transform, crs=CRS.from_user_input(cube.crs))
+            (rows, columns), place = np.indices(cube.shape) + 0.5, cube.transform
+            found.update(x=place.c + place.a * columns, y=place.f + place.e * rows)
     return SimpleNamespace(log="\n".join(feedback.notes + feedback.warnings), **found, **results)
 
 

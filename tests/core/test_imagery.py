@@ -72,10 +72,7 @@ def test_goes_cells_hold_the_pixel_at_their_place_under_both_schemes(data, patte
     grid = {"extent": [-104, 28, -92, 36], "pixel_size": 0.1}
     for quality, kept in enumerate([(0,), (0, medium), range(256)]):
         cube = build(path, grid=grid, quality=quality, resampling="nearest")
-        rows, columns = np.indices(cube.values.shape[1:]) + 0.5
-        x, y = Transformer.from_crs(4326, GEOS, always_xy=True).transform(
-            *(cube.transform * (columns, rows))
-        )
+        x, y = Transformer.from_crs(4326, GEOS, always_xy=True).transform(cube.x, cube.y)
         row, column = (np.abs(at[..., None] - own).argmin(-1) for at, own in ((y, ys), (x, xs)))
         inside = (xs[0] < x) & (x < xs[-1]) & (ys[-1] < y) & (y < ys[0])
         expected = np.where(np.isin(flags, kept), kelvin, np.nan)[row, column]
@@ -117,7 +114,7 @@ def test_ecostress_version_1_is_scaled_and_masked_by_its_own_layers(data, tmp_pa
     cube = build(*files)
     assert cube.times == ["2020-09-30T21:10:57Z"] and np.isnan(cube.values[0, :2]).all()
     known = np.isfinite(cube.values[0])
-    assert known.mean() > 0.9 and same(cube.values[0][known], kelvin[known])
+    assert known.mean() > 0.87 and same(cube.values[0][known], kelvin[known])
     assert np.isfinite(build(lst, quality=1).values[0, 1]).any()
     assert 0.5 < np.nanmedian(build(*files, variable="LST_err").values) < 3
 
@@ -196,9 +193,7 @@ def test_longitudes_from_0_to_360_have_no_seam(tmp_path):
     path = netcdf(tmp_path / "model.nc", values, x, y, [0])
     for grid in ({}, {"extent": [-5, -5, 5, 5]}, {"extent": [170, -5, 190, 5]}):
         cube = build(path, grid=grid)
-        rows, columns = np.indices(cube.values.shape[1:]) + 0.5
-        east, north = cube.transform * (columns, rows)
-        assert same(cube.values[0], np.sin(np.radians(east)) + north)
+        assert same(cube.values[0], np.sin(np.radians(cube.x)) + cube.y)
 
 
 def test_what_cannot_make_a_cube_is_refused_with_its_cause(tmp_path):

@@ -50,6 +50,17 @@ def pair_by_pair(cube, hours, most_hours, member=None, spacing=(1, 1)):
     return {lag: (len(found), np.mean(found)) for lag, found in products.items()}
 
 
+def slice_pairs(shape, lags):
+    """Each distance and lag, with two slices of a square window whose cells pair up."""
+    steps, size, _ = shape
+    for lag, h in itertools.product(range(lags), range(size)):
+        near, far, every = slice(size - h), slice(h, size), slice(None)
+        ways = [((every, near), (every, far)), ((near, every), (far, every))]
+        ways += [way[::-1] for way in ways] if lag else []
+        for first, second in ways if h else ways[:1]:
+            yield h, lag, (slice(steps - lag), *first), (slice(lag, None), *second)
+
+
 def by_slices(cube, lags):
     """Pairs and covariance (distance, lag) of a square window with no hour missing."""
     size = cube.shape[1]
@@ -57,14 +68,9 @@ def by_slices(cube, lags):
     for hour, image in anomalies(cube, range(len(cube))).items():
         values[hour], valid[hour] = np.nan_to_num(image), np.isfinite(image)
     sums, pairs = np.zeros((size, lags)), np.zeros((size, lags), int)
-    for lag, h in itertools.product(range(lags), range(size)):
-        near, far, every = slice(size - h), slice(h, size), slice(None)
-        ways = [((every, near), (every, far)), ((near, every), (far, every))]
-        ways += [way[::-1] for way in ways] if lag else []
-        for first, second in ways if h else ways[:1]:
-            first, second = (slice(len(cube) - lag), *first), (slice(lag, None), *second)
-            sums[h, lag] += np.einsum("ijk,ijk->i", values[first], values[second]).sum(dtype=float)
-            pairs[h, lag] += np.count_nonzero(valid[first] & valid[second])
+    for h, lag, first, second in slice_pairs(cube.shape, lags):
+        sums[h, lag] += np.einsum("ijk,ijk->i", values[first], values[second]).sum(dtype=float)
+        pairs[h, lag] += np.count_nonzero(valid[first] & valid[second])
     return pairs, sums / np.where(pairs, pairs, np.nan)
 
 
