@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from ...jobs import Range
@@ -49,7 +50,8 @@ def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
     (west, south, east, north), (stretch, names) = grid.bounds, map_frame(grid)
     rows, width = math.ceil(len(panels) / columns), 0.72 * WIDTH / columns
     height = min(max(width * stretch * (north - south) / (east - west), 1.0), 1.3 * width)
-    figure = Figure((WIDTH, rows * (height + 0.4) + 0.5), layout="compressed")
+    layout = ConstrainedLayoutEngine(h_pad=0.08, compress=True, rect=(0, 0, 1, 0.99))
+    figure = Figure((WIDTH, rows * (height + 0.4) + 0.5), layout=layout)
     frames = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for frame, panel in zip(frames.flat, panels):
         legend = panel.legend or legend_of(panel.image)
