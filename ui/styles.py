@@ -11,6 +11,7 @@ from qgis.core import (
     QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
+    QgsFillSymbol,
     QgsGradientColorRamp,
     QgsGradientStop,
     QgsGraduatedSymbolRenderer,
@@ -23,6 +24,7 @@ from qgis.core import (
     QgsRendererCategory,
     QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
+    QgsSingleSymbolRenderer,
     QgsSymbol,
     QgsVectorLayer,
 )
@@ -60,6 +62,7 @@ class Style:
     colours: str = VIRIDIS
     unit: str = ""
     field: str = ""
+    outline: bool = False  # polygons are left open, with edges in the first colour
 
 
 def apply_style(layer: QgsMapLayer, style: Style, legend: Legend) -> None:
@@ -78,6 +81,9 @@ def apply_style(layer: QgsMapLayer, style: Style, legend: Legend) -> None:
         layer.setRenderer(_raster_renderer(layer, band, style, ramp, low, high, len(colours)))
     elif not layer.isSpatial() or QgsSymbol.defaultSymbol(layer.geometryType()) is None:
         pass
+    elif style.outline:
+        edges = {"style": "no", "outline_color": colours[0].name(), "outline_width": "0.3"}
+        layer.setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(edges)))
     elif classes:
         categories = [QgsRendererCategory(v, _symbol(layer, c), text) for v, c, text in classes]
         layer.setRenderer(QgsCategorizedSymbolRenderer(style.field, categories))
