@@ -22,7 +22,7 @@ MODULES = {
         *("threadpoolctl", "dateutil", "matplotlib", "jinja2", "netCDF4"),
         *("sklearn", "skimage"),
     ),
-    "sam": ("torch", "torchvision", "segment_anything"),
+    "sam": ("torch", "torchvision", "segment_anything", "timm", "mobile_sam"),
     "cluster": ("distributed",),
 }
 

@@ -1,0 +1,168 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingMultiStepFeedback,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterMultipleLayers,
+)
+
+from ..errors import UserError
+from ..ui.styles import DISTINCT, Style
+from . import declare, tables, weights
+from .base import Algorithm
+from .engine import location
+from .rasters import export_raster
+from .run import Run
+
+SEGMENT_ANYTHING = 0
+OUTLINE = "#ff2fd0 #ff2fd0"  # a colour that neither land nor the labels have
+
+
+class SegmentFields(Algorithm):
+    """Finds the fields in imagery, as numbered pixels and as polygons that you can edit.
+
+    Any bands will do, in any unit. Near infrared shows crops best, and more bands or dates part
+    neighbours that look alike on one. Fields should be at least 5 pixels wide.
+
+    Segment Anything draws the better outlines. It needs 'Add Segment Anything' in 'Set up the
+    engine', and weights: a checkpoint file, or a model to download. The watershed needs neither,
+    and is much faster.
+
+    Neither knows what a crop is: a wood, a village or a stretch of desert becomes a field too.
+    """
+
+    TITLE, GROUP = "Segment fields", "downscaling"
+    TAGS = "sam,segment anything,watershed,parcels,boundaries,delineate,edges"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.described(
+            QgsProcessingParameterMultipleLayers(
+                "INPUT", "Imagery", QgsProcessing.SourceType.TypeRaster
+            ),
+            "All bands of all rasters are used, on the grid of the finest. Mask clouds as no-data.",
+        )
+        yield declare.switch(
+            "AVERAGE",
+            "The rasters are dates: average them",
+            "Takes the mean of each band over the dates, leaving out gaps. The bands of a time "
+            "cube, or of a single raster, are then dates too. Otherwise all bands are stacked.",
+        )
+        yield declare.choice(
+            "METHOD",
+            "Method",
+            "Segment Anything is a neural network. The watershed follows the image's own edges.",
+            ["Segment Anything", "Watershed (fast, no download)"],
+        )
+        yield declare.file_input(
+            "CHECKPOINT",
+            "Segment Anything checkpoint",
+            "The weights of MobileSAM, ViT-B, ViT-L or ViT-H. The file's name does not matter.",
+            "PyTorch checkpoints (*.pt *.pth);;All files (*.*)",
+            optional=True,
+        )
+        yield declare.choice(
+            "DOWNLOAD",
+            "Or download a model, once",
+            "Without a checkpoint, these weights are fetched from their publisher, tested, and "
+            "kept in your QGIS profile. MobileSAM suits a computer without a graphics card.",
+            ["None", *(published.title for published in weights.PUBLISHED)],
+        )
+        yield declare.number(
+            "MIN_PIXELS",
+            "Smallest field (pixels)",
+            "Smaller regions are no field.",
+            default=20,
+            whole=True,
+        )
+        yield declare.described(
+            QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+            "The part to segment. By default it is the whole of the finest raster.",
+        )
+        yield from map(declare.advanced, self._rarely_changed())
+        yield declare.raster_output(
+            "OUTPUT", "Field labels", "Each field's number, from 1 for the largest; 0 is no field."
+        )
+        yield declare.polygon_output(
+            "OUTPUT_POLYGONS", "Fields", "The same fields, with field, pixels and area_ha."
+        )
+        yield QgsProcessingOutputNumber("FIELD_COUNT", "Number of fields")
+        yield QgsProcessingOutputNumber("FIELD_SHARE", "Share of the imagery in fields (0 to 1)")
+
+    def _rarely_changed(self) -> Iterable[Any]:
+        yield declare.number(
+            "EDGE_STRENGTH",
+            "Edge strength that parts two fields (1 is usual)",
+            "Try 1.2 if fields come in pieces, and 0.8 if neighbours are joined.",
+            default=1.0,
+            least=0.1,
+            most=10,
+        )
+        yield declare.number(
+            "PIXEL_SIZE",
+            "Pixel size (CRS units of the first raster)",
+            "The imagery is resampled to this, and the labels have it. By default it is that of "
+            "the finest raster, but large images finer than 2.5 m are averaged to about 5 m.",
+        )
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        layers = run.read("LayerList", "INPUT")
+        if not layers:
+            raise UserError(f"{run.label('INPUT')} holds no raster. Choose at least one.")
+        run.outputs.file("OUTPUT", Style("Field labels", DISTINCT))
+        run.outputs.table("OUTPUT_POLYGONS", Style("Fields", OUTLINE, field="field", outline=True))
+        rasters = [export_raster(run, layer) for layer in layers]
+        uses_network = run.read("Enum", "METHOD") == SEGMENT_ANYTHING
+        checkpoint = str(_checkpoint(run)) if uses_network else None
+        extent = None
+        if run.is_set("EXTENT"):
+            box = run.read("Extent", "EXTENT", layers[0].crs())
+            if box.isEmpty():
+                raise UserError(f"{run.label('EXTENT')} has no area. Draw it again, or unset it.")
+            extent = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+        wants_polygons = run.is_set("OUTPUT_POLYGONS")
+        results = run.call(
+            rasters=rasters,
+            average=run.read("Boolean", "AVERAGE"),
+            checkpoint=checkpoint,
+            min_pixels=run.read("Int", "MIN_PIXELS"),
+            edge_strength=run.read("Double", "EDGE_STRENGTH"),
+            extent=extent,
+            pixel_size=run.positive("PIXEL_SIZE"),
+            polygons=tables.table_path(run, "OUTPUT_POLYGONS") if wants_polygons else None,
+            outputs=run.outputs.paths,
+        )
+        tables.fill_sink(run, "OUTPUT_POLYGONS", layers[results.pop("finest")].crs())
+        return results
+
+
+def _checkpoint(run: Run) -> Path:
+    if run.is_set("CHECKPOINT"):
+        path = Path(run.read("File", "CHECKPOINT")).expanduser()
+        if not path.is_file():
+            raise UserError(
+                f"There is no checkpoint file '{path}'. Correct the path, or clear it and choose "
+                f"a model under {run.label('DOWNLOAD')}."
+            )
+        return path
+    steps = []
+    if not (location.chosen_python() or "sam" in location.installed()):
+        steps.append("run 'Set up the engine' with 'Add Segment Anything' (WITH_SAM)")
+    if not (choice := run.read("Enum", "DOWNLOAD")):
+        steps.append(
+            f"choose MobileSAM under {run.label('DOWNLOAD')} or give a {run.label('CHECKPOINT')}"
+        )
+    if steps:
+        raise UserError(
+            f"Segment Anything needs its packages and its weights: {', then '.join(steps)}. "
+            "The watershed (METHOD=1) needs no download."
+        )
+    run.feedback = both = QgsProcessingMultiStepFeedback(2, run.feedback)
+    path = weights.fetch(weights.PUBLISHED[choice - 1], both)
+    both.setCurrentStep(1)
+    return path

@@ -1,0 +1,1 @@
+"""Finds fields in imagery: arrays in, labels out."""

@@ -1,0 +1,26 @@
+"""How sharply an image changes at each pixel, and how rough it is round about."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, gaussian_gradient_magnitude
+
+from ..arrays import Bools, Floats
+
+SHARPNESS_PIXELS = 0.6
+SURROUNDINGS_PIXELS = 10.0
+LEAST_SLOPE = 0.003  # of the stretch a pixel: about one step of an 8-bit image
+
+
+def slope(channels: Floats) -> Floats:
+    """The root mean square over the channels of the gradient's length. It is never 0."""
+    squares = sum(gaussian_gradient_magnitude(image, SHARPNESS_PIXELS) ** 2 for image in channels)
+    return np.sqrt(squares / len(channels) + LEAST_SLOPE**2)
+
+
+def texture(slopes: Floats, known: Bools) -> Floats:
+    """The usual slope inside the fields nearby: a harmonic mean, which edges hardly raise."""
+    weights = np.where(known, 1, 1e-6).astype(np.float32)
+    flatness = weights / np.sqrt(gaussian_filter(slopes**2, 1.0))
+    total, count = (gaussian_filter(image, SURROUNDINGS_PIXELS) for image in (flatness, weights))
+    return count / total

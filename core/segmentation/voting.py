@@ -1,0 +1,124 @@
+"""Prompts Segment Anything all over a scene, and counts where its masks end.
+
+The masks overlap and disagree. Each votes for its outline and against any border inside it, and
+a small mask weighs more than a large one. Votes add up across tiles, so tiles leave no seams.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Protocol
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, label, maximum_filter, minimum_filter
+
+from ..arrays import Bools, Floats, Ints
+from ..grid import Tile
+from .edges import slope
+from .stitching import window
+
+SIDE = 256  # pixels of a tile, which is the size of the network's masks
+OVERLAP = 56
+WINDOW = 96  # pixels a side that the decoder sees round a prompt
+RIM = 3  # pixels along a window's edge, where masks fall short for no reason on the ground
+CELL = 8  # pixels a side that get one prompt at most
+ENOUGH = 4  # masks over a place, after which it gets no prompt
+BATCH = 16
+LEAST_SCORE, LEAST_STABILITY = 0.6, 0.6
+SMALL_FIRST = 1.5  # a mask weighs its area to minus this power
+
+
+class Proposer(Protocol):
+    def look(self, picture: Floats) -> None: ...
+
+    def propose(self, prompts: Ints) -> tuple[Ints, Floats, Floats]: ...
+
+
+class Votes:
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.shape, self.prompts, self.masks = shape, 0, 0
+        self._ending, self._present = np.zeros((2, *shape), np.float32)
+
+    def shares(self, tile: Tile) -> Floats:
+        """Of the masks at each pixel, the weighted share that ends there; NaN without any."""
+        ending, present = self._ending[window(tile)], self._present[window(tile)]
+        return ending / np.where(present > 0, present, np.float32(np.nan))
+
+    def add(self, mask: Bools, row: int, column: int) -> None:
+        """A mask in a window with that corner, of which it may fill any part."""
+        weight, near = float(mask.sum()) ** -SMALL_FIRST, maximum_filter(mask, 3)
+        for view, start, length in ((near, row, self.shape[0]), (near.T, column, self.shape[1])):
+            view[: RIM if start else 0] = False
+            view[len(view) - (RIM if start + len(view) < length else 0) :] = False
+        place = window(Tile(column, row, *mask.shape[::-1]))
+        self._present[place] += weight * near
+        self._ending[place] += weight * (near & ~minimum_filter(mask, 3))
+        self.masks += 1
+
+
+def plan_tiles(shape: tuple[int, int]) -> list[tuple[Tile, Tile]]:
+    """Each tile, and the part of it that it prompts. Those parts cover the scene once."""
+    return [
+        (Tile(left, top, columns, rows), Tile(west - left, north - top, east - west, south - north))
+        for top, rows, north, south in _spans(shape[0])
+        for left, columns, west, east in _spans(shape[1])
+    ]
+
+
+def _spans(length: int) -> list[tuple[int, int, int, int]]:
+    spare = max(length - SIDE, 0)
+    starts = np.linspace(0, spare, -(-spare // (SIDE - OVERLAP)) + 1).round().astype(int).tolist()
+    cuts = [0, *((a + b + SIDE) // 2 for a, b in zip(starts, starts[1:])), length]
+    return [(start, min(SIDE, length), *own) for start, own in zip(starts, zip(cuts, cuts[1:]))]
+
+
+def collect_votes(
+    shape: tuple[int, int],
+    picture: Callable[[Tile], tuple[Floats, Bools]],
+    network: Proposer,
+    progress: Callable[[float], None],
+) -> Votes:
+    """`picture` gives a tile's red, green and blue, and the pixels that are no gaps."""
+    votes, tiles = Votes(shape), plan_tiles(shape)
+    for k, (tile, own) in enumerate(tiles):
+        colours, known = picture(tile)
+        waiting = prompts = _prompts(colours, known, own)
+        covered = np.zeros(known.shape, np.int32)
+        if len(prompts):
+            network.look(colours)
+        while len(waiting):
+            batch, waiting = waiting[:BATCH], waiting[BATCH:]
+            for mask, row, column, is_finest in _accepted(network, batch, known.shape):
+                votes.add(mask, tile.row + row, tile.column + column)
+                if is_finest:
+                    covered[window(Tile(column, row, *mask.shape[::-1]))] += mask
+            votes.prompts += len(batch)
+            waiting = waiting[covered[tuple(waiting.T)] < ENOUGH]
+            progress((k + 1 - len(waiting) / len(prompts)) / len(tiles))
+    return votes
+
+
+def _prompts(colours: Floats, known: Bools, own: Tile) -> Ints:
+    """The smoothest pixel of each cell, in an order that hops about."""
+    roughness = np.where(known, gaussian_filter(slope(colours), 1.2), np.inf)[window(own)]
+    padding = [(0, -length % CELL) for length in roughness.shape]
+    roughness = np.pad(roughness, padding, constant_values=np.inf)
+    cells = roughness.reshape(len(roughness) // CELL, CELL, -1, CELL).swapaxes(1, 2)
+    cells = cells.reshape(*cells.shape[:2], -1)
+    down, right = np.nonzero(np.isfinite(cells.min(axis=2)))
+    row, column = np.divmod(cells[down, right].argmin(axis=1), CELL)
+    prompts = np.column_stack([own.row + CELL * down + row, own.column + CELL * right + column])
+    return np.random.default_rng(0).permutation(prompts)
+
+
+def _accepted(
+    network: Proposer, prompts: Ints, shape: tuple[int, ...]
+) -> Iterator[tuple[Bools, int, int, bool]]:
+    """The sure masks, each with its window's corner and whether it is its prompt's finest."""
+    for prompt, corner, choices, scores in zip(prompts, *network.propose(prompts)):
+        (row, column), at = corner.tolist(), tuple(prompt - corner)
+        for k, logits in enumerate(choices[:, : shape[0] - row, : shape[1] - column]):
+            is_stable = (logits > 1).sum() >= LEAST_STABILITY * (logits > -1).sum()
+            if scores[k] >= LEAST_SCORE and is_stable and logits[at] > 0:
+                parts, _ = label(logits > 0)
+                yield parts == parts[at], row, column, k == 0

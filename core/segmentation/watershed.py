@@ -1,0 +1,53 @@
+"""Fields as basins of a relief whose ridges are edges, merged across the weak ridges."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from skimage.segmentation import watershed
+
+from ..arrays import Bools, Floats, Ints
+from .edges import slope, texture
+from .merging import Borders, merge_regions
+
+IMAGE_BORDER = 1.38  # the least slope between two fields, in textures
+VOTED_BORDER = 0.45  # the least share of the masks that end there
+
+
+def from_image(channels: Floats, known: Bools, strictness: float) -> Ints:
+    """Regions of a picture; 0 in its gaps. A greater `strictness` keeps fewer borders."""
+    slopes = slope(channels)
+    textures = texture(slopes, known)
+
+    def cost(borders: Borders) -> Floats:
+        # Small regions and regions of one colour need a stronger border to stay apart.
+        one, other = borders.first, borders.second
+        contrast = np.sqrt(((one[1:] - other[1:]) ** 2).mean(axis=0)) * 2 / (one[0] + other[0])
+        size = np.minimum(borders.smaller / 100, 1)
+        weight = size**0.2 * (np.maximum(contrast, 0.25) / 4) ** 0.12
+        return borders.strength * weight / (IMAGE_BORDER * strictness)
+
+    return merge_regions(_basins(slopes, known), slopes / textures, cost, [textures, *channels])
+
+
+def from_votes(shares: Floats, channels: Floats, known: Bools, strictness: float) -> Ints:
+    """Regions from the share of the masks that end at each pixel, which is NaN without a mask.
+
+    Where the masks leave a border's place open by a pixel or two, the image's own edge decides.
+    """
+    slopes, known = slope(channels), known & np.isfinite(shares)
+    edges = np.minimum(slopes / texture(slopes, known), 6)
+    shares = np.nan_to_num(shares, nan=1.0)
+
+    def cost(borders: Borders) -> Floats:
+        weight = np.sqrt(np.minimum(borders.smaller / 50, 1))
+        return borders.strength * weight / (VOTED_BORDER * strictness)
+
+    relief = gaussian_filter(shares, 0.7) + 0.05 * edges
+    return merge_regions(_basins(relief, known), shares + 0.01 * edges, cost)
+
+
+def _basins(relief: Floats, known: Bools) -> Ints:
+    # A rim of high ground gives a minimum to every island, and to a relief that is level.
+    walled = np.pad(np.where(known, relief, np.inf), 1, constant_values=np.inf)
+    return watershed(walled, mask=np.pad(known, 1))[1:-1, 1:-1]
