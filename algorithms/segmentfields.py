@@ -115,7 +115,9 @@ class SegmentFields(Algorithm):
         if not layers:
             raise UserError(f"{run.label('INPUT')} holds no raster. Choose at least one.")
         run.outputs.file("OUTPUT", Style("Field labels", DISTINCT))
-        run.outputs.table("OUTPUT_POLYGONS", Style("Fields", OUTLINE, field="field", outline=True))
+        if wants_polygons := run.is_set("OUTPUT_POLYGONS"):
+            style = Style("Fields", OUTLINE, field="field", outline=True)
+            run.outputs.table("OUTPUT_POLYGONS", style)
         rasters = [export_raster(run, layer) for layer in layers]
         uses_network = run.read("Enum", "METHOD") == SEGMENT_ANYTHING
         checkpoint = str(_checkpoint(run)) if uses_network else None
@@ -125,7 +127,6 @@ class SegmentFields(Algorithm):
             if box.isEmpty():
                 raise UserError(f"{run.label('EXTENT')} has no area. Draw it again, or unset it.")
             extent = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
-        wants_polygons = run.is_set("OUTPUT_POLYGONS")
         results = run.call(
             rasters=rasters,
             average=run.read("Boolean", "AVERAGE"),

@@ -4,6 +4,7 @@
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 SCRATCH=${TERRAKRIG_SCRATCH:-${XDG_CACHE_HOME:-$HOME/.cache}/terrakrig/$(printf %s "$ROOT" | cksum | cut -d' ' -f1)}
+ENGINE=$SCRATCH/profile/profiles/default/terrakrig/engine
 
 MORE_PACKAGES=()
 
@@ -59,8 +60,7 @@ need_plugin() {
     if ! grep -qrs '^terrakrig=true' --include='*.ini' "$SCRATCH"/profile/profiles/default/[Qq]*; then
         (in_scratch_profile "$QGIS_PROCESS" plugins enable terrakrig >&2 </dev/null) || true
     fi
-    local receipt=$SCRATCH/profile/profiles/default/terrakrig/engine/installed.json
-    if [[ -z ${TERRAKRIG_PYTHON:-} && ! -e $receipt ]]; then
+    if [[ -z ${TERRAKRIG_PYTHON:-} && ! -e $ENGINE/installed.json ]]; then
         say "About to install the engine with pip, into $SCRATCH: $(xargs <"$ROOT/algorithms/engine/requirements/base.txt")"
         (in_scratch_profile "$QGIS_PROCESS" run terrakrig:setupengine >&2 </dev/null)
     fi

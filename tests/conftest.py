@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -27,3 +28,9 @@ def data():
         return folder / name
 
     return path
+
+
+@pytest.fixture(scope="session")
+def mobile_sam():
+    """The path of the real weights. The first use on a machine adds torch to the engine."""
+    return subprocess.check_output([ROOT / "scripts" / "sam-for-tests"], text=True).strip()

@@ -62,8 +62,8 @@ def choose_grid(
         )
     if grid.rows * grid.columns > MOST_PIXELS or min(grid.rows, grid.columns) < 3:
         raise UserError(
-            f"The image would have {grid.columns:,} x {grid.rows:,} pixels, and it needs from 3 x 3 "
-            f"to {MOST_PIXELS:.0e}. Change the extent or the pixel size, whose unit is the "
+            f"The image would have {grid.columns:,} x {grid.rows:,} pixels, and it needs from "
+            f"3 x 3 to {MOST_PIXELS:.0e}. Change the extent or the pixel size, whose unit is the "
             f"{unit_name(first.crs)}."
         )
     for source in sources:

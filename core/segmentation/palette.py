@@ -27,7 +27,8 @@ class Palette:
 
     def apply(self, bands: Iterable[Floats]) -> tuple[Floats, Bools]:
         """The channels, and the pixels at which a band that counts has a value."""
-        channels, known = np.zeros(0, np.float32), np.zeros(0, bool)
+        channels: Floats = np.zeros(0)
+        known: Bools = np.zeros(0, bool)
         for band, centre, weights in zip(bands, self.centres, self.weights.T):
             if not channels.size:
                 channels = np.zeros((len(weights), *band.shape), np.float32)
@@ -58,7 +59,7 @@ class Sample:
 
     def for_viewing(self) -> Palette:
         """Red, green and blue, mostly from 0 to 1: three bands as they are, or else mixtures."""
-        own = np.eye(len(self.varied))[self.varied]
+        own: Floats = np.eye(len(self.varied))[self.varied]
         if len(own) > 3:
             own = _components(self._stretched(), 3)
         mix = own[[0, len(own) // 2, -1]] * self._scales

@@ -103,8 +103,8 @@ def _prompts(colours: Floats, known: Bools, own: Tile) -> Ints:
     roughness = np.where(known, gaussian_filter(slope(colours), 1.2), np.inf)[window(own)]
     padding = [(0, -length % CELL) for length in roughness.shape]
     roughness = np.pad(roughness, padding, constant_values=np.inf)
-    cells = roughness.reshape(len(roughness) // CELL, CELL, -1, CELL).swapaxes(1, 2)
-    cells = cells.reshape(*cells.shape[:2], -1)
+    squares = roughness.reshape(len(roughness) // CELL, CELL, -1, CELL).swapaxes(1, 2)
+    cells = squares.reshape(*squares.shape[:2], -1)
     down, right = np.nonzero(np.isfinite(cells.min(axis=2)))
     row, column = np.divmod(cells[down, right].argmin(axis=1), CELL)
     prompts = np.column_stack([own.row + CELL * down + row, own.column + CELL * right + column])

@@ -10,7 +10,8 @@ from ..arrays import Bools, Floats, Ints
 from .edges import slope, texture
 from .merging import Borders, merge_regions
 
-IMAGE_BORDER = 1.38  # the least slope between two fields, in textures
+IMAGE_BORDER = 1.44  # the least slope between two fields, in textures
+STEEPEST = 3.0  # textures; a tree or a shed must not outweigh the rest of a border
 VOTED_BORDER = 0.45  # the least share of the masks that end there
 
 
@@ -23,11 +24,12 @@ def from_image(channels: Floats, known: Bools, strictness: float) -> Ints:
         # Small regions and regions of one colour need a stronger border to stay apart.
         one, other = borders.first, borders.second
         contrast = np.sqrt(((one[1:] - other[1:]) ** 2).mean(axis=0)) * 2 / (one[0] + other[0])
-        size = np.minimum(borders.smaller / 100, 1)
-        weight = size**0.2 * (np.maximum(contrast, 0.25) / 4) ** 0.12
+        size = np.minimum(borders.smaller / 150, 1)
+        weight = size**0.2 * (np.maximum(contrast, 0.25) / 4) ** 0.09
         return borders.strength * weight / (IMAGE_BORDER * strictness)
 
-    return merge_regions(_basins(slopes, known), slopes / textures, cost, [textures, *channels])
+    strengths = np.minimum(slopes / textures, STEEPEST)
+    return merge_regions(_basins(slopes, known), strengths, cost, [textures, *channels])
 
 
 def from_votes(shares: Floats, channels: Floats, known: Bools, strictness: float) -> Ints:

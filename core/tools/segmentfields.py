@@ -17,10 +17,10 @@ from ..arrays import Ints
 from ..feedback import Feedback
 from ..grid import Tile
 from ..io.columns import write_columns
-from ..io.stacks import Imagery, choose_grid, finest_of
 from ..io.outlines import outline_table
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
 from ..io.sources import open_source
+from ..io.stacks import Imagery, choose_grid, finest_of
 from ..legends import class_legend
 from ..segmentation import watershed
 from ..segmentation.palette import Sample
@@ -165,8 +165,8 @@ def _report(labels: Ints, pixels: Ints, min_pixels: int, feedback: Feedback) -> 
     share = float(pixels.sum() / sum(np.count_nonzero(row >= 0) for row in labels))
     if len(pixels):
         feedback.info(
-            f"{len(pixels):,} field(s) cover {100 * share:.0f} % of the imagery. The median one has "
-            f"{np.median(pixels):,.0f} pixels, and the largest {pixels[0]:,}."
+            f"{len(pixels):,} field(s) cover {100 * share:.0f} % of the imagery. The median one "
+            f"has {np.median(pixels):,.0f} pixels, and the largest {pixels[0]:,}."
         )
     else:
         feedback.warn(

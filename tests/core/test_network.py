@@ -1,0 +1,114 @@
+"""Segment Anything's networks, with the torch that is in the engine."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from reference.fields import farm
+
+from terrakrig.errors import UserError
+
+PROMPTS = np.array([[12, 12], [130, 60], [230, 250]])
+
+
+@pytest.fixture(scope="module")
+def torch(mobile_sam):
+    """Borrowed from the engine, since it is too large to install twice."""
+    engine = os.environ.get("TERRAKRIG_PYTHON") or os.environ["TERRAKRIG_ENGINE"] + "/bin/python"
+    code = "import sysconfig; print(sysconfig.get_path('purelib'))"
+    sys.path.append(subprocess.check_output([engine, "-c", code], text=True).strip())
+    import torch
+
+    return torch
+
+
+@pytest.fixture(scope="module")
+def read(torch):
+    from terrakrig.core.io.checkpoints import read_checkpoint
+
+    return lambda path: read_checkpoint(Path(path))
+
+
+@pytest.fixture(scope="module")
+def tensors(torch, mobile_sam):
+    return torch.load(mobile_sam, weights_only=True)
+
+
+def test_the_masks_are_those_of_the_stock_predictor(read, mobile_sam, tensors):
+    from segment_anything import SamPredictor
+
+    from terrakrig.core.segmentation.network import build
+
+    picture = (255 * farm(256)[0].clip(0, 1)).astype(np.uint8)
+    network, model = read(mobile_sam), build("MobileSAM")
+    network.look(picture / 255)
+    model.load_state_dict(tensors)
+    model.eval()
+    (stock := SamPredictor(model)).set_image(picture.transpose(1, 2, 0))
+    _, whole, scores = network.propose(PROMPTS, 256)
+    corners, windowed, _ = network.propose(PROMPTS)
+    for k, (row, column) in enumerate(corners):
+        _, expected, logits = stock.predict(PROMPTS[k : k + 1, ::-1] + 0.375, np.ones(1))
+        # The stock predictor rounds the enlarged picture to bytes.
+        assert np.allclose(scores[k], expected, atol=0.02)
+        assert np.abs(whole[k] - logits).mean() < 0.02 * logits.std()
+        mask, finest = np.zeros((256, 256), bool), logits[0] > 0
+        mask[row : row + 96, column : column + 96] = windowed[k, 0] > 0
+        assert (mask & finest).sum() > 0.85 * (mask | finest).sum()
+
+
+@pytest.mark.parametrize("size", "BLH")
+def test_the_large_models_are_told_apart_by_their_tensors(torch, size):
+    from segment_anything import sam_model_registry
+
+    from terrakrig.core.segmentation.network import build, identify
+
+    with torch.device("meta"):
+        given = sam_model_registry[f"vit_{size.lower()}"]().state_dict()
+        assert identify(given) == f"ViT-{size}"
+        build(identify(given)).load_state_dict(given)
+
+
+def test_a_vit_b_checkpoint_runs_whatever_its_name(torch, read, tmp_path):
+    from segment_anything import sam_model_registry
+
+    torch.manual_seed(0)
+    torch.save(sam_model_registry["vit_b"]().state_dict(), tmp_path / "mobile_sam.pt")
+    network = read(tmp_path / "mobile_sam.pt")
+    (tmp_path / "mobile_sam.pt").unlink()
+    network.look(farm(100)[0])
+    _, logits, scores = network.propose(PROMPTS[:1])
+    assert network.name == "ViT-B" and scores.shape == (1, 3)
+    assert logits.shape == (1, 3, 96, 96) and logits.std() > 0
+
+
+def test_a_checkpoint_may_come_from_a_training_script(torch, read, tensors, tmp_path):
+    wrapped = {"epoch": 3, "model": {f"module.{key}": value for key, value in tensors.items()}}
+    torch.save(wrapped, tmp_path / "a.pt", _use_new_zipfile_serialization=False)
+    assert read(tmp_path / "a.pt").name == "MobileSAM"
+
+
+def test_other_checkpoints_are_refused_with_the_cause(torch, read, tensors, tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    for content, cause in (
+        ({"conv.weight": torch.ones(3)}, "holds none of"),
+        (torch.ones(3), "holds none of"),
+        ({**tensors, "mask_decoder.hf_token.weight": torch.ones(3)}, "resembles MobileSAM"),
+        ({"a": Trap()}, "more than tensors"),
+    ):
+        torch.save(content, tmp_path / "a.pt")
+        with pytest.raises(UserError, match=f"'a.pt' .*{cause}.*DOWNLOAD"):
+            read(tmp_path / "a.pt")
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_card_that_fails_leaves_the_model_on_the_processor(read, mobile_sam):
+    network = read(mobile_sam)
+    assert network.move_to("cuda:99") and network.device == "cpu"
+    assert network.move_to("cpu") == ""
