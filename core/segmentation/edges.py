@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, gaussian_gradient_magnitude
+from scipy.ndimage import gaussian_filter
 
 from ..arrays import Bools, Floats
 
@@ -12,10 +12,16 @@ SURROUNDINGS_PIXELS = 10.0
 LEAST_SLOPE = 0.003  # of the stretch a pixel: about one step of an 8-bit image
 
 
-def slope(channels: Floats) -> Floats:
+def gradient(channels: Floats) -> Floats:
+    """(2, channels, rows, columns): the change a pixel to the south, and to the east."""
+    widths = (0, SHARPNESS_PIXELS, SHARPNESS_PIXELS)
+    return np.stack([gaussian_filter(channels, widths, order) for order in ((0, 1, 0), (0, 0, 1))])
+
+
+def slope(gradients: Floats) -> Floats:
     """The root mean square over the channels of the gradient's length. It is never 0."""
-    squares = sum(gaussian_gradient_magnitude(image, SHARPNESS_PIXELS) ** 2 for image in channels)
-    return np.sqrt(squares / len(channels) + LEAST_SLOPE**2)
+    squares = np.einsum("akrc,akrc->rc", gradients, gradients)
+    return np.sqrt(squares / gradients.shape[1] + LEAST_SLOPE**2)
 
 
 def texture(slopes: Floats, known: Bools) -> Floats:

@@ -74,10 +74,10 @@ class Network:
         """Red, green and blue from 0 to 1, of at most SIDE pixels a side."""
         model = self._model
         with torch.inference_mode():
-            image = torch.from_numpy(255 * picture.clip(0, 1).astype(np.float32))[None]
+            image = torch.from_numpy(255 * picture.astype(np.float32))[None]
             image = torch.nn.functional.interpolate(
-                image.to(self.device), scale_factor=ZOOM, mode="bilinear"
-            )
+                image.to(self.device), scale_factor=ZOOM, mode="bicubic"
+            ).clip(0, 255)
             embedding = model.image_encoder(model.preprocess(image))[0]
             self._embedding = (
                 embedding + model.prompt_encoder.no_mask_embed.weight[0, :, None, None]

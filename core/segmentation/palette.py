@@ -4,17 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from ..arrays import Bools, Floats
+from .edges import gradient, slope
 
 PERCENTILES = (2, 98)
 MOST_CHANNELS = 8
-WHITENING = 0.4  # 0.5 would give faint and strong combinations of bands the same weight
+# Powers of the variance. At 0.5, faint and strong combinations of bands would weigh the same.
+EDGE_WHITENING, VIEW_WHITENING = 0.4, 0.25
 FAINTEST = 1e-4  # a combination with less of the strongest one's variance is a repeated band
 BRIDGES = ((1.5, 1.0), (4.0, 0.05), (12.0, 0.0025))  # widths in pixels, and their weights
+
+
+class Picture(NamedTuple):
+    channels: Floats  # without gaps
+    slopes: Floats  # from the bands that have a value at the pixel
+    known: Bools  # whether any has
 
 
 @dataclass(frozen=True)
@@ -25,18 +34,18 @@ class Palette:
     weights: Floats
     offsets: Floats
 
-    def apply(self, bands: Iterable[Floats]) -> tuple[Floats, Bools]:
-        """The channels, and the pixels at which a band that counts has a value."""
-        channels: Floats = np.zeros(0)
-        known: Bools = np.zeros(0, bool)
-        for band, centre, weights in zip(bands, self.centres, self.weights.T):
-            if not channels.size:
-                channels = np.zeros((len(weights), *band.shape), np.float32)
-                known = np.zeros(band.shape, bool)
+    def apply(self, bands: Iterable[Floats]) -> Picture:
+        """A band at a time, so that hundreds need no more memory than a few."""
+        channels: Floats = self.offsets.astype(np.float32)[:, None, None]
+        invented: Floats = np.zeros((), np.float32)  # the part of the gradient that gaps cause
+        known: Bools = np.zeros((), bool)
+        for band, centre, weights in zip(bands, self.centres, self.weights.T.astype(np.float32)):
             if weights.any():
-                known |= np.isfinite(band)
-                channels += weights.astype(np.float32)[:, None, None] * _bridged(band - centre)
-        return channels + self.offsets.astype(np.float32)[:, None, None], known
+                gaps, filled = np.isnan(band), _bridged(band - centre)
+                channels, known = channels + weights[:, None, None] * filled, known | ~gaps
+                if gaps.any() and not gaps.all():
+                    invented = invented + weights[:, None, None] * gaps * gradient(filled[None])
+        return Picture(channels, slope(gradient(channels) - invented), known)
 
 
 class Sample:
@@ -44,8 +53,7 @@ class Sample:
 
     def __init__(self, patches: Sequence[Floats]) -> None:
         self._patches = patches
-        values = np.hstack([patch.reshape(len(patch), -1) for patch in patches])
-        low, high = np.array([_range(band) for band in values]).T
+        low, high = np.array([_range(band) for band in _pixels(patches)]).T
         self.empty: Bools = np.isnan(low)
         self.varied: Bools = high > low
         self._centres = np.nan_to_num((low + high) / 2)
@@ -53,18 +61,23 @@ class Sample:
 
     def for_edges(self) -> Palette:
         """Channels in which a change of hue counts nearly as much as one of brightness."""
-        steps = [np.diff(patch, axis=axis) for patch in self._stretched() for axis in (1, 2)]
-        weights = _components(steps, MOST_CHANNELS) * self._scales
+        axes, shares = _components(self._steps(), MOST_CHANNELS)
+        weights = axes * shares[:, None] ** -EDGE_WHITENING * self._scales
         return Palette(self._centres, weights, np.zeros(len(weights)))
 
     def for_viewing(self) -> Palette:
-        """Red, green and blue, mostly from 0 to 1: three bands as they are, or else mixtures."""
-        own: Floats = np.eye(len(self.varied))[self.varied]
-        if len(own) > 3:
-            own = _components(self._stretched(), 3)
-        mix = own[[0, len(own) // 2, -1]] * self._scales
-        unscaled = Palette(self._centres, mix, np.zeros(3))
-        shown = np.hstack([c[:, known] for c, known in map(unscaled.apply, self._patches)])
+        """Red, green and blue, mostly from 0 to 1.
+
+        Up to three bands keep their places, with stronger hues. More give principal components.
+        """
+        if self.varied.sum() > 3:
+            mix, _ = _components(self._stretched(), 3)
+        else:
+            axes, shares = _components(self._steps(), 3)
+            mix = (axes.T * shares**-VIEW_WHITENING @ axes)[self.varied]
+        mix = mix[[0, len(mix) // 2, -1]] * self._scales
+        pictures = map(Palette(self._centres, mix, np.zeros(3)).apply, self._patches)
+        shown = np.hstack([picture.channels[:, picture.known] for picture in pictures])
         low, high = np.array([_range(channel) for channel in shown]).T
         span = np.where(high > low, high - low, 1.0)
         return Palette(self._centres, mix / span[:, None], -low / span)
@@ -73,6 +86,13 @@ class Sample:
         """Outliers, such as glints, are held back so that they do not decide the mixtures."""
         centres, scales = self._centres[:, None, None], self._scales[:, None, None]
         return [((patch - centres) * scales).clip(-1, 1) for patch in self._patches]
+
+    def _steps(self) -> list[Floats]:
+        return [np.diff(patch, axis=axis) for patch in self._stretched() for axis in (1, 2)]
+
+
+def _pixels(images: Sequence[Floats]) -> Floats:
+    return np.hstack([image.reshape(len(image), -1) for image in images])
 
 
 def _range(values: Floats) -> tuple[float, float]:
@@ -83,20 +103,19 @@ def _range(values: Floats) -> tuple[float, float]:
     return (low, high) if high > low else (known.min(), known.max())
 
 
-def _components(images: Sequence[Floats], most: int) -> Floats:
-    """Principal components as rows, the strongest first, partly whitened."""
-    values = np.hstack([image.reshape(len(image), -1) for image in images])
+def _components(images: Sequence[Floats], most: int) -> tuple[Floats, Floats]:
+    """Principal axes as rows, and their variances as shares of the first's."""
+    values = _pixels(images)
     known = np.isfinite(values)
     values[~known] = 0
     values -= known * (values.sum(axis=1) / known.sum(axis=1).clip(1))[:, None]
     variances, vectors = np.linalg.eigh(values @ values.T)
-    if not variances[-1] > 0:
-        return np.eye(len(values))[:most]
+    if not variances[-1] > 0:  # no two pixels with values touch
+        return np.eye(len(values)), np.ones(len(values))
     shares = (variances / variances[-1])[::-1][:most]
-    shares = shares[shares > FAINTEST]
-    rows = vectors.T[::-1][: len(shares)]
-    signs = np.sign(rows[np.arange(len(rows)), np.abs(rows).argmax(axis=1)])
-    return rows * (signs * shares**-WHITENING)[:, None]
+    axes = vectors.T[::-1][:most][shares > FAINTEST]
+    signs = np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])
+    return axes * signs[:, None], shares[shares > FAINTEST]
 
 
 def _bridged(band: Floats) -> Floats:

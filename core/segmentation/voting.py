@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter, label, maximum_filter, minimum_filter
 
 from ..arrays import Bools, Floats, Ints
 from ..grid import Tile
-from .edges import slope
+from .palette import Picture
 from .stitching import window
 
 SIDE = 256  # pixels of a tile, which is the size of the network's masks
@@ -24,8 +24,8 @@ RIM = 3  # pixels along a window's edge, where masks fall short for no reason on
 CELL = 8  # pixels a side that get one prompt at most
 ENOUGH = 4  # masks over a place, after which it gets no prompt
 BATCH = 16
-LEAST_SCORE, LEAST_STABILITY = 0.6, 0.6
-SMALL_FIRST = 1.5  # a mask weighs its area to minus this power
+LEAST_SCORE, LEAST_STABILITY = 0.5, 0.5
+SMALL_FIRST = 2.0  # a mask weighs its area to minus this power
 
 
 class Proposer(Protocol):
@@ -74,15 +74,15 @@ def _spans(length: int) -> list[tuple[int, int, int, int]]:
 
 def collect_votes(
     shape: tuple[int, int],
-    picture: Callable[[Tile], tuple[Floats, Bools]],
+    view: Callable[[Tile], Picture],
     network: Proposer,
     progress: Callable[[float], None],
 ) -> Votes:
-    """`picture` gives a tile's red, green and blue, and the pixels that are no gaps."""
+    """`view` gives a tile in red, green and blue."""
     votes, tiles = Votes(shape), plan_tiles(shape)
     for k, (tile, own) in enumerate(tiles):
-        colours, known = picture(tile)
-        waiting = prompts = _prompts(colours, known, own)
+        colours, slopes, known = view(tile)
+        waiting = prompts = _prompts(slopes, known, own)
         covered = np.zeros(known.shape, np.int32)
         if len(prompts):
             network.look(colours)
@@ -98,9 +98,9 @@ def collect_votes(
     return votes
 
 
-def _prompts(colours: Floats, known: Bools, own: Tile) -> Ints:
+def _prompts(slopes: Floats, known: Bools, own: Tile) -> Ints:
     """The smoothest pixel of each cell, in an order that hops about."""
-    roughness = np.where(known, gaussian_filter(slope(colours), 1.2), np.inf)[window(own)]
+    roughness = np.where(known, gaussian_filter(slopes, 1.2), np.inf)[window(own)]
     padding = [(0, -length % CELL) for length in roughness.shape]
     roughness = np.pad(roughness, padding, constant_values=np.inf)
     squares = roughness.reshape(len(roughness) // CELL, CELL, -1, CELL).swapaxes(1, 2)

@@ -7,17 +7,18 @@ from scipy.ndimage import gaussian_filter
 from skimage.segmentation import watershed
 
 from ..arrays import Bools, Floats, Ints
-from .edges import slope, texture
+from .edges import texture
 from .merging import Borders, merge_regions
+from .palette import Picture
 
 IMAGE_BORDER = 1.44  # the least slope between two fields, in textures
 STEEPEST = 3.0  # textures; a tree or a shed must not outweigh the rest of a border
-VOTED_BORDER = 0.45  # the least share of the masks that end there
+VOTED_BORDER = 0.47  # the least share of the masks that end there
 
 
-def from_image(channels: Floats, known: Bools, strictness: float) -> Ints:
+def from_image(picture: Picture, strictness: float) -> Ints:
     """Regions of a picture; 0 in its gaps. A greater `strictness` keeps fewer borders."""
-    slopes = slope(channels)
+    channels, slopes, known = picture
     textures = texture(slopes, known)
 
     def cost(borders: Borders) -> Floats:
@@ -32,21 +33,23 @@ def from_image(channels: Floats, known: Bools, strictness: float) -> Ints:
     return merge_regions(_basins(slopes, known), strengths, cost, [textures, *channels])
 
 
-def from_votes(shares: Floats, channels: Floats, known: Bools, strictness: float) -> Ints:
+def from_votes(shares: Floats, picture: Picture, strictness: float) -> Ints:
     """Regions from the share of the masks that end at each pixel, which is NaN without a mask.
 
     Where the masks leave a border's place open by a pixel or two, the image's own edge decides.
+    It also adds a little to a border's strength, which keeps a sharp one that few masks followed.
     """
-    slopes, known = slope(channels), known & np.isfinite(shares)
+    slopes, known = picture.slopes, picture.known & np.isfinite(shares)
     edges = np.minimum(slopes / texture(slopes, known), 6)
     shares = np.nan_to_num(shares, nan=1.0)
 
     def cost(borders: Borders) -> Floats:
-        weight = np.sqrt(np.minimum(borders.smaller / 50, 1))
+        weight = np.sqrt(np.minimum(borders.smaller / 100, 1))
         return borders.strength * weight / (VOTED_BORDER * strictness)
 
     relief = gaussian_filter(shares, 0.7) + 0.05 * edges
-    return merge_regions(_basins(relief, known), shares + 0.01 * edges, cost)
+    strengths = shares + 0.1 * (edges.clip(1, 5) - 1) + 0.001 * edges
+    return merge_regions(_basins(relief, known), strengths, cost)
 
 
 def _basins(relief: Floats, known: Bools) -> Ints:

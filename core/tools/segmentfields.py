@@ -142,14 +142,14 @@ def _segmenter(
     palette = sample.for_edges()
 
     def segment(tile: Tile) -> Ints:
-        channels, known = palette.apply(imagery.bands(tile))
-        if not known.any():
-            return np.full(known.shape, -1)
+        picture = palette.apply(imagery.bands(tile))
+        if not picture.known.any():
+            return np.full(picture.known.shape, -1)
         if votes is None:
-            regions = watershed.from_image(channels, known, strictness)
+            regions = watershed.from_image(picture, strictness)
         else:
-            regions = watershed.from_votes(votes.shares(tile), channels, known, strictness)
-        return np.where(known, regions, -1)
+            regions = watershed.from_votes(votes.shares(tile), picture, strictness)
+        return np.where(picture.known, regions, -1)
 
     return segment
 

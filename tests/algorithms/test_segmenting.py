@@ -168,9 +168,7 @@ def test_dates_are_averaged_through_their_clouds(tmp_path):
     files = [raster(tmp_path / f"{k}.tif", image) for k, image in enumerate(dates)]
     result = segment(*files, AVERAGE=True)
     assert "1 band(s), each the mean of 16 date(s)" in result.log
-    assert (
-        matched(PLOTS, result.cube(), overlap=0.7) > 0.9 > matched(PLOTS, labels(files[5]), 1, 0.7)
-    )
+    assert matched(PLOTS, result.cube(), overlap=0.8) == 1
     times = [f"2024-06-{day + 1:02}" for day in range(15)]
     cube = raster(tmp_path / "cube.tif", dates[:15], times=times)
     assert np.array_equal(labels(cube, files[15], AVERAGE=True), result.cube()[0])

@@ -37,24 +37,24 @@ def tensors(torch, mobile_sam):
     return torch.load(mobile_sam, weights_only=True)
 
 
-def test_the_masks_are_those_of_the_stock_predictor(read, mobile_sam, tensors):
+def test_the_masks_are_those_of_the_stock_predictor(torch, read, mobile_sam, tensors):
     from segment_anything import SamPredictor
 
     from terrakrig.core.segmentation.network import build
 
-    picture = (255 * farm(256)[0].clip(0, 1)).astype(np.uint8)
+    picture = farm(256)[0]
     network, model = read(mobile_sam), build("MobileSAM")
-    network.look(picture / 255)
+    network.look(picture)
     model.load_state_dict(tensors)
     model.eval()
-    (stock := SamPredictor(model)).set_image(picture.transpose(1, 2, 0))
+    large = torch.nn.functional.interpolate(torch.tensor(picture)[None], 1024, mode="bicubic")
+    (stock := SamPredictor(model)).set_torch_image(255 * large.clip(0, 1).float(), (256, 256))
     _, whole, scores = network.propose(PROMPTS, 256)
     corners, windowed, _ = network.propose(PROMPTS)
     for k, (row, column) in enumerate(corners):
         _, expected, logits = stock.predict(PROMPTS[k : k + 1, ::-1] + 0.375, np.ones(1))
-        # The stock predictor rounds the enlarged picture to bytes.
-        assert np.allclose(scores[k], expected, atol=0.02)
-        assert np.abs(whole[k] - logits).mean() < 0.02 * logits.std()
+        assert np.allclose(scores[k], expected, atol=1e-3)
+        assert np.allclose(whole[k], logits, atol=1e-2)
         mask, finest = np.zeros((256, 256), bool), logits[0] > 0
         mask[row : row + 96, column : column + 96] = windowed[k, 0] > 0
         assert (mask & finest).sum() > 0.85 * (mask | finest).sum()

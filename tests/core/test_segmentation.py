@@ -23,7 +23,7 @@ def same_partition(one, other):
 
 
 def regions_of(bands):
-    return from_image(*Sample([bands]).for_edges().apply(bands), 1.0)
+    return from_image(Sample([bands]).for_edges().apply(bands), 1.0)
 
 
 @settings(max_examples=40)
@@ -60,7 +60,7 @@ def test_tile_edges_do_not_show_in_real_fields(data, executor):
     palette = Sample([bands]).for_edges()
 
     def segment(tile):
-        return from_image(*palette.apply(bands[(slice(None), *window(tile))]), 1.0)
+        return from_image(palette.apply(bands[(slice(None), *window(tile))]), 1.0)
 
     whole, tiled = (
         segment_scene(bands.shape[1:], segment, 20, executor, lambda _: None, side)[0]
@@ -99,7 +99,7 @@ def test_the_picture_for_the_network_is_stretched_by_percentiles(bands):
     image = 5000 + 300 * farm(bands=bands)[0]
     image[:, :20] = np.nan
     image[:, 50, 50] = 1e6
-    picture, known = Sample([image]).for_viewing().apply(image)
+    picture, _, known = Sample([image]).for_viewing().apply(image)
     assert np.array_equal(known, np.isfinite(image[0])) and np.isfinite(picture).all()
     assert np.allclose(np.percentile(picture[:, known], [2, 98], axis=1).T, [0, 1], atol=1e-4)
 
