@@ -67,16 +67,17 @@ decay: Callable[[float], float] = numba.njit(
 )(_decay)
 
 
-def _lapack(name: str) -> Any:
+def routine(name: str, pointers: int = 5, library: str = "lapack") -> Any:
+    """SciPy's LAPACK or BLAS function, for compiled code to call."""
     # Linking by symbol, not by address, keeps the callers cacheable.
     symbol = f"terrakrig_{name}"
-    address = get_cython_function_address("scipy.linalg.cython_lapack", name)
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
     llvmlite.binding.add_symbol(symbol, address)
-    return numba.types.ExternalFunction(symbol, numba.void(*[numba.types.voidptr] * 5))
+    return numba.types.ExternalFunction(symbol, numba.void(*[numba.types.voidptr] * pointers))
 
 
-_dpotrf = _lapack("dpotrf")
-_dpotri = _lapack("dpotri")
+_dpotrf = routine("dpotrf")
+_dpotri = routine("dpotri")
 _LOWER = ord("L")  # LAPACK's lower triangle is the upper one of a C-ordered array
 
 
