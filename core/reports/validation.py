@@ -44,7 +44,7 @@ def validation_page(
     residuals = next(iter(methods.values()))[0] - observed
     figures = [
         (
-            _calibration(observed, methods),
+            calibration_figure(observed, methods),
             "Calibration. On the dashed line the intervals hold what they promise; below it they "
             "are too narrow, and above it too wide.",
         ),
@@ -67,7 +67,7 @@ def _shown(key: str, value: float) -> str:
     return f"{100 * value:.1f} %" if key.startswith(("beyond", "coverage")) else f"{value:#.3g}"
 
 
-def _calibration(observed: Floats, methods: dict[str, Floats]) -> Figure:
+def calibration_figure(observed: Floats, methods: dict[str, Floats]) -> Figure:
     figure = Figure((WIDTH, 4.2), layout="constrained")
     panel, promised = figure.add_subplot(), np.linspace(0, 0.995, 100)
     panel.plot([0, 100], [0, 100], "--", color="grey", label="Ideal")
