@@ -38,6 +38,7 @@ X, Y, V = scene()
 LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
 IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
 IDS |= {"fitvariogram", "crossvalidate", "fillgaps", "importsoundings", "binpoints"}
+IDS |= {"fitharmonics", "fitfields", "downscale", "testdownscaling"}
 
 
 def provider():

@@ -1,0 +1,85 @@
+"""Turns guide images into regressors.
+
+Only a guide's detail is used: what is left of it after a blur somewhat wider than the sensor's.
+The coarse image knows the rest better, and a detail of 0 in a gap leaves no step at its edge.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Floats
+from .footprints import Optics
+
+WIDTH, CUT = 1.5, 3.0  # of the blur: its sd in the sensor's scale, and its reach in those sds
+SOFTENING = 0.45  # pixels; the finest detail has the most noise, and is the least well aligned
+MOST_AXES = 3
+BENDS = (-1.0, 0.0, 1.0)  # standard deviations from the mean
+
+
+def detail_reach(optics: Optics) -> int:
+    return optics.pixels_over(WIDTH * CUT * optics.scale) + 2
+
+
+def smoothed(images: Floats, sd: float | tuple[float, float]) -> Floats:
+    """A Gaussian mean of the known pixels of each image. Gaps stay NaN."""
+
+    def blur(image: Floats) -> Floats:
+        return ndimage.gaussian_filter(image, sd, mode="constant", truncate=CUT)
+
+    found, last, weight = np.full(images.shape, np.nan), None, images
+    for image, smooth in zip(images, found):
+        if (known := np.isfinite(image)).any():
+            if last is None or not np.array_equal(known, last):
+                last, weight = known, blur(known.astype(float))
+            np.divide(blur(np.where(known, image, 0.0)), weight, out=smooth, where=known)
+    return found
+
+
+def details(images: Floats, optics: Optics) -> Floats:
+    return np.nan_to_num(images - smoothed(images, optics.in_pixels(WIDTH * optics.scale)))
+
+
+@dataclass(frozen=True)
+class GuideBasis:
+    """The bands' means and spreads, and the principal axes of the standardised bands."""
+
+    means: Floats
+    spreads: Floats
+    axes: Floats  # (axes, bands), each scaled to a variance of 1
+
+    @classmethod
+    def of(cls, samples: Sequence[Floats]) -> GuideBasis:
+        """From (bands, rows, columns) of a few places."""
+        values = np.hstack([s.reshape(len(s), s.shape[1] * s.shape[2]) for s in samples])
+        values = np.ma.masked_invalid(values[:, :: 1 + values.shape[1] // 100_000])
+        if not len(values):
+            return cls(np.zeros(0), np.ones(0), np.zeros((0, 0)))
+        means, spreads = values.mean(axis=1).filled(0), values.std(axis=1).filled(0)
+        spreads[spreads <= 1e-6 * np.abs(means)] = np.inf  # a flat band guides nothing
+        scores = ((values - means[:, None]) / spreads[:, None]).filled(0)
+        some = max(int(scores.any(axis=0).sum()), 1)
+        strengths, axes = np.linalg.eigh(scores @ scores.T / some)
+        kept = np.flatnonzero(strengths > 1e-3)[::-1][:MOST_AXES]
+        return cls(means, spreads, axes[:, kept].T / np.sqrt(strengths[kept, None]))
+
+    def scores(self, guides: Floats) -> Floats:
+        """The bands, standardised and softened."""
+        standard = (guides - self.means[:, None, None]) / self.spreads[:, None, None]
+        return smoothed(standard, SOFTENING)
+
+    def curved(self, scores: Floats) -> Floats:
+        """Bounded bends and products of the axes, which let the relation be other than a line."""
+        if not len(self.axes):
+            return np.zeros((0, *scores.shape[1:]))
+        known = np.isfinite(scores)
+        along = np.tensordot(self.axes, np.where(known, scores, 0), 1)
+        along[:, 2 * known.sum(axis=0) <= len(scores)] = np.nan
+        bends = [np.tanh(axis - bend) for axis in along for bend in BENDS]
+        pairs = itertools.combinations(np.tanh(along / 2), 2)
+        return np.array(bends + [2 * first * second for first, second in pairs])

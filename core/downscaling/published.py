@@ -1,0 +1,94 @@
+"""The published model: a Gaussian covariance in each field, and none between fields."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from .fieldfit import Kernel, typical_kernel
+from .footprints import Optics
+from .layers import Layer, memberships
+from .likelihood import Fit, Patch, fit_terms, spread_of
+from .pieces import Piece
+from .solver import Prior
+
+MOST_PATCHES_TO_SEARCH = 12
+
+
+@dataclass(frozen=True)
+class Published:
+    """`other` is the kernel of what is left over, and of fields without one of their own."""
+
+    optics: Optics
+    kernels: Mapping[int, Kernel]
+    other: Kernel
+    level: float
+    noise: float = 0.0  # these three are variances
+    means: float = 0.0  # of the regions' means, which is near 0 for residuals
+    levels: float = 0.0  # of the patches' means
+    converged: bool = True
+    tolerance = 1e-5
+
+    def prior(self, piece: Piece) -> Prior:
+        own, others, regions = self.parts(piece)
+        layers = [*own, *(k._replace(weight=self.other.variance) for k in others)]
+        layers += [*(k._replace(weight=self.means) for k in regions), Layer(self.levels, math.inf)]
+        return Prior(self.level, np.zeros(piece.shape), layers, self.noise, False)
+
+    def parts(self, piece: Piece) -> list[list[Layer]]:
+        labels = np.zeros(piece.shape, int) if piece.labels is None else piece.labels
+        regions, own, others = memberships(labels, 0), [], []
+        for label, region in regions.items():
+            if kernel := self.kernels.get(label):
+                own.append(region._replace(weight=kernel.variance, length=kernel.length))
+            else:
+                others.append(region._replace(length=self.other.length))
+        return [own, others, list(regions.values())]
+
+
+def fit_published(
+    pieces: Sequence[Piece],
+    optics: Optics,
+    kernels: Mapping[int, Kernel],
+    noise_sd: float | None,
+    executor: Executor,
+) -> Published:
+    """What `kernels` and `noise_sd` leave open is fitted by likelihood."""
+    means, spread = [piece.measured().values.mean() for piece in pieces], spread_of(pieces)
+    start = Published(optics, kernels, Kernel(1.0, 1.0), float(np.mean(means)))
+    fixed = {1: 1.0} if noise_sd is None else {0: noise_sd**2, 1: 1.0}
+
+    def fit_at(length: float, some: Sequence[Piece]) -> Fit:
+        model = replace(start, other=Kernel(1.0, length))
+
+        def patch(piece: Piece) -> Patch:
+            return Patch.of(piece, model.parts(piece), np.zeros(0), optics, model.tolerance)
+
+        return fit_terms(list(executor.map(patch, some)), spread, np.zeros(0), executor, fixed)
+
+    def cost(logarithm: float) -> float:
+        some = pieces[:: math.ceil(len(pieces) / MOST_PATCHES_TO_SEARCH)]
+        return min(-fit_at(math.exp(logarithm), some).log_likelihood, 1e100)
+
+    if kernels:
+        length = typical_kernel(kernels).length
+    else:
+        bounds = math.log(0.7 * min(optics.pixel)), math.log(4 * optics.scale)
+        length = math.exp(minimize_scalar(cost, bounds=bounds, options={"xatol": 0.05}).x)
+    fit = fit_at(length, pieces)
+    noise, _, variance, offsets = map(float, fit.weights)
+    if kernels and variance == 0:  # the patches held too little of the other regions
+        variance = typical_kernel(kernels).variance
+    return replace(
+        start,
+        other=Kernel(variance, length),
+        noise=noise,
+        means=offsets,
+        levels=float(np.var(means)),
+        converged=fit.converged,
+    )

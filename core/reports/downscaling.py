@@ -1,0 +1,203 @@
+"""The reports of a downscaling, and of its test."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from ..arrays import Floats, Ints
+from ..downscaling.combined import Combined
+from ..downscaling.preview import View
+from ..downscaling.published import Published
+from ..grid import Grid
+from ..legends import centred_legend, legend_of
+from ..space import unit_name
+from .page import WIDTH, Page, literal
+from .validation import calibration_figure
+
+PAPER = (
+    "Dandapanthula, Johnson, Pascolini-Campbell, Hulley and Kuusela 2026: Downscaling land surface "
+    "temperature data using edge detection and block-diagonal Gaussian process regression."
+)
+HEADINGS = {
+    "rmse": "RMSE",
+    "rmse_ratio": "RMSE over bicubic's",
+    "mae": "MAE",
+    "bias": "Bias",
+    "crps": "CRPS",
+    "coverage": "Inside the 95 % interval",
+}
+
+
+def downscaling_page(
+    name: str,
+    unit: str,
+    views: Sequence[tuple[View, Floats]],
+    labels: Ints | None,
+    model: Combined | Published,
+    misfits: Floats,
+    more: dict[str, str],
+) -> Page:
+    """`views` are the whole scene and a part, with the input there. `labels` are the part's."""
+    (whole, _), (part, _), noise = *views, math.sqrt(model.noise)
+    sd = np.sqrt(whole.variance[np.isfinite(whole.variance)])
+    scores = {
+        "Method": "Combined" if isinstance(model, Combined) else "As published",
+        **more,
+        "Sensor noise": f"{noise:.3g} {unit}",
+        "Median standard deviation": f"{np.median(sd):.3g} {unit}" if len(sd) else "–",
+    }
+    outlined = ", with the fields outlined on the input" if labels is not None else ""
+    figures = [
+        (
+            _comparison(*views[1], unit, labels),
+            f"The input, the result and its standard deviation{outlined}. Under the model, the "
+            "true value lies within 1.96 standard deviations of the result 95 times in 100.",
+        )
+    ]
+    if part.tile != whole.tile:
+        figures.append((_comparison(*views[0], unit, None), "The whole output."))
+    if isinstance(model, Combined):
+        caption = (
+            "What the model ascribes the input's local variation to. Fields or guides with a small "
+            "share add little detail."
+        )
+        figures.append((_shares(model.shares), caption))
+    lead = ""
+    if len(misfits):
+        lead = (
+            f"Blurring the result gives the input back within {np.sqrt(np.mean(misfits**2)):.2g}"
+            f"{' ' + unit if unit else ''} (RMS), and the sensor's noise is {noise:.2g}."
+        )
+        caption = (
+            "The result is blurred as the sensor would. What is left should be within its noise."
+        )
+        figures.append((_misfits(misfits, noise, unit), caption))
+    return Page(f"Downscaling of {name}", scores, figures, [PAPER], lead)
+
+
+def trial_page(
+    name: str,
+    unit: str,
+    maps: tuple[Grid, Floats, Ints | None],
+    truth: Floats,
+    methods: dict[str, Floats],
+    scores: dict[str, dict[str, float]],
+) -> Page:
+    """`maps` is a grid, five images on it as in the figure, and its labels."""
+    grid, (sharp, blurred, bicubic, estimate, sd), labels = maps
+    figure, panels = _panels(grid, 2)
+    images = {"Truth": sharp, "Blurred, with noise": blurred, "Recovered": estimate}
+    _draw(panels[0], grid, images, "inferno", legend_of(sharp), unit)
+    images = {"Error of bicubic": bicubic - sharp, "Error of the recovery": estimate - sharp}
+    _draw(panels[1, :2], grid, images, "RdBu_r", centred_legend(bicubic - sharp), unit)
+    _draw(panels[1, 2:], grid, {"Its standard deviation": sd}, "viridis", _from_zero(sd), unit)
+    _outline(panels[0, 1], labels)
+    rows = [["", *(method.capitalize() for method in scores)]]
+    rows += [
+        [title, *(_shown(key, s[key]) for s in scores.values())] for key, title in HEADINGS.items()
+    ]
+    first = next(iter(scores.values()))
+    lead = (
+        f"The error is {100 * first['rmse_ratio']:.0f} % of bicubic interpolation's, and "
+        f"{100 * first['coverage']:.1f} % of {first['count']:,.0f} pixels lie in their 95 % "
+        "intervals."
+    )
+    figures = [
+        (figure, "The method in the table's first column, on a lively part of the image."),
+        (
+            calibration_figure(truth, methods),
+            "Calibration. On the dashed line the intervals hold what they promise; below it they "
+            "are too narrow, and above it too wide.",
+        ),
+    ]
+    return Page(f"Blur and recover: {name}", {}, figures, [PAPER], lead, rows)
+
+
+def _shown(key: str, value: float) -> str:
+    if math.isnan(value):
+        return "–"
+    return f"{100 * value:.1f} %" if key == "coverage" else f"{value:.3g}"
+
+
+def _comparison(view: View, coarse: Floats, unit: str, labels: Ints | None) -> Figure:
+    figure, (panels,) = _panels(view.grid, 1)
+    images, sd = {"Input": coarse, "Result": view.mean}, np.sqrt(view.variance)
+    _draw(panels[:2], view.grid, images, "inferno", legend_of(view.mean), unit)
+    _draw(panels[2:], view.grid, {"Standard deviation": sd}, "viridis", _from_zero(sd), unit)
+    _outline(panels[0], labels)
+    return figure
+
+
+def _from_zero(sd: Floats) -> dict[str, float]:
+    return {"low": 0.0, "high": legend_of(sd)["high"]}
+
+
+def _panels(grid: Grid, rows: int) -> tuple[Figure, Any]:
+    height = min(max(WIDTH / 3 * grid.rows / grid.columns, 1.0), 5.0)
+    figure = Figure((WIDTH, rows * (height + 1.0) + 0.25), layout="constrained")
+    west, south, east, north = grid.bounds
+    figure.supxlabel(
+        f"x from {west:.7g} to {east:.7g} and y from {south:.7g} to {north:.7g} "
+        f"({unit_name(grid.crs)})",
+        fontsize=9,
+    )
+    return figure, figure.subplots(rows, 3, squeeze=False)
+
+
+def _draw(
+    panels: Any, grid: Grid, images: dict[str, Floats], colours: str, legend: Any, unit: str
+) -> None:
+    for panel, (title, image) in zip(panels, images.items()):
+        drawn = panel.imshow(
+            image,
+            cmap=colours,
+            vmin=legend["low"],
+            vmax=legend["high"],
+            aspect=grid.pixel_y / grid.pixel_x,
+        )
+        panel.set(title=title, xticks=[], yticks=[], facecolor="#e4e4e4")
+    bar = panel.figure.colorbar(
+        drawn, ax=list(panels), location="bottom", aspect=16 * len(panels), pad=0.02
+    )
+    bar.set_label(literal(unit))
+    bar.ax.locator_params(nbins=5)
+
+
+def _outline(panel: Any, labels: Ints | None) -> None:
+    if labels is None:
+        return
+    upright = np.argwhere(labels[:, 1:] != labels[:, :-1])[:, None, ::-1] + [
+        [0.5, -0.5],
+        [0.5, 0.5],
+    ]
+    level = np.argwhere(labels[1:] != labels[:-1])[:, None, ::-1] + [[-0.5, 0.5], [0.5, 0.5]]
+    lines = LineCollection([*upright, *level], colors="white", linewidths=0.35)
+    panel.add_collection(lines, autolim=False)
+
+
+def _shares(shares: dict[str, float]) -> Figure:
+    shown = sorted((share, name) for name, share in shares.items() if share >= 0.0005)
+    figure = Figure((WIDTH, 0.9 + 0.25 * len(shown)), layout="constrained")
+    panel = figure.add_subplot(xlabel="Share of the variance (%)")
+    bars = panel.barh([name for _, name in shown], [100 * share for share, _ in shown])
+    panel.bar_label(bars, fmt="%.1f", padding=3)
+    panel.margins(x=0.08)
+    return figure
+
+
+def _misfits(misfits: Floats, noise: float, unit: str) -> Figure:
+    figure = Figure((WIDTH, 2.6), layout="constrained")
+    label = literal(f"Blurred result less input{f' ({unit})' if unit else ''}")
+    panel, reach = figure.add_subplot(xlabel=label, yticks=[]), 4 * max(noise, misfits.std())
+    panel.hist(misfits, 80, range=(-reach, reach), density=True, label="Found")
+    z = np.linspace(-reach, reach, 400) / noise
+    density = np.exp(-0.5 * z.clip(-30, 30) ** 2) / noise / math.sqrt(2 * math.pi)
+    panel.plot(z * noise, density, label="The sensor's noise")
+    panel.legend(frameon=False)
+    return figure
