@@ -39,6 +39,8 @@ LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
 IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
 IDS |= {"fitvariogram", "crossvalidate", "fillgaps", "importsoundings", "binpoints"}
 IDS |= {"fitharmonics", "fitfields", "downscale", "testdownscaling"}
+IDS |= {"buildcube", "windowcovariance", "fitcovariance", "clustercovariance"}
+IDS |= {"persistence", "comparecovariance"}
 
 
 def provider():
