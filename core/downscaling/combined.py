@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats
 from .fieldfit import Kernel, typical_kernel
 from .footprints import Optics
 from .guides import GuideBasis, details, smoothed
@@ -19,9 +20,13 @@ from .likelihood import Patch, fit_terms, spread_of
 from .pieces import Piece
 from .solver import Prior
 
-SOFTNESS = 0.8  # pixels, by which a field's edge is uncertain
+# Pixels by which field edges, and guides, may be blurred: neither lies exactly on the image.
+SOFTNESSES, SOFTENINGS = (0.0, 0.5, 0.8), (0.0, 0.45, 0.65)
+SOFTNESS, SOFTENING = SOFTNESSES[2], SOFTENINGS[1]  # unless the likelihood prefers another
+SOME_EVIDENCE, CLEAR_EVIDENCE = 3.0, 8.0  # in log likelihood
 # Lengths are in the sensor's scale.
 GRAIN, ROUGH, UNAIDED, SLOPE, SMOOTH, WITHIN, BROAD = 0.21, 0.5, 1.5, 1.7, 2.2, 2.5, 6.0
+FAR = 2.0  # from any field
 LINEAR_RIDGE, CURVED_RIDGE = 0.25, 8.0  # prior precisions of slopes, over a patch's variance
 NEGLIGIBLE = 1e-4  # of a patch's variance
 Terms = dict[str, list[Layer]]
@@ -43,6 +48,8 @@ class Combined:
     kernels: Mapping[int, Kernel]  # by label: the weight and the length of a field's own part
     level: float
     spread: float
+    softness: float = SOFTNESS
+    softening: float = SOFTENING
     noise: float = 0.0  # variance
     weights: dict[str, float] = field(default_factory=dict)
     slopes: Floats = field(default_factory=lambda: np.zeros(0))
@@ -51,7 +58,8 @@ class Combined:
     tolerance = 1e-3
 
     def prior(self, piece: Piece) -> Prior:
-        terms, trends = self.parts(piece)
+        terms, trends = self.guide_terms(piece)
+        terms.update(crossing_terms(self.optics), **self.field_terms(piece))
         layers = [
             layer._replace(weight=layer.weight * self.weights[name])
             for name, own in terms.items()
@@ -63,29 +71,24 @@ class Combined:
 
     def guided(self, guides: Floats) -> Floats:
         """The regression on the guides, pixel by pixel, with NaN where one is missing."""
-        scores = self.basis.scores(guides)
-        return np.tensordot(self.slopes, np.concatenate([scores, self.basis.curved(scores)]), 1)
+        return np.tensordot(self.slopes, self._regressors(guides), 1)
 
-    def parts(self, piece: Piece) -> tuple[Terms, Floats]:
-        """The terms, which are the same for every piece, and the regressors."""
-        terms, scores = crossing_terms(self.optics), self.basis.scores(piece.guides)
-        trends = details(np.concatenate([scores, self.basis.curved(scores)]), self.optics)
-        if piece.labels is not None:
-            terms.update(self._field_terms(piece.labels))
-        if len(self.basis.axes):
-            axes = np.tensordot(self.basis.axes, trends[: len(scores)], 1)
-            terms.update(self._guide_terms(axes, np.isnan(scores).min(axis=0)))
-        return terms, trends
+    def _regressors(self, guides: Floats) -> Floats:
+        scores = self.basis.scores(guides, self.softening)
+        return np.concatenate([scores, self.basis.curved(scores)])
 
-    def _field_terms(self, labels: Ints) -> Terms:
-        scale, regions = self.optics.scale, memberships(labels, SOFTNESS)
+    def field_terms(self, piece: Piece) -> Terms:
+        """Every piece of a scene has the same terms."""
+        if (labels := piece.labels) is None:
+            return {}
+        scale, regions = self.optics.scale, memberships(labels, self.softness)
         mixed = np.ones(labels.shape)
         for _, _, image, top, left in regions.values():
             if image is not None:
                 mixed[top : top + len(image), left : left + image.shape[1]] -= image**2
         between = [regions.pop(0)] if 0 in regions else []
         kernels = [self.kernels.get(label, Kernel(1.0, WITHIN * scale)) for label in regions]
-        side = 2 * self.optics.pixels_over(2 * scale) + 1
+        side = 2 * self.optics.pixels_over(FAR * scale) + 1
         return {
             "Field offsets": [*regions.values(), *between],
             "Within fields": [
@@ -97,16 +100,20 @@ class Combined:
             "Far from fields": self._unaided(ndimage.minimum_filter(labels == 0, side) * 1.0),
         }
 
-    def _guide_terms(self, axes: Floats, missing: Bools) -> Terms:
-        scale = self.optics.scale
+    def guide_terms(self, piece: Piece) -> tuple[Terms, Floats]:
+        """And the regressors."""
+        scale, trends = self.optics.scale, details(self._regressors(piece.guides), self.optics)
+        if not len(self.basis.axes):
+            return {}, trends
+        axes = np.tensordot(self.basis.axes, trends[: len(piece.guides)], 1)
         terms = {
             f"Varying slope {k + 1}": [Layer(1.0, SLOPE * scale, a)] for k, a in enumerate(axes)
         }
         finest = axes[:2] - smoothed(axes[:2], self.optics.in_pixels(0.4 * scale))
         texture = smoothed((finest**2).sum(axis=0)[None], self.optics.in_pixels(0.2 * scale))[0]
         terms["Guide texture"] = [Layer(1.0, GRAIN * scale, np.sqrt(texture))]
-        terms["Without guides"] = self._unaided(missing * 1.0)
-        return terms
+        terms["Without guides"] = self._unaided(np.isnan(piece.guides).all(axis=0) * 1.0)
+        return terms, trends
 
     def _unaided(self, mask: Floats) -> list[Layer]:
         """What fields or guides would have explained, where there are none."""
@@ -128,15 +135,58 @@ def fit_combined(
     level = float(np.mean([piece.measured().values.mean() for piece in pieces]))
     model = Combined(optics, basis, _shrunk(kernels, optics), level, spread_of(pieces))
 
-    def patch(piece: Piece) -> tuple[list[str], Patch]:
-        terms, trends = model.parts(piece)
-        return list(terms), Patch.of(piece, list(terms.values()), trends, optics)
-
-    (names, *_), patches = zip(*executor.map(patch, pieces))
-    ridge = np.full(patches[0].trends.shape[1], CURVED_RIDGE)
-    ridge[: len(basis.means)] = LINEAR_RIDGE * len(basis.means)
     fixed = {} if noise_sd is None else {0: noise_sd**2}
-    fit = fit_terms(patches, model.spread, ridge, executor, fixed)
+
+    def patches_of(
+        parts: Callable[[Piece], tuple[Terms, Floats]], some: Sequence[Piece]
+    ) -> list[Patch]:
+        def patch(piece: Piece) -> Patch:
+            terms, trends = parts(piece)
+            return Patch.of(piece, list(terms.values()), trends, optics)
+
+        return list(executor.map(patch, some))
+
+    none, rim = np.zeros(0), optics.reach + optics.pixels_over(FAR * optics.scale)
+    trimmed = [piece.trimmed(rim) for piece in pieces]
+    crossing = patches_of(lambda piece: (crossing_terms(optics), none), pieces)
+
+    @lru_cache(2)
+    def of_fields(softness: float) -> list[Patch]:
+        tried = replace(model, softness=softness)
+        return patches_of(lambda piece: (tried.field_terms(piece), none), trimmed)
+
+    @lru_cache(2)
+    def of_guides(softening: float) -> list[Patch]:
+        return patches_of(replace(model, softening=softening).guide_terms, pieces)
+
+    def patches_at(tried: Combined) -> list[Patch]:
+        return list(
+            map(Patch.joined, crossing, of_fields(tried.softness), of_guides(tried.softening))
+        )
+
+    ridge = np.full(of_guides(SOFTENING)[0].trends.shape[1], CURVED_RIDGE)
+    ridge[: len(basis.means)] = LINEAR_RIDGE * len(basis.means)
+    fit = fit_terms(patches_at(model), model.spread, ridge, executor, fixed)
+
+    def is_likelier(tried: Combined, by: float) -> bool:
+        nonlocal model, fit
+        own = fit_terms(patches_at(tried), model.spread, ridge, executor, fixed, near=fit.weights)
+        if likelier := own.log_likelihood > fit.log_likelihood + by:
+            model, fit = tried, own
+        return likelier
+
+    # An edge that is too hard costs more than one that is too soft, so it needs more evidence.
+    if len(basis.axes) and not is_likelier(replace(model, softening=0.0), CLEAR_EVIDENCE):
+        is_likelier(replace(model, softening=SOFTENINGS[2]), SOME_EVIDENCE)
+    if any(piece.has_fields for piece in pieces):
+        is_likelier(replace(model, softness=SOFTNESSES[1]), SOME_EVIDENCE)
+        is_likelier(replace(model, softness=SOFTNESSES[0]), CLEAR_EVIDENCE)
+    patches = patches_at(model)
+    names = [
+        *crossing_terms(optics),
+        *model.field_terms(pieces[0]),
+        *model.guide_terms(pieces[0])[0],
+    ]
     weights = dict(zip(names, map(float, fit.weights[1:])))
     seen = np.mean([_variances(patch) for patch in patches], axis=0)
     shares = dict(zip(["Noise", *names], map(float, fit.weights * seen)))

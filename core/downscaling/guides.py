@@ -17,8 +17,7 @@ from ..arrays import Floats
 from .footprints import Optics
 
 WIDTH, CUT = 1.5, 3.0  # of the blur: its sd in the sensor's scale, and its reach in those sds
-SOFTENING = 0.45  # pixels; the finest detail has the most noise, and is the least well aligned
-MOST_AXES = 3
+MOST_AXES, WEAKEST = 3, 0.01  # the latter a share of the variance; a weaker axis is mostly noise
 BENDS = (-1.0, 0.0, 1.0)  # standard deviations from the mean
 
 
@@ -65,13 +64,13 @@ class GuideBasis:
         scores = ((values - means[:, None]) / spreads[:, None]).filled(0)
         some = max(int(scores.any(axis=0).sum()), 1)
         strengths, axes = np.linalg.eigh(scores @ scores.T / some)
-        kept = np.flatnonzero(strengths > 1e-3)[::-1][:MOST_AXES]
+        kept = np.flatnonzero(strengths > WEAKEST * strengths.sum())[::-1][:MOST_AXES]
         return cls(means, spreads, axes[:, kept].T / np.sqrt(strengths[kept, None]))
 
-    def scores(self, guides: Floats) -> Floats:
-        """The bands, standardised and softened."""
+    def scores(self, guides: Floats, softening: float) -> Floats:
+        """The bands, standardised, and blurred by `softening` pixels."""
         standard = (guides - self.means[:, None, None]) / self.spreads[:, None, None]
-        return smoothed(standard, SOFTENING)
+        return smoothed(standard, softening) if softening else standard
 
     def curved(self, scores: Floats) -> Floats:
         """Bounded bends and products of the axes, which let the relation be other than a line."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,13 @@ def memberships(labels: Ints, softness: float) -> dict[int, Layer]:
         top, left = max(rows.start - rim, 0), max(columns.start - rim, 0)
         mask = (numbers[top : rows.stop + rim, left : columns.stop + rim] == k).astype(float)
         if softness:
-            mask = ndimage.gaussian_filter(mask, softness, mode="nearest", radius=rim)
+            mask = _blurring(len(mask), softness) @ mask @ _blurring(mask.shape[1], softness)
         found[int(names[k])] = Layer(1.0, math.inf, mask, top, left)
     return found
+
+
+@lru_cache(maxsize=256)
+def _blurring(size: int, sd: float) -> Floats:
+    """As a matrix, which for thousands of small masks is far quicker than a filter."""
+    radius = math.ceil(3 * sd)
+    return ndimage.gaussian_filter1d(np.eye(size), sd, mode="constant", radius=radius)

@@ -49,6 +49,11 @@ class Patch:
             np.reshape(seen, (len(trends), len(own))).T,
         )
 
+    def joined(self, *others: Patch) -> Patch:
+        """With the terms and trends of others that have the same readings."""
+        terms = np.concatenate([self.terms, *(other.terms[1:] for other in others)])
+        return Patch(self.values, terms, np.hstack([patch.trends for patch in (self, *others)]))
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -118,13 +123,19 @@ def fit_terms(
     executor: Executor,
     fixed: dict[int, float] | None = None,
     enough: float = ENOUGH,
+    near: Floats | None = None,
 ) -> Fit:
-    """From starts and floors that suit the `spread`. A term that is hardly seen gets weight 0."""
+    """From starts and floors that suit the `spread`. A term that is hardly seen gets weight 0.
+
+    `near` are the weights of a similar fit.
+    """
     count = sum(len(patch.values) for patch in patches)
     sizes = np.sum([np.einsum("kii->k", patch.terms) for patch in patches], axis=0) / count
     free, least = sizes > 1e-3, np.zeros(len(sizes))
     start = np.where(free, spread / len(sizes) / np.maximum(sizes, 0.1), 0.0)
     start[0], least[0] = 0.01 * spread, LEAST_NOISE * spread
+    if near is not None:
+        start = 0.99 * free * near + 0.01 * start
     for term, weight in (fixed or {}).items():
         start[term], free[term] = max(weight, least[term]), False
     return fit_weights(patches, start, least, free, ridge / spread, executor, enough)

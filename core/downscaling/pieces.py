@@ -58,6 +58,16 @@ class Piece:
         """Those in the inner part that are no stand-ins."""
         return self.readings.where(self.readings.inside(self.inner) & (self.readings.doubts == 0))
 
+    def trimmed(self, apron: int) -> Piece:
+        """With a narrower apron."""
+        kept = grown(self.inner, apron)
+        return Piece(
+            self.inner._replace(column=apron, row=apron),
+            self.readings.moved(-kept.row, -kept.column),
+            None if self.labels is None else self.labels[span(kept)],
+            self.guides[(slice(None), *span(kept))],
+        )
+
     @property
     def has_fields(self) -> bool:
         return self.labels is not None and bool(self.labels[span(self.inner)].any())

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..arrays import Floats
-from .combined import SOFTNESS, crossing_terms
+from .combined import SOFTENING, SOFTNESS, crossing_terms
 from .footprints import Footprints, Optics
 from .guides import GuideBasis, details
 from .layers import Layer, memberships
@@ -29,10 +29,7 @@ MOST_PATCHES = 8
 
 
 def estimate_fwhm(pieces: Sequence[Piece], optics: Optics, executor: Executor) -> float:
-    """That of `optics`, unless another is clearly likelier for a scene with exponential spectrum.
-
-    The guides, whose sharp detail the image repeats, tell the most.
-    """
+    """That of `optics`, unless another is clearly likelier for a scene of the usual roughness."""
     pieces = _best(pieces)
     spread, trends = spread_of(pieces), _guide_details(pieces, optics)
     terms = list(crossing_terms(optics).values())
@@ -53,7 +50,7 @@ def estimate_fwhm(pieces: Sequence[Piece], optics: Optics, executor: Executor) -
     if STEPS[0] < best < STEPS[1]:
         below, middle, above = (likelihood(best + k) for k in (-1, 0, 1))
         peak += 0.5 * (above - below) / (2 * middle - above - below)
-    return optics.fwhm * (STEP**peak if STEP ** abs(peak) > NEAR else 1.0)
+    return optics.fwhm * STEP**peak
 
 
 def estimate_shift(
@@ -116,7 +113,8 @@ def _best(pieces: Sequence[Piece]) -> list[Piece]:
 def _guide_details(pieces: Sequence[Piece], optics: Optics) -> list[Floats]:
     basis = GuideBasis.of([piece.inner_guides for piece in pieces])
     return [
-        np.tensordot(basis.axes, details(basis.scores(piece.guides), optics), 1) for piece in pieces
+        np.tensordot(basis.axes, details(basis.scores(piece.guides, SOFTENING), optics), 1)
+        for piece in pieces
     ]
 
 

@@ -19,15 +19,15 @@ from ..downscaling.gaps import CoarseImage
 from ..downscaling.mosaic import Block, apron_of, blocks
 from ..downscaling.pieces import Piece, grown, span
 from ..downscaling.published import Published, fit_published
-from ..downscaling.sensor import USUAL_FWHM, estimate_fwhm, estimate_shift
+from ..downscaling.sensor import NEAR, USUAL_FWHM, estimate_fwhm, estimate_shift
 from ..downscaling.solver import Tiling
 from ..grid import Grid, Tile
 from ..io.scene import Frame, Scene, coarsened, ground_pixel, mask_on, spacing_of
 from ..io.warping import covering_tile, warp
 
-PATCH, MOST_PATCHES, MOST_TRIES = 16, 32, 120  # a side in coarse pixels; and how many
+PATCH, MOST_PATCHES, MOST_TRIES = 16, 28, 120  # a side in coarse pixels; and how many
 FEWEST_PIXELS = 30
-SAMPLES_A_FWHM = 1.6  # an image that has twice as many is binned
+SAMPLES_A_FWHM = 1.8, 1.4  # an image with twice as many is binned; the latter if it was resampled
 WIDEST = 20  # fine pixels across the blur, beyond which the solver works on a coarser grid
 WIDEST_FWHM = 40  # coarse pixels
 SMALLEST_FIELD = 3  # pixels on average, below which labels are taken for an image
@@ -73,19 +73,22 @@ class Sharpener:
                 f"'{layer}'. Give the width in metres, such as {USUAL_FWHM * spacing:.3g}, or "
                 "leave it unset."
             )
-        self._adopt(settings.fwhm or USUAL_FWHM * spacing)
+        # An image that comes on the fine grid, as Landsat's thermal does, was resampled to it.
+        is_resampled = spacing < 1.3 * spacing_of(scene.grid)
+        self._samples, usual_fwhm = SAMPLES_A_FWHM[is_resampled], USUAL_FWHM * spacing
+        self._adopt(settings.fwhm or usual_fwhm * (2 if is_resampled else 1))
         for _ in range(0 if settings.fwhm else 3):
-            # An image that proves to be oversampled is binned, and looked at again.
             bins, usual = self.bins, replace(self.optics, fwhm=USUAL_FWHM * self.optics.spacing)
             pieces = self._patches(self._frame(CoarseImage(self.binned(sample))), 12)[0]
             found = estimate_fwhm(pieces, usual, executor)
-            self._adopt(math.sqrt(found**2 - self._widening()))
+            found = math.sqrt(found**2 - self._widening())
+            self._adopt(usual_fwhm if 1 / NEAR < found / usual_fwhm < NEAR else found)
             if self.bins <= bins:
                 break
 
     def _adopt(self, fwhm: float) -> None:
         self.fwhm = fwhm
-        self.bins = max(int(fwhm / spacing_of(self.native) / SAMPLES_A_FWHM), 1)
+        self.bins = max(int(fwhm / spacing_of(self.native) / self._samples), 1)
         self.coarse = coarsened(self.native, self.bins)
         optics = Optics(
             math.sqrt(fwhm**2 + self._widening()),
