@@ -50,7 +50,9 @@ class Combined:
     spread: float
     softness: float = SOFTNESS
     softening: float = SOFTENING
-    noise: float = 0.0  # variance
+    noise: float = 0.0  # the mean variance of a reading's error, jitter included
+    jitter: float = 0.0
+    steady_noise: float = 0.0  # without that
     weights: dict[str, float] = field(default_factory=dict)
     slopes: Floats = field(default_factory=lambda: np.zeros(0))
     shares: dict[str, float] = field(default_factory=dict)  # of the variance that the sensor sees
@@ -67,7 +69,8 @@ class Combined:
             if self.weights.get(name, 0) > NEGLIGIBLE * self.spread
         ]
         layers.append(Layer(100 * self.spread, math.inf))  # each tile finds its own level
-        return Prior(self.level, np.tensordot(self.slopes, trends, 1), layers, self.noise, True)
+        trend = np.tensordot(self.slopes, trends, 1)
+        return Prior(self.level, trend, layers, self.steady_noise, True, self.jitter)
 
     def guided(self, guides: Floats) -> Floats:
         """The regression on the guides, pixel by pixel, with NaN where one is missing."""
@@ -135,7 +138,7 @@ def fit_combined(
     level = float(np.mean([piece.measured().values.mean() for piece in pieces]))
     model = Combined(optics, basis, _shrunk(kernels, optics), level, spread_of(pieces))
 
-    fixed = {} if noise_sd is None else {0: noise_sd**2}
+    fixed = {} if noise_sd is None else {0: noise_sd**2, 1: 0.0}
 
     def patches_of(
         parts: Callable[[Piece], tuple[Terms, Floats]], some: Sequence[Piece]
@@ -147,6 +150,7 @@ def fit_combined(
         return list(executor.map(patch, some))
 
     none, rim = np.zeros(0), optics.reach + optics.pixels_over(FAR * optics.scale)
+    errors = [_errors(piece, model.spread) for piece in pieces]
     trimmed = [piece.trimmed(rim) for piece in pieces]
     crossing = patches_of(lambda piece: (crossing_terms(optics), none), pieces)
 
@@ -161,7 +165,13 @@ def fit_combined(
 
     def patches_at(tried: Combined) -> list[Patch]:
         return list(
-            map(Patch.joined, crossing, of_fields(tried.softness), of_guides(tried.softening))
+            map(
+                Patch.joined,
+                errors,
+                crossing,
+                of_fields(tried.softness),
+                of_guides(tried.softening),
+            )
         )
 
     ridge = np.full(of_guides(SOFTENING)[0].trends.shape[1], CURVED_RIDGE)
@@ -187,21 +197,33 @@ def fit_combined(
         *model.field_terms(pieces[0]),
         *model.guide_terms(pieces[0])[0],
     ]
-    weights = dict(zip(names, map(float, fit.weights[1:])))
+    weights = dict(zip(names, map(float, fit.weights[2:])))
     seen = np.mean([_variances(patch) for patch in patches], axis=0)
-    shares = dict(zip(["Noise", *names], map(float, fit.weights * seen)))
+    shares = dict(zip(["Noise", "Gridding noise", *names], map(float, fit.weights * seen)))
     if len(basis.axes):
         shares["Guides"] = float(np.mean([np.var(p.trends @ fit.slopes) for p in patches]))
         if seen[-1] < 0.01:  # the patches met no gap in the guides, but the scene may have one
             weights["Without guides"] = 2 * shares["Guides"]
     return replace(
         model,
-        noise=float(fit.weights[0]),
+        noise=float(
+            fit.weights[0]
+            + fit.weights[1] * np.mean([p.terms[1].diagonal().mean() for p in errors])
+        ),
+        jitter=float(fit.weights[1]) / model.spread,
+        steady_noise=float(fit.weights[0]),
         weights=weights,
         slopes=fit.slopes,
         shares={name: share / sum(shares.values()) for name, share in shares.items()},
         converged=fit.converged,
     )
+
+
+def _errors(piece: Piece, spread: float) -> Patch:
+    """Noise, and the error of a pixel that gridding has moved a little on a slope."""
+    own = piece.measured()
+    terms = np.array([np.eye(len(own)), np.diag(own.steepness / spread)])
+    return Patch(own.values - own.values.mean(), terms, np.zeros((len(own), 0)))
 
 
 def _variances(patch: Patch) -> Floats:

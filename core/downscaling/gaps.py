@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ..arrays import Bools, Floats
+from .guides import smoothed
 
 POWER = 3.5  # of the inverse distance that weighs the rim of a hole
 CRACK = 2  # pixels; a gap twice as wide as this is closed even at the image's edge
@@ -25,6 +26,14 @@ class CoarseImage:
     doubts: Floats | None = None
     detailed: Floats | None = None
     unknown: Floats | None = None  # variance that the result has beyond the solver's
+
+
+def steepness_of(values: Floats) -> Floats:
+    """The squared slope of the smoothed image; 0 beside a gap."""
+    if min(values.shape) < 2:
+        return np.zeros(values.shape)
+    down, across = np.gradient(smoothed(values[None].astype(float), 1.0)[0])
+    return np.nan_to_num(down**2 + across**2)
 
 
 def with_holes(known: Bools) -> Bools:

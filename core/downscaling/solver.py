@@ -30,6 +30,7 @@ class Prior:
     layers: Sequence[Layer]
     noise: float  # the variance of a reading
     adaptive: bool  # whether variances follow how well the readings nearby predict each other
+    jitter: float = 0.0  # the variance of a reading's place, in coarse pixels squared
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ def _solve_tile(
     assembly = Assembly(
         readings.window(around, optics, tiling.tolerance), crop(prior.layers, around)
     )
-    root = _inverse_root(assembly.observed(), prior.noise + readings.doubts)
+    noise = prior.noise + prior.jitter * readings.steepness + readings.doubts
+    root = _inverse_root(assembly.observed(), noise)
     weights = root @ (residuals @ root)
     mean, variance = np.empty((2, tile.rows, tile.columns))
     rows = max(MOST_AT_ONCE // (len(readings) * tile.columns), 1)

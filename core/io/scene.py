@@ -15,7 +15,7 @@ from pyproj import CRS
 from ...errors import UserError
 from ...jobs import GridRequest, Raster
 from ..arrays import Bools, Floats, Ints
-from ..downscaling.gaps import CoarseImage
+from ..downscaling.gaps import CoarseImage, steepness_of
 from ..downscaling.pieces import Piece, Readings, grown, span
 from ..grid import Grid, Tile, plan_grid
 from ..space import Space, transformer, unit_name
@@ -66,14 +66,16 @@ class Frame:
     def readings(self, tile: Tile) -> Readings:
         """Those inside a tile of the fine grid, in the tile's own pixels."""
         part = self.fine.part(tile)
-        under = self.coarse.clip(grown(covering_tile(part, self.coarse), 1))
+        under = self.coarse.clip(grown(covering_tile(part, self.coarse), 5))
         columns, rows = place_in(*self.coarse.centres(under), self.coarse, part)
         image = self.image
         values, doubts, detailed = (
             np.full(len(rows), otherwise) if own is None else own[span(under)].ravel().astype(float)
             for own, otherwise in ((image.values, 0.0), (image.doubts, 0.0), (image.detailed, 1.0))
         )
-        every = Readings(rows - 0.5, columns - 0.5, values, doubts, detailed).moved(*self.shift)
+        steepness = steepness_of(image.values[span(under)]).ravel()
+        every = Readings(rows - 0.5, columns - 0.5, values, doubts, detailed, steepness)
+        every = every.moved(*self.shift)
         return every.where(np.isfinite(values) & every.inside(part.whole))
 
     def measured_places(self, most: int) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..arrays import Floats, Ints
 from ..downscaling.combined import Combined
-from ..downscaling.preview import View
+from ..downscaling.preview import Preview, View
 from ..downscaling.published import Published
 from ..grid import Grid
 from ..legends import centred_legend, legend_of
@@ -40,7 +40,7 @@ def downscaling_page(
     views: Sequence[tuple[View, Floats]],
     labels: Ints | None,
     model: Combined | Published,
-    misfits: Floats,
+    preview: Preview,
     more: dict[str, str],
 ) -> Page:
     """`views` are the whole scene and a part, with the input there. `labels` are the part's."""
@@ -69,15 +69,15 @@ def downscaling_page(
         )
         figures.append((_shares(model.shares), caption))
     lead = ""
-    if len(misfits):
+    if preview.misfit is not None:
         lead = (
-            f"Blurring the result gives the input back within {np.sqrt(np.mean(misfits**2)):.2g}"
+            f"Blurring the result gives the input back within {preview.misfit:.2g}"
             f"{' ' + unit if unit else ''} (RMS), and the sensor's noise is {noise:.2g}."
         )
         caption = (
             "The result is blurred as the sensor would. What is left should be within its noise."
         )
-        figures.append((_misfits(misfits, noise, unit), caption))
+        figures.append((_misfits(preview.misfits, noise, unit), caption))
     return Page(f"Downscaling of {name}", scores, figures, [PAPER], lead)
 
 

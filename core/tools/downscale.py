@@ -95,7 +95,7 @@ def run(
                 [(view, onto(sample, images.grid, view.grid, "nearest")) for view in views],
                 scene.labels(views[1].tile),
                 shown.fitted.model,
-                shown.preview.misfits,
+                shown.preview,
                 {"Blur (FWHM)": f"{sharpener.fwhm:.0f} m", "Shift": _in_words(shown.fitted.shift)},
             )
             write_page(Path(outputs["REPORT"]), page, feedback)
@@ -170,7 +170,8 @@ class Dates:
 
     def sharpen(self, date: int) -> tuple[Result | None, Iterator[Block]]:
         """The result's preview fills as the blocks are drawn."""
-        images, sharpener, name = self._images, self._sharpener, self._images.source.names[date]
+        images, sharpener, source = self._images, self._sharpener, self._images.source
+        name = source.names[date] if source.count > 1 else source.layer
         native = images.read(date)
         values, known = sharpener.binned(native), np.isfinite(native)
         fewest = min(images.counts.max(), 3 * FEWEST_PIXELS * sharpener.bins**2)
