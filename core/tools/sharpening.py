@@ -27,7 +27,8 @@ from ..io.warping import covering_tile, warp
 
 PATCH, MOST_PATCHES, MOST_TRIES = 16, 28, 120  # a side in coarse pixels; and how many
 FEWEST_PIXELS = 30
-SAMPLES_A_FWHM = 1.8, 1.4  # an image with twice as many is binned; the latter if it was resampled
+SAMPLES_A_FWHM = 1.8  # an image with twice as many is binned
+RESAMPLED_FWHM = 100 / 30  # in its pixels: Landsat's
 WIDEST = 20  # fine pixels across the blur, beyond which the solver works on a coarser grid
 WIDEST_FWHM = 40  # coarse pixels
 SMALLEST_FIELD = 3  # pixels on average, below which labels are taken for an image
@@ -75,20 +76,23 @@ class Sharpener:
             )
         # An image that comes on the fine grid, as Landsat's thermal does, was resampled to it.
         is_resampled = spacing < 1.3 * spacing_of(scene.grid)
-        self._samples, usual_fwhm = SAMPLES_A_FWHM[is_resampled], USUAL_FWHM * spacing
-        self._adopt(settings.fwhm or usual_fwhm * (2 if is_resampled else 1))
+        self._is_resampled, usual = is_resampled, USUAL_FWHM * spacing
+        self._adopt(settings.fwhm or (RESAMPLED_FWHM * spacing if is_resampled else usual))
         for _ in range(0 if settings.fwhm else 3):
-            bins, usual = self.bins, replace(self.optics, fwhm=USUAL_FWHM * self.optics.spacing)
+            bins = self.bins
             pieces = self._patches(self._frame(CoarseImage(self.binned(sample))), 12)[0]
-            found = estimate_fwhm(pieces, usual, executor)
-            found = math.sqrt(found**2 - self._widening())
-            self._adopt(usual_fwhm if 1 / NEAR < found / usual_fwhm < NEAR else found)
+            found = estimate_fwhm(pieces, self.optics, executor)
+            found = math.sqrt(max(found**2 - self._widening(), spacing**2))
+            self._adopt(usual if 1 / NEAR < found / usual < NEAR else found)
             if self.bins <= bins:
                 break
 
     def _adopt(self, fwhm: float) -> None:
         self.fwhm = fwhm
-        self.bins = max(int(fwhm / spacing_of(self.native) / self._samples), 1)
+        samples = fwhm / spacing_of(self.native)
+        # Resampling leaves ripples from pixel to pixel, which no blur explains.
+        fewest = 2 if self._is_resampled and samples > NEAR * USUAL_FWHM else 1
+        self.bins = max(int(samples / SAMPLES_A_FWHM), fewest)
         self.coarse = coarsened(self.native, self.bins)
         optics = Optics(
             math.sqrt(fwhm**2 + self._widening()),
