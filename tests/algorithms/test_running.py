@@ -39,6 +39,7 @@ LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
 IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
 IDS |= {"fitvariogram", "crossvalidate", "fillgaps", "importsoundings", "binpoints"}
 IDS |= {"fitharmonics", "fitfields", "downscale", "testdownscaling"}
+IDS |= {"segmentfields"}
 IDS |= {"buildcube", "windowcovariance", "fitcovariance", "clustercovariance"}
 IDS |= {"persistence", "comparecovariance"}
 
