@@ -1,13 +1,13 @@
 """Turns guide images into regressors.
 
-Only a guide's detail is used: what is left of it after a blur somewhat wider than the sensor's.
-The coarse image knows the rest better, and a detail of 0 in a gap leaves no step at its edge.
+A guide is split into a background, somewhat more blurred than the sensor's image, and its detail.
+Each has a slope of its own, and neither has a step at the edge of a gap.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from .footprints import Optics
 
 WIDTH, CUT = 1.5, 3.0  # of the blur: its sd in the sensor's scale, and its reach in those sds
 MOST_AXES, WEAKEST = 3, 0.01  # the latter a share of the variance; a weaker axis is mostly noise
+FADE = 0.1  # the share of known pixels nearby at which a background has begun to fade
 BENDS = (-1.0, 0.0, 1.0)  # standard deviations from the mean
 
 
@@ -25,23 +26,36 @@ def detail_reach(optics: Optics) -> int:
     return optics.pixels_over(WIDTH * CUT * optics.scale) + 2
 
 
-def smoothed(images: Floats, sd: float | tuple[float, float]) -> Floats:
-    """A Gaussian mean of the known pixels of each image. Gaps stay NaN."""
+def _sums(images: Floats, sd: float | tuple[float, float]) -> Iterator[tuple[Floats, Floats]]:
+    """For each image, Gaussian sums of its known pixels and of their weights."""
 
     def blur(image: Floats) -> Floats:
         return ndimage.gaussian_filter(image, sd, mode="constant", truncate=CUT)
 
-    found, last, weight = np.full(images.shape, np.nan), None, images
-    for image, smooth in zip(images, found):
-        if (known := np.isfinite(image)).any():
-            if last is None or not np.array_equal(known, last):
-                last, weight = known, blur(known.astype(float))
-            np.divide(blur(np.where(known, image, 0.0)), weight, out=smooth, where=known)
+    last, weights = None, images
+    for image in images:
+        if not (known := np.isfinite(image)).any():
+            yield np.zeros(image.shape), np.zeros(image.shape)
+            continue
+        if last is None or not np.array_equal(known, last):
+            last, weights = known, blur(known.astype(float))
+        yield blur(np.where(known, image, 0.0)), weights
+
+
+def smoothed(images: Floats, sd: float | tuple[float, float]) -> Floats:
+    """A Gaussian mean of the known pixels of each image. Gaps stay NaN."""
+    found = np.full(images.shape, np.nan)
+    for image, smooth, (sums, weights) in zip(images, found, _sums(images, sd)):
+        np.divide(sums, weights, out=smooth, where=np.isfinite(image))
     return found
 
 
-def details(images: Floats, optics: Optics) -> Floats:
-    return np.nan_to_num(images - smoothed(images, optics.in_pixels(WIDTH * optics.scale)))
+def split(images: Floats, optics: Optics) -> tuple[Floats, Floats]:
+    """The details, which are 0 in a gap, and the backgrounds, which fade to 0 across it."""
+    backgrounds = np.zeros(images.shape)
+    for k, (sums, weights) in enumerate(_sums(images, optics.in_pixels(WIDTH * optics.scale))):
+        backgrounds[k] = sums / np.hypot(weights, FADE * (1 - weights) ** 4)
+    return np.nan_to_num(images - backgrounds), backgrounds
 
 
 @dataclass(frozen=True)

@@ -49,10 +49,10 @@ class Patch:
             np.reshape(seen, (len(trends), len(own))).T,
         )
 
-    def joined(self, *others: Patch) -> Patch:
-        """With the terms and trends of others that have the same readings."""
-        terms = np.concatenate([self.terms, *(other.terms[1:] for other in others)])
-        return Patch(self.values, terms, np.hstack([patch.trends for patch in (self, *others)]))
+    def joined(self, other: Patch) -> Patch:
+        """With the terms and trends of another that has the same readings."""
+        terms = np.concatenate([self.terms, other.terms[1:]])
+        return Patch(self.values, terms, np.hstack([self.trends, other.trends]))
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,8 @@ class Published:
         own, others, regions = self.parts(piece)
         layers = [*own, *(k._replace(weight=self.other.variance) for k in others)]
         layers += [*(k._replace(weight=self.means) for k in regions), Layer(self.levels, math.inf)]
-        return Prior(self.level, np.zeros(piece.shape), layers, self.noise, False)
+        flat = np.zeros(piece.shape)
+        return Prior(flat + self.level, flat, layers, self.noise, False)
 
     def parts(self, piece: Piece) -> list[list[Layer]]:
         labels = np.zeros(piece.shape, int) if piece.labels is None else piece.labels

@@ -15,7 +15,7 @@ from scipy.optimize import minimize
 from ..arrays import Floats
 from .combined import SOFTENING, SOFTNESS, crossing_terms
 from .footprints import Footprints, Optics
-from .guides import GuideBasis, details
+from .guides import GuideBasis, split
 from .layers import Layer, memberships
 from .likelihood import Patch, evaluate, fit_terms, spread_of
 from .pieces import Piece, span
@@ -113,7 +113,7 @@ def _best(pieces: Sequence[Piece]) -> list[Piece]:
 def _guide_details(pieces: Sequence[Piece], optics: Optics) -> list[Floats]:
     basis = GuideBasis.of([piece.inner_guides for piece in pieces])
     return [
-        np.tensordot(basis.axes, details(basis.scores(piece.guides, SOFTENING), optics), 1)
+        np.tensordot(basis.axes, split(basis.scores(piece.guides, SOFTENING), optics)[0], 1)
         for piece in pieces
     ]
 

@@ -25,8 +25,8 @@ LOCAL_WIDTH, LOCAL_PRIOR = 0.9, 3.0  # in the sensor's scale, and in observation
 class Prior:
     """Over a piece."""
 
-    level: float
-    trend: Floats
+    background: Floats  # this and the detail make up the mean
+    detail: Floats
     layers: Sequence[Layer]
     noise: float  # the variance of a reading
     adaptive: bool  # whether variances follow how well the readings nearby predict each other
@@ -68,15 +68,15 @@ def solve(
     They cover the piece, and the tiles start in `area`. Tiles with no wanted pixel are left out.
     """
     sums, fade = np.zeros((3, *wanted.shape)), tiling.fade()
-    trend = Footprints(readings.rows, readings.columns, optics.sd).blur(prior.trend)
-    residuals = readings.values - prior.level - readings.detailed * trend
+    blur = Footprints(readings.rows, readings.columns, optics.sd).blur
+    residuals = readings.values - blur(prior.background) - readings.detailed * blur(prior.detail)
     for tile in tiling.tiles(area):
         near = readings.inside(grown(tile, tiling.margin))
         if not (wanted[span(tile)].any() and near.any()):
             continue
         given = readings.where(near), residuals[near]
         mean, variance = _solve_tile(*given, prior, optics, tiling, tile)
-        mean += prior.level + prior.trend[span(tile)]
+        mean += prior.background[span(tile)] + prior.detail[span(tile)]
         for total, part in zip(sums, (mean, variance, np.ones(1))):
             total[span(tile)] += fade * part
     return sums

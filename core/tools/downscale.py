@@ -15,6 +15,7 @@ import numpy as np
 from ...errors import UserError
 from ...jobs import GridRequest, Raster
 from ..arrays import Bools, Floats
+from ..downscaling.combined import Combined
 from ..downscaling.gaps import CoarseImage, bridge, with_holes
 from ..downscaling.mosaic import Block
 from ..downscaling.pieces import grown
@@ -275,6 +276,11 @@ def _tell(result: Result, sharpener: Sharpener, feedback: Feedback) -> None:
             f"standard deviation of {math.sqrt(model.other.variance):.3g}"
         )
     feedback.info(f"{text}.")
+    if isinstance(model, Combined):
+        if sharpener.scene.fields and model.softness is None:
+            feedback.info(f"{name}: the fields explain nothing further, and are left out.")
+        if sharpener.scene.guides and not len(model.slopes):
+            feedback.warn(f"{name}: the guides have no values that vary where it has data.")
     if not model.converged:
         feedback.warn(f"{name}: the fit did not converge, so the spread is less certain.")
     if shift is None:

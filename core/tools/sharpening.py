@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import UserError
 from ..arrays import Bools, Floats
-from ..downscaling.combined import Combined, fit_combined
+from ..downscaling.combined import Combined
 from ..downscaling.fieldfit import Kernel
 from ..downscaling.footprints import FWHM_IN_SD, Footprints, Optics
 from ..downscaling.gaps import CoarseImage
@@ -21,6 +21,7 @@ from ..downscaling.pieces import Piece, grown, span
 from ..downscaling.published import Published, fit_published
 from ..downscaling.sensor import NEAR, USUAL_FWHM, estimate_fwhm, estimate_shift
 from ..downscaling.solver import Tiling
+from ..downscaling.weighing import fit_combined
 from ..grid import Grid, Tile
 from ..io.scene import Frame, Scene, coarsened, ground_pixel, mask_on, spacing_of
 from ..io.warping import covering_tile, warp
@@ -186,7 +187,7 @@ class Sharpener:
             mean[span(block.tile)], variance[span(block.tile)] = block.mean, block.variance
         for tile in grid.tiles():
             part, detail = grid.part(tile), np.zeros((tile.rows, tile.columns))
-            if isinstance(model, Combined) and self.scene.guides:
+            if isinstance(model, Combined) and len(model.slopes):
                 around = grown(tile, 4 * k)
                 under = working.part(covering_tile(part, working))
                 guided = model.guided(self.scene.guides_on(around))
