@@ -19,6 +19,7 @@ from ..grid import Tile
 from . import loops
 from .footprints import Footprints
 from .layers import Layer
+from .matrices import add_product
 
 SHORT = 0.1  # of a footprint's width, up to which a length is always convolved
 MOST_MODES = 200
@@ -63,6 +64,17 @@ def _is_short(window: Window, layer: Layer, image: Floats) -> bool:
     return modes > MOST_MODES or length <= SHORT * window.footprints.down.shape[1]
 
 
+@lru_cache(maxsize=8192)
+def _mode_pairs(
+    shape: tuple[int, ...], length: float, pixel: tuple[float, float], tolerance: float
+) -> tuple[Floats, Floats, Ints]:
+    """The modes down and across, and the pairs of them that are strong enough to keep."""
+    (down, strong_y), (across, strong_x) = (
+        _modes(size, length / side, tolerance) for size, side in zip(shape, pixel)
+    )
+    return down, across, np.argwhere(strong_y[:, None] * strong_x > tolerance).copy()
+
+
 class Assembly:
     """The blurred covariances of a sum of layers, which have been cropped to the window."""
 
@@ -102,7 +114,7 @@ class Assembly:
         if self._plain:
             down = self._down[prints.axes[0].kinds, :, tile.row : tile.row + tile.rows]
             across = self._across[prints.axes[1].kinds, :, tile.column : tile.column + tile.columns]
-            cross = down.transpose(0, 2, 1) @ across
+            cross = down.transpose(0, 2, 1).copy() @ across.copy()
         else:
             cross = np.zeros((count, *variance.shape))
         if self._halos is not None:
@@ -112,14 +124,9 @@ class Assembly:
         for layer, image in self._short:
             if meeting := _meeting(layer, image, tile):
                 variance[meeting[1]] += layer.weight * image[meeting[0]] ** 2
-        cross = cross.reshape(count, -1)
-        near = [(m.blurred, sharp) for m in self._long if (sharp := m.sharp(tile)) is not None]
-        if near:
-            blurred, sharps = zip(*near)
-            features = np.concatenate(sharps).reshape(-1, variance.size)
-            cross += np.hstack(blurred) @ features
-            variance += np.einsum("ij,ij->j", features, features).reshape(variance.shape)
-        return cross, variance.ravel()
+        for modes in self._long:
+            modes.add_to(cross, variance, tile)
+        return cross.reshape(count, -1), variance.ravel()
 
     def _blur_plain(self, axis: int) -> Floats:
         """(kinds of footprint, layers, pixels)."""
@@ -162,11 +169,9 @@ class _Modes:
 
     def __init__(self, window: Window, layer: Layer, image: Floats) -> None:
         self._layer, self._image = layer, math.sqrt(layer.weight) * image
-        (self._down, strong_y), (self._across, strong_x) = (
-            _modes(size, layer.length / pixel, window.tolerance)
-            for size, pixel in zip(image.shape, window.pixel)
+        self._down, self._across, self._kept = _mode_pairs(
+            image.shape, layer.length, window.pixel, window.tolerance
         )
-        self._kept: Ints = np.argwhere(strong_y[:, None] * strong_x > window.tolerance).copy()
         prints, rows = window.footprints, window.footprints.axes[0]
         self.blurred = loops.blur_modes(
             self._image,
@@ -180,17 +185,19 @@ class _Modes:
             prints.across,
         )
 
-    def sharp(self, tile: Tile) -> Floats | None:
-        """(eigenfunctions, rows, columns), unless the image lies off the tile."""
+    def add_to(self, cross: Floats, variance: Floats, tile: Tile) -> None:
         if not (meeting := _meeting(self._layer, self._image, tile)):
-            return None
+            return
         (rows, columns), there = meeting
         down, across = self._down[self._kept[:, 0], rows], self._across[self._kept[:, 1], columns]
-        sharp = np.zeros((len(self._kept), tile.rows, tile.columns))
-        sharp[:, there[0], there[1]] = (
-            down[:, :, None] * across[:, None, :] * self._image[rows, columns]
+        sharp = np.multiply(
+            down[:, :, None] * across[:, None], self._image[rows, columns], order="C"
         )
-        return sharp
+        variance[there] += np.einsum("kij,kij->ij", sharp, sharp)
+        if sharp.shape[1:] == variance.shape:
+            add_product(self.blurred, sharp, cross)
+        else:
+            loops.add_in_box(self.blurred, sharp, there[0].start, there[1].start, cross)
 
 
 def _meeting(layer: Layer, image: Floats, tile: Tile) -> list[tuple[slice, slice]]:

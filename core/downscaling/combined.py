@@ -85,12 +85,15 @@ class Combined:
                 mixed[top : top + len(image), left : left + image.shape[1]] -= image**2
         between = [regions.pop(0)] if 0 in regions else []
         kernels = [self.kernels.get(label, Kernel(1.0, WITHIN * scale)) for label in regions]
+        # In a field that is small beside the usual length, that part is just another offset.
+        widest_offset = self.optics.pixels_over(WITHIN * scale) + 2 * math.ceil(3 * self.softness)
         side = 2 * self.optics.pixels_over(FAR * scale) + 1
         return {
             "Field offsets": [*regions.values(), *between],
             "Within fields": [
                 region._replace(weight=kernel.variance, length=kernel.length)
                 for region, kernel in zip(regions.values(), kernels)
+                if max(np.shape(region.image)) > widest_offset
             ],
             "Field edges": [Layer(1.0, GRAIN * scale, np.sqrt(np.where(mixed > 1e-6, mixed, 0)))],
             "Between fields": [region._replace(length=GRAIN * scale) for region in between],

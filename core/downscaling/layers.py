@@ -47,10 +47,10 @@ def crop(layers: Iterable[Layer], tile: Tile) -> list[Layer]:
     for weight, length, image, top, left in layers:
         if image is not None:
             top, left = top - tile.row, left - tile.column
-            if top >= tile.rows or left >= tile.columns:
+            if not (-len(image) < top < tile.rows and -image.shape[1] < left < tile.columns):
                 continue
             image = image[max(-top, 0) : tile.rows - top, max(-left, 0) : tile.columns - left]
-            if not (image.size and weight and image.any()):
+            if not (weight and image.any()):
                 continue
             if image.shape != (tile.rows, tile.columns) or np.ptp(image) > 1e-9 * image[0, 0]:
                 shaped.append(Layer(weight, length, image.copy(), max(top, 0), max(left, 0)))

@@ -9,37 +9,26 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import compiled, dot, inner, routine
-
-_dtrtri, _dtrmm = routine("dtrtri", 6), routine("dtrmm", 11, "blas")
-_LETTERS = np.frombuffer(b"LNRT", np.uint8).astype(np.int32)
+from ..compiled import compiled, dot, inner
 
 
 @compiled
-def invert_triangle(factor: Floats) -> None:
-    """In place, for the upper triangle that `cholesky` leaves. The rest becomes 0."""
-    flags = np.array([_LETTERS[0], _LETTERS[1], len(factor), 0], np.int32)
-    lower, plain, size = flags[0:].ctypes.data, flags[1:].ctypes.data, flags[2:].ctypes.data
-    _dtrtri(lower, plain, size, factor.ctypes.data, size, flags[3:].ctypes.data)
-    for i in range(flags[2]):  # which also keeps the flags alive
-        factor[i, :i] = 0.0
-
-
-@compiled
-def explained_variance(inverse_factor: Floats, cross: Floats) -> Floats:
-    """The column sums of (inverse_factor' cross)^2. `cross` is overwritten."""
-    count, pixels = cross.shape
-    flags = np.array([_LETTERS[0], _LETTERS[1], _LETTERS[2], _LETTERS[3], count, pixels], np.int32)
-    one, sums = np.ones(1), np.zeros(pixels)
-    lower, plain, right = flags[0:].ctypes.data, flags[1:].ctypes.data, flags[2:].ctypes.data
-    turned, n, m = flags[3:].ctypes.data, flags[4:].ctypes.data, flags[5:].ctypes.data
-    matrix, target = inverse_factor.ctypes.data, cross.ctypes.data
-    _dtrmm(right, lower, turned, plain, m, n, one.ctypes.data, matrix, n, target, m)
-    for i in range(flags[4]):
-        row = cross[i]
-        for j in range(pixels):
-            sums[j] += row[j] * row[j]
-    return sums * one[0]
+def add_in_box(left: Floats, right: Floats, top: int, start: int, total: Floats) -> None:
+    """total += left @ right, where `right` covers a box of the images, and `left` is sparse."""
+    count, height, width = right.shape
+    flat, sums = right.reshape(count, height * width), np.zeros(height * width)
+    for i in range(len(left)):
+        if dot(left[i], left[i], count) == 0.0:
+            continue
+        sums[:] = 0.0
+        for k in range(count):
+            weight, mode = left[i, k], flat[k]
+            for j in range(len(sums)):
+                sums[j] += weight * mode[j]
+        for y in range(height):
+            target, source = total[i, top + y, start:], sums[y * width :]
+            for x in range(width):
+                target[x] += source[x]
 
 
 @inner

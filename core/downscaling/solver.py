@@ -11,10 +11,10 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..compiled import cholesky
 from ..grid import Tile
-from . import loops
 from .assembly import Assembly
 from .footprints import Footprints, Optics
 from .layers import Layer, crop
+from .matrices import explained_variance, invert_triangle
 from .pieces import Readings, grown, span
 
 MOST_AT_ONCE = 1_500_000  # covariances between observations and pixels
@@ -46,7 +46,7 @@ class Tiling:
     def suited_to(cls, optics: Optics) -> Tiling:
         step = 2 ** round(math.log2(max(12 * optics.spacing / min(optics.pixel), 8)))
         margin = max(2.0 * optics.fwhm, 4 * optics.spacing)
-        return cls(min(step, 256), min(step, 256) // 5, optics.pixels_over(margin))
+        return cls(min(step, 256), min(step, 256) // 8, optics.pixels_over(margin))
 
     def tiles(self, area: Tile) -> Iterator[Tile]:
         size = self.step + self.overlap
@@ -104,7 +104,7 @@ def _solve_tile(
         part = Tile(rim, rim + row, tile.columns, min(rows, tile.rows - row))
         cross, own = assembly.predicted(part)
         mean[row : row + rows] = (weights @ cross).reshape(part.rows, -1)
-        left = np.maximum(own - loops.explained_variance(root, cross), 0)
+        left = np.maximum(own - explained_variance(root, cross), 0)
         variance[row : row + rows] = left.reshape(part.rows, -1)
     if prior.adaptive:
         surprises = weights**2 / np.einsum("ij,ij->i", root, root)
@@ -119,7 +119,7 @@ def _inverse_root(covariance: Floats, noise: Floats) -> Floats:
         factor = covariance.copy()
         factor.flat[:: size + 1] += noise + jitter * covariance.diagonal().max()
         if cholesky(factor, size, flags):
-            loops.invert_triangle(factor)
+            invert_triangle(factor)
             return factor
     raise np.linalg.LinAlgError("The covariance of a tile is not positive definite.")
 

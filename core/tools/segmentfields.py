@@ -17,10 +17,10 @@ from ..arrays import Ints
 from ..feedback import Feedback
 from ..grid import Tile
 from ..io.columns import write_columns
+from ..io.stacks import Imagery, choose_grid, finest_of
 from ..io.outlines import outline_table
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
 from ..io.sources import open_source
-from ..io.stacks import Imagery, choose_grid, finest_of
 from ..legends import class_legend
 from ..segmentation import watershed
 from ..segmentation.palette import Sample
