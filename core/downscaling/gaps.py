@@ -15,6 +15,8 @@ from ..arrays import Bools, Floats
 from .guides import smoothed
 
 POWER = 3.5  # of the inverse distance that weighs the rim of a hole
+CAUTION = 1.6  # times the semivariance; it makes the intervals hold in simulated clouds
+REPEATS = 0.03  # of the neighbours on slopes
 CRACK = 2  # pixels; a gap twice as wide as this is closed even at the image's edge
 
 
@@ -26,6 +28,17 @@ class CoarseImage:
     doubts: Floats | None = None
     detailed: Floats | None = None
     unknown: Floats | None = None  # variance that the result has beyond the solver's
+
+
+def repeats_pixels(values: Floats) -> bool:
+    """Whether neighbours are often equal even on slopes, as after nearest-neighbour gridding."""
+    rows = values[:: 1 + len(values) // 200]
+    first, second, third, fourth = (rows[:, k : rows.shape[1] - 3 + k] for k in range(4))
+    known = np.isfinite(rises := np.abs(fourth - first) + 0 * (second + third))
+    if not known.any():
+        return False
+    steep = known & (rises > np.median(rises[known]))
+    return bool(((second == third) & steep).sum() > REPEATS * steep.sum())
 
 
 def steepness_of(values: Floats) -> Floats:
@@ -65,7 +78,7 @@ def bridge(values: Floats, wanted: Bools, pattern: Floats | None = None) -> Coar
         np.where(gaps, guess + _spread_into(residuals, gaps), values),
         np.where(gaps, np.interp(np.minimum(distances, 2), lags, halves) + least, 0),
         np.where(gaps, detailed, 1),
-        np.where(gaps, np.interp(1.5 * distances - 1, lags, halves), 0),
+        np.where(gaps, CAUTION * np.interp(1.5 * distances - 1, lags, halves), 0),
     )
 
 

@@ -21,7 +21,7 @@ class Readings:
     values: Floats
     doubts: Floats  # further noise variance, of a value that stands in for a gap
     detailed: Floats  # 0 for a stand-in that is smooth, and so says nothing against the guides
-    steepness: Floats  # the squared slope of the smoothed image, per coarse pixel
+    steepness: Floats  # the image's squared slope per coarse pixel, where gridding adds noise
 
     def __len__(self) -> int:
         return len(self.values)

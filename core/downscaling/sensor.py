@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..arrays import Floats
-from .combined import SOFTENING, SOFTNESS, crossing_terms
+from .combined import SOFTNESS, crossing_terms
 from .footprints import Footprints, Optics
 from .guides import GuideBasis, split
 from .layers import Layer, memberships
@@ -21,16 +21,16 @@ from .likelihood import Patch, evaluate, fit_terms, spread_of
 from .pieces import Piece, span
 
 USUAL_FWHM = 160 / 70  # in coarse pixels: ECOSTRESS's
-STEP, STEPS = 1.3, (-3, 4)  # the ratio of the widths tried, and how many either way
+STEP, STEPS = 1.3, (-4, 4)  # the ratio of the widths tried, and how many either way
 NEAR = 1.25  # a best width within this ratio of the usual one does not replace it
-FARTHEST = 2.5  # coarse pixels of shift
+FARTHEST = 5  # coarse pixels of shift
 CONVINCING = 15.0  # in log likelihood
-MOST_PATCHES = 8
+FOR_WIDTH, FOR_SHIFT = 8, 16  # patches
 
 
 def estimate_fwhm(pieces: Sequence[Piece], optics: Optics, executor: Executor) -> float:
     """That of `optics`, unless another is clearly likelier for a scene of the usual roughness."""
-    pieces = _best(pieces)
+    pieces = _best(pieces)[:FOR_WIDTH]
     spread, trends = spread_of(pieces), _guide_details(pieces, optics)
     terms = list(crossing_terms(optics).values())
     ridge = np.ones(len(trends[0]))
@@ -60,7 +60,7 @@ def estimate_shift(
 
     None if the fields and guides explain too little to tell.
     """
-    pieces = _best([piece for piece in pieces if piece.has_fields or piece.has_guides])
+    pieces = _best([piece for piece in pieces if piece.has_fields or piece.has_guides])[:FOR_SHIFT]
     if not pieces:
         return None
     spread, terms, none = spread_of(pieces), list(crossing_terms(optics).values()), np.zeros(0)
@@ -84,7 +84,10 @@ def estimate_shift(
         return 0.5 * float(gains.sum(axis=1).max())
 
     pixel = np.array(optics.in_pixels(optics.spacing))
-    start = max((pixel * s for s in itertools.product((0, -1, 1, -2, 2), repeat=2)), key=gain)
+    start, steps = np.zeros(2), range(1 - FARTHEST, FARTHEST)
+    beside = max(gain(pixel * step) for step in ((0, 1), (0, -1), (1, 0), (-1, 0)))
+    if gain(start) < beside + CONVINCING:
+        start = max((pixel * step for step in itertools.product(steps, repeat=2)), key=gain)
     found = minimize(
         lambda shift: -gain(shift),
         start,
@@ -97,23 +100,20 @@ def estimate_shift(
             "maxfev": 40,
         },
     )
-    if not (projectors and -found.fun > CONVINCING) or (abs(found.x) >= FARTHEST * pixel).any():
+    if -found.fun < 2 * CONVINCING or (abs(found.x) >= FARTHEST * pixel).any():
         return None
     return float(found.x[0]), float(found.x[1])
 
 
 def _best(pieces: Sequence[Piece]) -> list[Piece]:
     """Those with guides first, and then those that vary the most."""
-    ranked = sorted(
-        pieces, key=lambda piece: (not piece.has_guides, -piece.measured().values.var())
-    )
-    return ranked[:MOST_PATCHES]
+    return sorted(pieces, key=lambda piece: (not piece.has_guides, -piece.measured().values.var()))
 
 
 def _guide_details(pieces: Sequence[Piece], optics: Optics) -> list[Floats]:
     basis = GuideBasis.of([piece.inner_guides for piece in pieces])
     return [
-        np.tensordot(basis.axes, split(basis.scores(piece.guides, SOFTENING), optics)[0], 1)
+        np.tensordot(basis.axes, split(basis.scores(piece.guides, 0.0), optics)[0], 1)
         for piece in pieces
     ]
 

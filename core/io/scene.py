@@ -61,6 +61,7 @@ class Frame:
     coarse: Grid
     image: CoarseImage
     fine: Grid
+    is_gridded: bool = False  # by nearest neighbour, which adds noise on slopes
     shift: tuple[float, float] = (0.0, 0.0)  # fine pixels down and across, added to its places
 
     def readings(self, tile: Tile) -> Readings:
@@ -73,7 +74,9 @@ class Frame:
             np.full(len(rows), otherwise) if own is None else own[span(under)].ravel().astype(float)
             for own, otherwise in ((image.values, 0.0), (image.doubts, 0.0), (image.detailed, 1.0))
         )
-        steepness = steepness_of(image.values[span(under)]).ravel()
+        steepness = (
+            steepness_of(image.values[span(under)]).ravel() if self.is_gridded else 0 * doubts
+        )
         every = Readings(rows - 0.5, columns - 0.5, values, doubts, detailed, steepness)
         every = every.moved(*self.shift)
         return every.where(np.isfinite(values) & every.inside(part.whole))

@@ -15,7 +15,7 @@ from ..arrays import Bools, Floats
 from ..downscaling.combined import Combined
 from ..downscaling.fieldfit import Kernel
 from ..downscaling.footprints import FWHM_IN_SD, Footprints, Optics
-from ..downscaling.gaps import CoarseImage
+from ..downscaling.gaps import CoarseImage, repeats_pixels
 from ..downscaling.mosaic import Block, apron_of, blocks
 from ..downscaling.pieces import Piece, grown, span
 from ..downscaling.published import Published, fit_published
@@ -76,14 +76,14 @@ class Sharpener:
                 "leave it unset."
             )
         # An image that comes on the fine grid, as Landsat's thermal does, was resampled to it.
-        is_resampled = spacing < 1.3 * spacing_of(scene.grid)
+        is_resampled = spacing < 1.3 * spacing_of(scene.grid) and not repeats_pixels(sample)
         self._is_resampled, usual = is_resampled, USUAL_FWHM * spacing
         self._adopt(settings.fwhm or (RESAMPLED_FWHM * spacing if is_resampled else usual))
         for _ in range(0 if settings.fwhm else 3):
             bins = self.bins
             pieces = self._patches(self._frame(CoarseImage(self.binned(sample))), 12)[0]
             found = estimate_fwhm(pieces, self.optics, executor)
-            found = math.sqrt(max(found**2 - self._widening(), spacing**2))
+            found = math.sqrt(max(found**2 - self._widening(), (0.7 * spacing) ** 2))
             self._adopt(usual if 1 / NEAR < found / usual < NEAR else found)
             if self.bins <= bins:
                 break
@@ -202,7 +202,7 @@ class Sharpener:
             )
 
     def _frame(self, image: CoarseImage) -> Frame:
-        return Frame(self.coarse, image, self._working.grid)
+        return Frame(self.coarse, image, self._working.grid, repeats_pixels(image.values))
 
     def _patches(self, frame: Frame, most: int) -> tuple[list[Piece], list[Tile]]:
         """A seeded sample of the well-measured parts, half of it where fields or guides are."""

@@ -66,7 +66,7 @@ def small(request, executor):
     places = np.argwhere(np.ones((18, 18))) * 7 / 3 + 8.1
     places = places[np.hypot(*(places - 20).T) > 4]
     pixels = dense.pixels_of(np.ones((side, side)))
-    blur = dense.blur_matrix(places, pixels, OPTICS.sd[0])
+    blur = dense.blur_matrix(places, pixels, OPTICS.sd[0], reach=8)
     values = blur @ truth.ravel() + rng.normal(0, 0.1, len(blur))
     readings = Readings(*(places.T + apron), values, 0 * values, 0 * values + 1, 0 * values)
     guides = np.pad(guide, apron, constant_values=np.nan)[None]
@@ -95,10 +95,9 @@ def solved(piece, prior, tiling):
 
 def test_tiles_whose_margins_hold_the_scene_equal_the_dense_solve(small):
     piece, prior, _, (mean, variance) = small
-    found = solved(piece, prior, Tiling(16, 2, 42, 1e-8))
-    # What is left comes of cutting the blur at 3.5 sd, which the oracle does not.
-    assert (abs(found[0] - mean) / np.sqrt(variance)).max() < 0.01
-    assert found[1] == pytest.approx(variance, rel=0.005)
+    found = solved(piece, prior, Tiling(16, 2, 42, 1e-11))
+    assert (abs(found[0] - mean) / np.sqrt(variance)).max() < 1e-4
+    assert found[1] == pytest.approx(variance, rel=1e-4)
 
 
 def test_the_usual_tiles_stay_within_a_small_part_of_the_spread(small):

@@ -13,8 +13,10 @@ def pixels_of(mask):
     return np.argwhere(mask).astype(float)
 
 
-def blur_matrix(places, pixels, sd):
+def blur_matrix(places, pixels, sd, reach=None):
     weights = np.exp(-squared_distances(places, pixels) / (2 * sd**2))
+    if reach:
+        weights *= abs(places[:, None] - pixels).max(axis=2) < reach
     return weights / weights.sum(axis=1, keepdims=True)
 
 
