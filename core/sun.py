@@ -13,7 +13,7 @@ HORIZON = np.radians(-0.833)  # the sun's centre as its rim sets, with refractio
 def solar_zenith(
     longitude: Floats | float, latitude: Floats | float, day: Floats | float
 ) -> Floats:
-    declination, hour_angle = _position(longitude, day)
+    declination, hour_angle = position(longitude, day)
     north = np.radians(latitude)
     noon, swing = np.sin(north) * np.sin(declination), np.cos(north) * np.cos(declination)
     return np.degrees(np.arccos(np.clip(noon + swing * np.cos(hour_angle), -1, 1)))
@@ -21,7 +21,7 @@ def solar_zenith(
 
 def is_daytime(longitude: Floats, latitude: Floats, day: Floats, margin_hours: float) -> Bools:
     """From a margin after sunrise to a margin before sunset. Under the midnight sun, always."""
-    declination, hour_angle = _position(longitude, day)
+    declination, hour_angle = position(longitude, day)
     north = np.radians(latitude)
     setting = np.sin(HORIZON) - np.sin(north) * np.sin(declination)
     setting /= np.cos(north) * np.cos(declination)
@@ -29,7 +29,7 @@ def is_daytime(longitude: Floats, latitude: Floats, day: Floats, margin_hours: f
     return (setting < -1) | (np.abs(hour_angle) < half_day - margin_hours * np.pi / 12)
 
 
-def _position(longitude: Floats | float, day: Floats | float) -> tuple[Floats, Floats]:
+def position(longitude: Floats | float, day: Floats | float) -> tuple[Floats, Floats]:
     """Declination and hour angle in radians, by the Astronomical Almanac's short formulas."""
     since = np.asarray(day) - J2000
     mean = np.radians(280.460 + 0.9856474 * since)
