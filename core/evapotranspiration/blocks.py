@@ -1,0 +1,30 @@
+"""Pixels in blocks, with each quantity's values side by side, so that loops over them vectorise."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+LANES = 64
+Blocks = Any  # an array of records, each of whose fields holds LANES values
+Block = Any
+
+
+def block_type(names: str) -> np.dtype[Any]:
+    return np.dtype([(name, float, LANES) for name in names.split()], align=True)
+
+
+def pack(kind: np.dtype[Any], count: int, **columns: Any) -> Blocks:
+    """Columns are numbers, or have `count` values. The last pixel fills up the last block."""
+    blocks = np.empty(-(-count // LANES), kind)
+    padded = np.empty(len(blocks) * LANES)
+    for name, column in columns.items():
+        padded[:count] = column
+        padded[count:] = padded[count - 1]
+        blocks[name] = padded.reshape(-1, LANES)
+    return blocks
+
+
+def unpack(blocks: Blocks, name: str, count: int) -> Any:
+    return blocks[name].ravel()[:count]

@@ -1,0 +1,72 @@
+"""The inputs of the energy balance: their units, and the values that are possible."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A pixel beyond `low` or `high` is impossible. A median outside `usual` is in a wrong unit."""
+
+    label: str
+    unit: str
+    low: float
+    high: float
+    usual: tuple[float, float]
+    remedy: str
+
+
+SCALED = "If it is stored as whole numbers, multiply it by its scale factor."
+QUANTITIES = {
+    "LST": Quantity(
+        "surface temperature",
+        "K",
+        220,
+        370,
+        (240, 350),
+        "If it holds raw counts, apply its scale factor, or run 'Surface inputs' on the scene. "
+        "If it is in degrees Celsius, add 273.15.",
+    ),
+    "ALBEDO": Quantity("albedo", "", -0.05, 1.05, (0, 1), f"It is a fraction. {SCALED}"),
+    "NDVI": Quantity("NDVI", "", -1.05, 1.05, (-1, 1), SCALED),
+    "LAI": Quantity("leaf area index", "m2/m2", -0.05, 15, (0, 9), SCALED),
+    "AIR_TEMPERATURE": Quantity(
+        "air temperature", "K", 220, 340, (230, 335), "Give it in kelvin or degrees Celsius."
+    ),
+    "WIND": Quantity("wind speed", "m/s", 0, 75, (0, 30), "Divide km/h by 3.6."),
+    "INSOLATION": Quantity(
+        "insolation",
+        "W/m2",
+        10,
+        1500,
+        (40, 1400),
+        "It is the sunlight at the moment of the image. Divide J/m2 in an hour by 3600, and "
+        "multiply MJ/m2 in an hour by 278.",
+    ),
+    "DAILY_INSOLATION": Quantity(
+        "daily insolation",
+        "MJ/m2",
+        0,
+        50,
+        (0.5, 48),
+        "Multiply a daily mean in W/m2 by 0.0864, Wh/m2 by 0.0036, or kWh/m2 by 3.6.",
+    ),
+    "VAPOUR_PRESSURE": Quantity(
+        "vapour pressure", "kPa", 0, 8, (0, 6), "Divide hPa or millibars by 10, or Pa by 1000."
+    ),
+    "VIEW_ZENITH": Quantity(
+        "view zenith angle", "degrees", -85, 85, (-85, 85), f"It is 0 straight down. {SCALED}"
+    ),
+    "ELEVATION": Quantity("elevation", "m", -500, 9000, (-450, 6500), "Multiply feet by 0.3048."),
+    "CANOPY_HEIGHT": Quantity("canopy height", "m", 0, 130, (0, 80), "Divide centimetres by 100."),
+    "COARSE_ET": Quantity(
+        "coarse ET",
+        "mm/day",
+        0,
+        25,
+        (0.02, 16),
+        "Multiply a daily mean in W/m2 by 0.0353, or metres by 1000. Divide a sum over several "
+        "days by their number. Evaporation must be positive.",
+    ),
+}

@@ -1,0 +1,73 @@
+"""The inputs of one image, and the energy balance over it in strips."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Bools
+from ..tasks import in_order
+from .twosource import Settings, TwoSource
+
+STRIP_PIXELS = 16_384
+MOST_PREPARED = 1_000_000  # pixels whose preparation is kept between runs, at 170 bytes each
+Result = TypeVar("Result")
+
+
+def strips_of(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice]:
+    rows = max(1, pixels // shape[1])
+    return [slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows)]
+
+
+@dataclass(frozen=True)
+class Scene:
+    """`inputs` are those of `TwoSource`, each a number or an image."""
+
+    inputs: Mapping[str, Any]
+    valid: Bools
+    settings: Settings
+
+    def changed(self, inputs: Mapping[str, Any]) -> Scene:
+        return replace(self, inputs={**self.inputs, **inputs})
+
+    def at(self, rows: slice, image: Any) -> Any:
+        """The valid pixels of a strip; a number stays one."""
+        return image[rows][self.valid[rows]] if np.ndim(image) else image
+
+
+class SceneModel:
+    """Calls functions of a strip's rows and its model, on all cores if there is an executor.
+
+    The strips do not depend on the cores, so neither does any result.
+    """
+
+    def __init__(self, scene: Scene, executor: Executor | None = None) -> None:
+        self.scene, self._executor = scene, executor
+        self._strips = [rows for rows in strips_of(scene.valid.shape) if scene.valid[rows].any()]
+        self._keeps = np.count_nonzero(scene.valid) <= MOST_PREPARED
+        self._prepared: dict[int, TwoSource] = {}
+
+    def over_strips(
+        self, function: Callable[[slice, TwoSource], Result]
+    ) -> Iterator[tuple[slice, Result]]:
+        def task(rows: slice) -> tuple[slice, Result]:
+            return rows, function(rows, self._model(rows))
+
+        if self._executor is None:
+            return map(task, self._strips)
+        return in_order(self._executor, task, self._strips)
+
+    def _model(self, rows: slice) -> TwoSource:
+        if rows.start in self._prepared:
+            return self._prepared[rows.start]
+        columns = {name: self.scene.at(rows, image) for name, image in self.scene.inputs.items()}
+        for name in columns.keys() - {"COVER"}:
+            columns[name] = np.asarray(columns[name], float)
+        model = TwoSource(columns, self.scene.settings)
+        if self._keeps:
+            self._prepared[rows.start] = model
+        return model

@@ -1,0 +1,133 @@
+"""The two-source model on a list of pixels, prepared once and run at any air temperature."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from .balance import RESULT, STATE, SURFACE, solve
+from .blocks import Blocks, pack, unpack
+from .covers import CROPS, Cover
+from .flags import Flag
+from .shortwave import split_shortwave
+
+LEAST_LAI, LEAST_HEIGHT, LEAST_ET = 0.01, 0.01, 0.01
+WINDS = (2.0, 20.0)
+CLEARANCE = 1.2  # the least height of the weather, in canopy heights
+LATENT_HEAT = 2.45  # MJ per mm over a square metre
+USUAL_ALPHA = 1.32
+
+
+@dataclass(frozen=True)
+class Settings:
+    wind_height: float = 30.0
+    temperature_height: float = 30.0
+    passes: int = 27
+    alpha: float | None = None  # Priestley and Taylor's; by default from the dryness of the air
+    covers: tuple[Cover, ...] = (CROPS,)
+
+
+@dataclass(frozen=True)
+class Fluxes:
+    blocks: Blocks
+    daily: Floats  # mm
+    bits: Ints
+
+    def __getitem__(self, name: str) -> Floats:
+        """A field of `balance.RESULT`, or "latent"; in W/m2 or K."""
+        if name == "latent":
+            return self["evaporation"] + self["transpiration"]
+        return unpack(self.blocks, name, len(self.daily))
+
+
+def starting_alpha(air: Any, vapour_pressure: Any) -> Any:
+    celsius = air - 273.16
+    deficit = 0.6108 * np.exp(17.27 * celsius / (celsius + 237.3)) - vapour_pressure
+    return np.clip(USUAL_ALPHA + 0.4 * (deficit - 2), USUAL_ALPHA, 2.5)
+
+
+def passes_for(alpha: float) -> int:
+    """Enough for alpha to fall to 0, in steps of 0.05."""
+    return min(max(math.ceil(alpha / 0.05), 25), 40)
+
+
+class TwoSource:
+    """`inputs` are numbers or columns, by the names and in the units of `quantities.py`.
+
+    Further ones are SUN, the cosine of the solar zenith; SECONDS after solar noon; and optionally
+    COVER, an index into the settings' covers.
+    """
+
+    def __init__(self, inputs: Mapping[str, Any], settings: Settings) -> None:
+        count = len(inputs["LST"])
+        kind = Cover(*np.array(settings.covers).T[:, inputs.get("COVER", 0)])
+        lai, albedo = np.maximum(inputs["LAI"], LEAST_LAI), inputs["ALBEDO"]
+        leaves = kind.clumping * lai
+        cover = np.clip(1 - np.exp(-leaves / 2), 0.01, 0.9)
+        path = 2 * np.cos(np.radians(inputs["VIEW_ZENITH"]))
+        height = kind.min_height + (kind.max_height - kind.min_height) * cover
+        height = np.maximum(inputs.get("CANOPY_HEIGHT", height), LEAST_HEIGHT)
+        is_water = (kind.water > 0) | ((inputs.get("NDVI", 1) < 0) & (albedo < 0.05))
+        displacement = np.where(is_water, 1e-5, 2 * height / 3)
+        roughness = np.where(is_water, 3.5e-4, 0.123 * height)
+        above = [
+            np.maximum(level, CLEARANCE * height) - displacement
+            for level in (settings.wind_height, settings.temperature_height)
+        ]
+        damping = 0.28 * (height / kind.leaf_size) ** 0.33333
+        to_soil = damping * np.maximum(1 - 0.05 / height, 0)
+        within = damping * (lai / cover) ** 0.66667 * (1 - (displacement + roughness) / height)
+        insolation, self._air = inputs["INSOLATION"], inputs["AIR_TEMPERATURE"]
+        light = split_shortwave(
+            albedo, insolation, inputs["SUN"], leaves, cover, np.array(kind[:4])
+        )
+        alpha = settings.alpha or starting_alpha(self._air, inputs.get("VAPOUR_PRESSURE", np.inf))
+        wind = np.clip(inputs["WIND"], *WINDS)
+        self._surface = pack(
+            SURFACE,
+            count,
+            radiometric=inputs["LST"],
+            viewed=np.clip(1 - np.exp(-leaves / path), 0.05, 0.9),
+            lai=lai,
+            is_water=is_water,
+            canopy_shortwave=(1 - light.canopy_albedo) * (1 - light.transmittance) * insolation,
+            soil_shortwave=(1 - light.soil_albedo) * light.transmittance * insolation,
+            gap=np.exp(-0.95 * leaves),
+            alpha=alpha,
+            seconds=inputs["SECONDS"],
+            elevation=inputs["ELEVATION"],
+            pressure=101.3 * (1 - 0.0065 * inputs["ELEVATION"] / 293) ** 5.26,
+            wind=wind,
+            wind_height=above[0],
+            air_height=above[1],
+            top_height=height - displacement,
+            wind_profile=np.log(above[0] / roughness),
+            air_profile=np.log(above[1] / roughness),
+            top_profile=np.log((height - displacement) / roughness),
+            soil_damping=np.exp(-to_soil * leaves**0.66667),
+            sparse_damping=np.exp(-to_soil * 0.1**0.66667),
+            leaf_factor=lai / 175 * np.sqrt(np.exp(-within) / kind.leaf_size),
+        )
+        self._to_daily = inputs["DAILY_INSOLATION"] / (insolation * LATENT_HEAT)
+        self._count, self._passes = count, settings.passes
+        lowest = min(settings.wind_height, settings.temperature_height)
+        self._bits = (
+            Flag.BARE.bit * (inputs["LAI"] < LEAST_LAI)
+            + Flag.WIND.bit * (wind != inputs["WIND"])
+            + Flag.WATER.bit * is_water
+            + Flag.TALL.bit * (lowest < CLEARANCE * height)
+        )
+
+    def run(self, shift: Any = 0.0) -> Fluxes:
+        """With the air warmer than the inputs' by `shift`, in K."""
+        result = pack(RESULT, self._count, air=self._air + shift)
+        solve(self._surface, np.empty(1, STATE), result, self._passes)
+        latent = (result["evaporation"] + result["transpiration"]).ravel()[: self._count]
+        daily = latent * self._to_daily
+        bits = self._bits | unpack(result, "bits", self._count).astype(int)
+        return Fluxes(result, np.maximum(daily, LEAST_ET), bits | Flag.DRY.bit * (daily < LEAST_ET))

@@ -1,0 +1,14 @@
+"""One pixel reaches every compiled function."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .twosource import Settings, TwoSource
+
+
+def compile_loops() -> None:
+    surface = {"LST": 305.0, "ALBEDO": 0.2, "LAI": 2.0, "VIEW_ZENITH": 0.0, "ELEVATION": 0.0}
+    weather = {"AIR_TEMPERATURE": 300.0, "WIND": 3.0, "INSOLATION": 800.0, "DAILY_INSOLATION": 25.0}
+    inputs = {**surface, **weather, "SUN": 0.8, "SECONDS": 0.0}
+    TwoSource({name: np.array([value]) for name, value in inputs.items()}, Settings()).run()

@@ -1,0 +1,120 @@
+"""Draws scenes that look like a given one, from fused processes fitted in blended tiles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+
+from ...errors import UserError
+from ..arrays import Floats
+from ..tasks import in_order
+from .margins import QuantileMap, quantile_table, to_scores
+from .patches import Patch
+from .trend import Design
+
+TILE, OVERLAP = 440, 40
+LEAST_SIDE, LEAST_PIXELS = 12, 200
+WELL_FILLED = 0.5  # of the fullest tile's valid pixels; emptier tiles borrow a covariance
+PILOTS, PILOT_PIXELS = 4, 500_000
+Window = tuple[slice, slice]
+
+
+class LookAlikes:
+    """Images are taken jointly. A pixel that is a gap in one of them is one in all members."""
+
+    def __init__(
+        self,
+        images: Sequence[Floats],
+        design: Design,
+        is_published: bool,
+        executor: Executor,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        valid = self._valid = np.logical_and.reduce([np.isfinite(image) for image in images])
+        if min(valid.shape) < LEAST_SIDE or valid.sum() < LEAST_PIXELS:
+            raise UserError(
+                f"Only {valid.sum():,} of {valid.shape[1]} x {valid.shape[0]} pixels have a value "
+                f"in every raster. A spatial model needs {LEAST_PIXELS}, and {LEAST_SIDE} a side. "
+                "Use a larger or clearer scene."
+            )
+        self._images = images
+        self._varying = [k for k, image in enumerate(images) if np.ptp(image[valid]) > 0]
+        self.patches: dict[int, Patch] = {}
+        if not self._varying:
+            return
+        tables = [quantile_table(images[k][valid]) for k in self._varying]
+        scores = np.zeros((len(tables), *valid.shape), np.float32)
+        for image, k, table in zip(scores, self._varying, tables):
+            image[valid] = to_scores(images[k][valid], table)
+        (downs, down_weights), (acrosses, across_weights) = map(_spans, valid.shape)
+        self._windows = [(down, across) for down in downs for across in acrosses]
+        self._weights = [(down, across) for down in down_weights for across in across_weights]
+        self._fit(scores, design, is_published, executor, progress)
+        self._trend = np.zeros(scores.shape, np.float32)
+        for k, patch in self.patches.items():
+            self._trend[(slice(None), *self._windows[k])] += (
+                np.outer(*self._weights[k]) * patch.trend
+            )
+
+        def pilot(number: int) -> Floats:
+            drawn = self._scores(np.random.default_rng([1, number]))[:, valid]
+            return drawn[:, :: -(-drawn.shape[1] // PILOT_PIXELS)].copy()
+
+        pilots = np.concatenate(list(in_order(executor, pilot, range(PILOTS))), axis=1)
+        self._maps = [QuantileMap(drawn, table) for drawn, table in zip(pilots, tables)]
+
+    def draw(self, rng: np.random.Generator) -> list[Floats]:
+        member = [np.where(self._valid, image, np.nan).astype(np.float32) for image in self._images]
+        if self._varying:
+            for k, scores, back in zip(self._varying, self._scores(rng), self._maps):
+                member[k][self._valid] = back(scores[self._valid])
+        return member
+
+    def _scores(self, rng: np.random.Generator) -> Floats:
+        """The weights sum to 1, so their roots keep the variance of independent draws."""
+        scores = self._trend.copy()
+        for k, patch in self.patches.items():
+            weights = np.sqrt(np.outer(*self._weights[k]))
+            scores[(slice(None), *self._windows[k])] += weights * patch.draw(rng)
+        return scores
+
+    def _fit(
+        self,
+        scores: Floats,
+        design: Design,
+        is_published: bool,
+        executor: Executor,
+        progress: Callable[[float], None],
+    ) -> None:
+        counts = np.array([np.count_nonzero(self._valid[window]) for window in self._windows])
+        corners = np.array([(down.start, across.start) for down, across in self._windows])
+        is_full = counts >= WELL_FILLED * counts.max()
+        full = np.flatnonzero(is_full)
+
+        def fitted(k: int) -> Patch:
+            nearest = full[((corners[full] - corners[k]) ** 2).sum(axis=1).argmin()]
+            like, window = None if is_full[k] else self.patches[nearest], self._windows[k]
+            rng = np.random.default_rng([0, k])
+            part = scores[(slice(None), *window)]
+            return Patch(part, self._valid[window], design, is_published, rng, like)
+
+        for group in (full.tolist(), np.flatnonzero(~is_full & (counts > 0)).tolist()):
+            for k, patch in zip(group, in_order(executor, fitted, group)):
+                self.patches[k] = patch
+                progress(len(self.patches) / np.count_nonzero(counts))
+
+
+def _spans(side: int) -> tuple[list[slice], list[Floats]]:
+    """Overlapping spans of one length, and weights over them that sum to 1."""
+    count = max(math.ceil((side - OVERLAP) / (TILE - OVERLAP)), 1)
+    length = math.ceil((side + (count - 1) * OVERLAP) / count)
+    starts = np.linspace(0, side - length, count).round().astype(int).tolist()
+    spans = [slice(start, start + length) for start in starts]
+    ramp = np.minimum(np.arange(length) + 0.5, np.arange(length)[::-1] + 0.5)
+    total = np.zeros(side)
+    for span in spans:
+        total[span] += ramp
+    return spans, [ramp / total[span] for span in spans]
