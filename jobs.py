@@ -22,6 +22,18 @@ class TimeColumns(TypedDict):
     date_order: int  # of text such as 03/05/2003: 0 detect, 1 day first, 2 month first
 
 
+class EnergyInputs(TypedDict):
+    """Rasters and numbers are by their parameters' names, less the ending _RASTER."""
+
+    rasters: dict[str, Raster]
+    numbers: dict[str, float]
+    day: float | None
+    extent: list[float] | None  # west, south, east, north, in the CRS of LST
+    lst_unit: str
+    cover_scheme: str
+    cover_table: str | None
+
+
 class Points(TypedDict):
     """A row a point. The parts of a multipoint each have a row, and an empty geometry has NaN."""
 
