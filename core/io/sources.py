@@ -75,6 +75,11 @@ class Source:
         days = np.array([self._band_day(band) for band in range(self.count)])
         return days if np.isfinite(days).all() else None
 
+    @property
+    def is_scaled(self) -> bool:
+        """Whether the file's own scale or offset is applied to the first band."""
+        return self._scaling(0) != (1, 0)
+
     def read(self, bands: Sequence[int], tile: Tile | None = None, dtype: Any = float) -> Floats:
         """(bands, rows, columns). What a tile has beyond the raster's edge is NaN."""
         tile = tile or self.grid.whole
@@ -128,13 +133,17 @@ class Source:
             image[(image >= low) & (image <= high)] = np.nan
         if "TERRAKRIG_FORMAT" not in self.tags:  # whose only gap is NaN
             image[np.isinf(image) | is_fill(image)] = np.nan
+        scale, offset = self._scaling(band)
+        if (scale, offset) != (1, 0):
+            image *= scale
+            image += offset
+
+    def _scaling(self, band: int) -> tuple[float, float]:
         scale, offset = self._packing[band]
         if (scale, offset) == (1, 0) and np.issubdtype(self.dataset.dtypes[band], np.integer):
             tags = {**self.tags, **self.dataset.tags(int(band) + 1)}
             scale, offset = float(tags.get("scale_factor", 1)), float(tags.get("add_offset", 0))
-        if (scale, offset) != (1, 0):
-            image *= scale
-            image += offset
+        return scale, offset
 
     def _band_day(self, band: int) -> float:
         """From the band's description, CF time or GRIB valid time; NaN if it has none."""

@@ -34,12 +34,15 @@ class Table:
     short: list[int]  # the lines of those with fewer, whose last cells count as empty
 
 
-def read_table(path: Path, is_heading: Callable[[Row], bool]) -> Table:
-    """`is_heading` tells the row of headings from the titles and notes above it."""
+def read_table(path: Path, is_heading: Callable[[Row], bool], wanted: str = "") -> Table:
+    """`is_heading` tells the row of headings from the titles and notes above it.
+
+    `wanted` says what to do without one, in a table that is not of places.
+    """
     lines = decode(_unpacked(path)).replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if not any(line.strip(" \t,;") for line in lines):
         raise UserError("It is empty. Download or save it again.")
-    separator, start, headings = _find_headings(lines, is_heading)
+    separator, start, headings = _find_headings(lines, is_heading, wanted)
     width, rows, overlong, short = len(headings), [], [], []
     for line, row in _rows(lines, separator, start):
         if not "".join(row).strip() or _is_comment(row[0]):
@@ -102,7 +105,9 @@ def decode(content: bytes) -> str:
     return text.replace("\ufeff", "")
 
 
-def _find_headings(lines: list[str], is_heading: Callable[[Row], bool]) -> tuple[str, int, Row]:
+def _find_headings(
+    lines: list[str], is_heading: Callable[[Row], bool], wanted: str
+) -> tuple[str, int, Row]:
     """The separator, the number of lines before the data, and the headings.
 
     A note may name the coordinates too, so they are the last such row above the first numbers.
@@ -123,6 +128,8 @@ def _find_headings(lines: list[str], is_heading: Callable[[Row], bool]) -> tuple
     if found:
         return found
     first = next(line.strip() for line in lines if line.strip(" \t,;"))
+    if wanted:
+        raise UserError(f"It has no row of headings; it begins with '{first[:120]}'. {wanted}")
     raise UserError(
         f"No row of headings names the coordinates; it begins with '{first[:120]}'. Head the "
         "columns longitude and latitude, or name them under the advanced parameters "
