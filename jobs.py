@@ -34,6 +34,14 @@ class EnergyInputs(TypedDict):
     cover_table: str | None
 
 
+class EnsembleRequest(TypedDict):
+    quantiles: str  # percentages, as the user wrote them
+    zones: Shapes | None
+    zone_names: list[str]
+    tables: dict[str, str]  # where to write each, by its output
+    scratch: str
+
+
 class Points(TypedDict):
     """A row a point. The parts of a multipoint each have a row, and an empty geometry has NaN."""
 

@@ -56,6 +56,14 @@ class Outputs:
         """Where to write each output that is switched on."""
         return {name: str(path) for name, path in self._staged.items()}
 
+    def destination(self, name: str) -> str:
+        """Where a declared output will be."""
+        return self._results[name]
+
+    def is_saved(self, name: str) -> bool:
+        """Whether the user named a place for it, as opposed to a temporary one or none."""
+        return bool(self._plain(self._parameters.get(name)) not in (None, "", "TEMPORARY_OUTPUT"))
+
     def file(self, name: str, style: Style | None = None) -> None:
         """A raster or any other file."""
         is_file = self._algorithm.parameterDefinition(name).type() == "fileDestination"

@@ -62,6 +62,12 @@ class Run:
             raw = raw.value(self.context.expressionContext())[0]
         return not (is_null(raw) or (isinstance(raw, str) and not raw.strip()))
 
+    def skips(self, output: str, needed: str) -> bool:
+        """Whether an output lacks its input. One that was to be saved gets a warning."""
+        if not self.is_set(needed) and self.outputs.is_saved(output):
+            self.feedback.pushWarning(f"{output} is not written: {self.label(needed)} is unset.")
+        return not self.is_set(needed)
+
     def label(self, name: str) -> str:
         return f"'{self.algorithm.parameterDefinition(name).description()}' ({name})"
 
