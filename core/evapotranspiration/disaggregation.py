@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from .cells import Cells
 from .flags import Flag
 from .scene import Scene, SceneModel
 from .search import find_match, follow
-from .twosource import Fluxes, TwoSource
+from .twosource import TwoSource
 
 LARGEST_SHIFT = 25.0  # K
 
@@ -32,19 +32,28 @@ class Disaggregation:
         self.scene, self.cells, self._model = scene, cells, SceneModel(scene, executor)
         self.match = cells and find_match(self._model, cells, limit, progress)
 
-    def strips(self) -> Iterator[tuple[slice, tuple[Fluxes, Ints]]]:
-        """The fluxes and the flags' bits of each strip's valid pixels."""
-        cells, match = self.cells, self.match
-        if not (cells and match):
-            return self._model.over_strips(lambda _, pixels: (f := pixels.run(), f.bits))
-        nodes = match.nodes
-        bits = np.where(cells.usable, Flag.NO_ROOT.bit * ~match.matched, Flag.NO_CELL.bit)
+    def images(self, rows: range, names: Sequence[str]) -> Floats:
+        """(names, rows, columns) of "daily", the flags' "bits", and fields of `Fluxes`.
 
-        def task(strip: slice, pixels: TwoSource) -> tuple[Fluxes, Ints]:
-            fluxes = pixels.run(cells.field(nodes, strip))
-            return fluxes, fluxes.bits | bits[cells.of(strip)]
+        `rows` start and end at the edges of strips.
+        """
+        cells, match, valid = self.cells, self.match, self.scene.valid
+        nodes, unmatched = np.zeros(0), np.zeros(0, int)
+        if cells and match:
+            nodes = match.nodes
+            unmatched = np.where(cells.usable, Flag.NO_ROOT.bit * ~match.matched, Flag.NO_CELL.bit)
 
-        return self._model.over_strips(task)
+        def task(strip: slice, pixels: TwoSource) -> list[Any]:
+            fluxes = pixels.run(cells.field(nodes, strip) if cells else 0.0)
+            own = {"daily": fluxes.daily, "bits": fluxes.bits}
+            if cells:
+                own["bits"] = fluxes.bits | unmatched[cells.of(strip)]
+            return [own[name] if name in own else fluxes[name] for name in names]
+
+        images = np.full((len(names), len(rows), valid.shape[1]), np.nan, np.float32)
+        for strip, columns in self._model.over_strips(task, rows):
+            images[:, strip.start - rows.start : strip.stop - rows.start][:, valid[strip]] = columns
+        return images
 
     def member(self, changes: Mapping[str, Any]) -> tuple[Floats, int]:
         """Daily ET with some inputs changed, and how many cells lost their match. On one core."""

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...errors import UserError
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,15 @@ class Quantity:
     usual: tuple[float, float]
     remedy: str
 
+    @property
+    def title(self) -> str:
+        return self.label[0].upper() + self.label[1:]
+
+    @property
+    def largest_error(self) -> float:
+        """A standard deviation above it is in a wrong unit."""
+        return 15.0 if self.unit == "K" else (self.usual[1] - self.usual[0]) / 2
+
 
 SCALED = "If it is stored as whole numbers, multiply it by its scale factor."
 QUANTITIES = {
@@ -25,8 +40,8 @@ QUANTITIES = {
         220,
         370,
         (240, 350),
-        "If it holds raw counts, apply its scale factor, or run 'Surface inputs' on the scene. "
-        "If it is in degrees Celsius, add 273.15.",
+        "If it is in degrees Celsius or Fahrenheit, say so in LST_UNIT. If it holds raw counts, "
+        "apply its scale factor, or run 'Surface inputs' on the Landsat scene.",
     ),
     "ALBEDO": Quantity("albedo", "", -0.05, 1.05, (0, 1), f"It is a fraction. {SCALED}"),
     "NDVI": Quantity("NDVI", "", -1.05, 1.05, (-1, 1), SCALED),
@@ -70,3 +85,30 @@ QUANTITIES = {
         "days by their number. Evaporation must be positive.",
     ),
 }
+HOTTEST_CELSIUS = 60.0  # of the air
+
+
+def in_model_units(name: str, values: Any, stated_unit: str, origin: str) -> Any:
+    """Temperatures are converted where their unit is certain. Other wrong units are refused."""
+    quantity, unit = QUANTITIES[name], re.sub(r"deg(rees?)?|[\W_]", "", stated_unit.lower())
+    typical = typical_of(values)
+    if quantity.unit == "K" and typical < quantity.low:
+        if unit in ("f", "fahrenheit"):
+            values = (values + 459.67) / 1.8
+        elif unit in ("c", "celsius") or (name != "LST" and typical <= HOTTEST_CELSIUS):
+            values = values + 273.15
+    if not quantity.usual[0] <= typical_of(values) <= quantity.usual[1]:
+        low, high = quantity.usual
+        expected = f"{low:g} to {high:g} {quantity.unit}".strip()
+        raise UserError(
+            f"The {quantity.label} ({origin}) is {'typically ' * bool(np.ndim(values))}"
+            f"{typical:.5g}, where {expected} is expected, so its unit is probably wrong. "
+            f"{quantity.remedy}"
+        )
+    return values
+
+
+def typical_of(values: Any) -> float:
+    """The median, of a sample if they are many."""
+    known = np.asarray(values)[np.isfinite(values)]
+    return float(np.median(known[:: len(known) // 500_000 + 1]))

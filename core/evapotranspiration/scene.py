@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Bools
+from ..grid import TILE
 from ..tasks import in_order
 from .twosource import Settings, TwoSource
 
@@ -19,7 +20,8 @@ Result = TypeVar("Result")
 
 
 def strips_of(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice]:
-    rows = max(1, pixels // shape[1])
+    """Their height is a power of 2 that divides a raster's tile."""
+    rows = min(1 << (max(1, pixels // shape[1]).bit_length() - 1), TILE)
     return [slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows)]
 
 
@@ -52,14 +54,15 @@ class SceneModel:
         self._prepared: dict[int, TwoSource] = {}
 
     def over_strips(
-        self, function: Callable[[slice, TwoSource], Result]
+        self, function: Callable[[slice, TwoSource], Result], within: range | None = None
     ) -> Iterator[tuple[slice, Result]]:
         def task(rows: slice) -> tuple[slice, Result]:
             return rows, function(rows, self._model(rows))
 
+        strips = [rows for rows in self._strips if within is None or rows.start in within]
         if self._executor is None:
-            return map(task, self._strips)
-        return in_order(self._executor, task, self._strips)
+            return map(task, strips)
+        return in_order(self._executor, task, strips)
 
     def _model(self, rows: slice) -> TwoSource:
         if rows.start in self._prepared:

@@ -15,6 +15,11 @@ SECOND_RADIATION_CONSTANT = 14_388.0  # micrometre kelvin
 
 
 def broadband_albedo(bands: Mapping[str, Floats]) -> Floats:
+    """From the five bands, or else from red and near infrared by Liang's formula for AVHRR."""
+    if not ALBEDO_WEIGHTS.keys() <= bands.keys():
+        red, infrared = bands["RED"], bands["NIR"]
+        bends = -0.3376 * red**2 - 0.2707 * infrared**2 + 0.7074 * red * infrared
+        return (bends + 0.2915 * red + 0.5256 * infrared + 0.0035).clip(0, 1)
     total = np.sum([weight * bands[name] for name, weight in ALBEDO_WEIGHTS.items()], axis=0)
     return (total - 0.0018).clip(0, 1)
 

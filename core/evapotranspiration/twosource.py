@@ -71,7 +71,8 @@ class TwoSource:
         cover = np.clip(1 - np.exp(-leaves / 2), 0.01, 0.9)
         path = 2 * np.cos(np.radians(inputs["VIEW_ZENITH"]))
         height = kind.min_height + (kind.max_height - kind.min_height) * cover
-        height = np.maximum(inputs.get("CANOPY_HEIGHT", height), LEAST_HEIGHT)
+        measured = inputs.get("CANOPY_HEIGHT", np.nan)
+        height = np.maximum(np.where(np.isnan(measured), height, measured), LEAST_HEIGHT)
         is_water = (kind.water > 0) | ((inputs.get("NDVI", 1) < 0) & (albedo < 0.05))
         displacement = np.where(is_water, 1e-5, 2 * height / 3)
         roughness = np.where(is_water, 3.5e-4, 0.123 * height)

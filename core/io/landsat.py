@@ -54,6 +54,13 @@ def look_up(mtl: Mtl, key: str) -> str:
     return next((group[key] for group in mtl.values() if key in group), "")
 
 
+def number(mtl: Mtl, key: str) -> float:
+    try:
+        return float(look_up(mtl, key))
+    except ValueError:
+        raise UserError(f"The MTL file has no number for {key}. Download it again.") from None
+
+
 def scene_day(mtl: Mtl) -> float:
     """When the scene's centre was taken, in days since 1970."""
     text = f"{look_up(mtl, 'DATE_ACQUIRED')} {look_up(mtl, 'SCENE_CENTER_TIME')}"
@@ -65,19 +72,12 @@ def scene_day(mtl: Mtl) -> float:
 
 def level_1_scaling(mtl: Mtl, band: str) -> tuple[Callable[[Floats], Floats], str]:
     """From counts to brightness temperature or top-of-atmosphere reflectance, and the unit."""
-
-    def number(key: str) -> float:
-        try:
-            return float(look_up(mtl, key))
-        except ValueError:
-            raise UserError(f"Its MTL file has no number for {key}. Download it again.") from None
-
     if look_up(mtl, f"K1_CONSTANT_BAND_{band}"):
         keys = ("RADIANCE_MULT", "RADIANCE_ADD", "K1_CONSTANT", "K2_CONSTANT")
-        gain, bias, k1, k2 = (number(f"{key}_BAND_{band}") for key in keys)
+        gain, bias, k1, k2 = (number(mtl, f"{key}_BAND_{band}") for key in keys)
         return lambda counts: k2 / np.log(k1 / np.maximum(counts * gain + bias, 1e-9) + 1), "K"
-    gain, bias = (number(f"REFLECTANCE_{key}_BAND_{band}") for key in ("MULT", "ADD"))
-    sine = math.sin(math.radians(number("SUN_ELEVATION")))
+    gain, bias = (number(mtl, f"REFLECTANCE_{key}_BAND_{band}") for key in ("MULT", "ADD"))
+    sine = math.sin(math.radians(number(mtl, "SUN_ELEVATION")))
     return lambda counts: (counts * gain + bias) / sine, ""
 
 

@@ -68,8 +68,7 @@ class InputMembers:
         self.simulators: dict[tuple[str, ...], LookAlikes] = {}
         for k, (group, design) in enumerate(GROUPS.items()):
             if known := self._having(Rule.KNOWN, group):
-                is_weather = design in (WEATHER, AIR)
-                lengths = settings.weather_lengths if is_weather else settings.surface_lengths
+                lengths = self.lengths_of(group[0])
                 self._noises.update(
                     dict.fromkeys(known, CorrelatedNoise(scene.valid.shape, lengths))
                 )
@@ -80,6 +79,11 @@ class InputMembers:
                     images, design, settings.is_published, executor, first
                 )
             progress(0.8 + 0.05 * k)
+
+    def lengths_of(self, name: str) -> tuple[float, float]:
+        """Over which its known error is correlated."""
+        is_weather = any(name in group for group in GROUPS if GROUPS[group] in (WEATHER, AIR))
+        return self._settings.weather_lengths if is_weather else self._settings.surface_lengths
 
     def parent(self, name: str) -> Floats:
         return np.where(self._scene.valid, self._scene.inputs[name], np.nan)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..arrays import Floats
 
 LAGS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)  # pixels
 MOST_LINES = 200
+COMPARED_MEMBERS = 20
 
 
 def lags_for(shape: tuple[int, ...]) -> list[int]:
@@ -57,3 +58,35 @@ class Texture:
         with np.errstate(all="ignore"):
             pairs = np.atleast_2d(np.corrcoef(sample))[np.triu_indices(len(images), 1)]
         return cls(np.array([semivariances(one, lags_for(one.shape)) for one in images]), pairs)
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """The texture of variables that were drawn jointly: in the scene, and in some members."""
+
+    names: Sequence[str]
+    lags: Sequence[int]
+    parent: Texture
+    members: list[Texture]
+
+    @classmethod
+    def of(cls, images: Mapping[str, Floats]) -> Likeness:
+        parents = list(images.values())
+        return cls(list(images), lags_for(parents[0].shape), Texture.of(parents), [])
+
+    def variogram_error(self) -> float:
+        """The largest share by which the members' mean variogram misses the scene's."""
+        drawn, own = np.mean([m.variograms for m in self.members], axis=0), self.parent.variograms
+        return float(
+            np.fmax.reduce(abs(drawn / np.where(own > 0, own, np.nan) - 1), None, initial=0)
+        )
+
+    def correlation_error(self) -> float:
+        drawn = np.mean([member.correlations for member in self.members], axis=0)
+        return float(np.fmax.reduce(abs(drawn - self.parent.correlations), initial=0))
+
+    def describe(self) -> str:
+        text = f"The members' variograms are within {self.variogram_error():.0%} of the scene's"
+        if len(self.names) > 1:
+            text += f", and their correlations within {self.correlation_error():.2f}"
+        return f"{text} ({', '.join(self.names)})."

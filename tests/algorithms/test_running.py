@@ -38,6 +38,8 @@ X, Y, V = scene()
 LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
 IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
 IDS |= {"fitvariogram", "crossvalidate", "fillgaps", "importsoundings", "binpoints"}
+IDS |= {"surfaceinputs", "disalexi", "simulatefields"}
+IDS |= {"etuncertainty", "etsensitivity", "ensemblequantiles"}
 
 
 def provider():

@@ -1,0 +1,96 @@
+"""Stand-ins for the weather that is not given, and checks of that which is."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...errors import UserError
+from ..arrays import Bools
+from ..feedback import Feedback
+from .quantities import typical_of
+from .sunlight import clear_sky_share
+
+COOLEST_PERCENT = 2  # of the pixels: well-watered crops are about as warm as the air
+MOST_AIR_EXCESS = 20.0  # K above the typical surface
+
+
+def stand_ins(
+    given: Mapping[str, Any], valid: Bools, wind_height: float, is_matched: bool, feedback: Feedback
+) -> dict[str, Any]:
+    """`given` also has ABOVE_AIR and DAILY_ABOVE_AIR, the insolations without an atmosphere."""
+    added: dict[str, Any] = {
+        name: 0.0 for name in ("VIEW_ZENITH", "ELEVATION") if name not in given
+    }
+    if "VIEW_ZENITH" in added:
+        feedback.info("No view angle is given, so the image is taken as seen from straight above.")
+    if "ELEVATION" in added:
+        feedback.info("No elevation is given, so the air has the pressure of sea level.")
+    if "VAPOUR_PRESSURE" not in given:
+        feedback.info("No vapour pressure is given, so dry air does not add to transpiration.")
+    if "AIR_TEMPERATURE" not in given:
+        air = added["AIR_TEMPERATURE"] = float(np.percentile(given["LST"][valid], COOLEST_PERCENT))
+        text = f"No air temperature is given, so that of the coolest pixels is used: {air:.1f} K."
+        if is_matched:
+            feedback.info(f"{text} It is only where the search for each cell's starts.")
+        else:
+            feedback.warn(
+                f"{text} That is too warm unless the scene has well-watered crops, and a kelvin "
+                "moves ET by up to 0.5 mm/day. Give AIR_TEMPERATURE or COARSE_ET."
+            )
+    if "WIND" not in given:
+        # FAO Irrigation and Drainage Paper 56: 2 m/s at 2 m, and its equation 47.
+        added["WIND"] = 2 * math.log(67.8 * max(wind_height, 2) - 5.42) / 4.87
+        feedback.warn(
+            f"No wind speed is given, so {added['WIND']:.1f} m/s at {wind_height:g} m is used, a "
+            "usual value the world over. Give WIND, from a station or a weather model."
+        )
+    clear = clear_sky_share(given.get("ELEVATION", 0.0))
+    if "INSOLATION" not in given:
+        added["INSOLATION"] = clear * given["ABOVE_AIR"]
+        typical = typical_of(added["INSOLATION"][valid])
+        feedback.info(f"No insolation is given, so a clear sky's is used: {typical:.0f} W/m2.")
+    if "DAILY_INSOLATION" not in given:
+        share = {**given, **added}["INSOLATION"] / np.maximum(given["ABOVE_AIR"], 1)
+        added["DAILY_INSOLATION"] = np.minimum(share, clear) * given["DAILY_ABOVE_AIR"]
+        feedback.info(
+            "No daily insolation is given, so the sky is taken as no cloudier all day than at the "
+            f"time of the image: {typical_of(added['DAILY_INSOLATION'][valid]):.1f} MJ/m2."
+        )
+    return added
+
+
+def check_weather(given: Mapping[str, Any], valid: Bools, when: str, feedback: Feedback) -> None:
+    """Values that are possible somewhere, but not at this place and time."""
+
+    def typical(name: str) -> float:
+        return typical_of(np.broadcast_to(given[name], valid.shape)[valid])
+
+    if (sunlight := typical("INSOLATION")) > 1.1 * (most := typical("ABOVE_AIR")):
+        raise UserError(
+            f"The insolation, {sunlight:.0f} W/m2, is more than the {most:.0f} W/m2 that reach the "
+            f"top of the atmosphere there at {when}. Check that TIME is in UTC, not local time."
+        )
+    if sunlight < 0.45 * most:
+        feedback.warn(
+            f"The insolation, {sunlight:.0f} W/m2, is that of a cloudy sky, but a thermal image "
+            "needs a clear one. Check that it is for the moment of the image, not a daily mean."
+        )
+    if (daily := typical("DAILY_INSOLATION")) > (most := typical("DAILY_ABOVE_AIR")):
+        raise UserError(
+            f"The daily insolation, {daily:.1f} MJ/m2, is more than the {most:.1f} MJ/m2 that "
+            f"reach the top of the atmosphere there on {when[:10]}. Check its unit, and TIME."
+        )
+    if daily < 0.3 * most * sunlight / typical("ABOVE_AIR"):
+        feedback.warn(
+            f"The daily insolation, {daily:.1f} MJ/m2, is that of a dark day, and daily ET is in "
+            "proportion to it. If it is in kWh/m2, multiply it by 3.6."
+        )
+    if (air := typical("AIR_TEMPERATURE")) > (surface := typical("LST")) + MOST_AIR_EXCESS:
+        raise UserError(
+            f"The air, at {air:.1f} K, is far warmer than the sunlit surface, at {surface:.1f} K. "
+            "Give the air temperature in kelvin or degrees Celsius, and mask clouds in LST."
+        )

@@ -1,0 +1,97 @@
+"""Polygons as the areas that they cover in each pixel of a grid."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio.features import rasterize
+from rasterio.transform import Affine
+from scipy import sparse
+
+from ...jobs import Shapes
+from ..arrays import Floats, Ints
+from ..grid import Grid, Tile
+from ..kriging.polygons import Shape
+from ..space import quarter_turn
+from ..uncertainty.zones import Zones
+from .ground import Ground
+from .shapes import read_shapes
+from .warping import place_in
+
+SAMPLES_A_SIDE, MOST_SAMPLES = 256, 64  # along a zone, at least; and along a pixel, at most
+POINTS_A_RING = 32  # at least, so that straight edges bend as they should in another CRS
+
+
+def read_zones(shapes: Shapes, grid: Grid) -> Zones:
+    """Zones may overlap. A part of a pixel counts by its area."""
+    with rasterio.Env():
+        covers = [_cover(shape, grid) for shape in _in_pixels(shapes, grid)]
+    pixels = np.concatenate([np.zeros(0, int), *(cover[0] for cover in covers)])
+    shares = np.concatenate([np.zeros(0), *(cover[1] for cover in covers)])
+    areas = shares * Ground(grid).pixel_areas(*np.divmod(pixels, grid.columns))
+    starts = np.cumsum([0, *(len(cover[0]) for cover in covers)])
+    matrix = sparse.csr_matrix((areas, pixels, starts), (len(covers), grid.rows * grid.columns))
+    return Zones(matrix, np.array([cover[2] for cover in covers]))
+
+
+def _in_pixels(shapes: Shapes, grid: Grid) -> list[Shape]:
+    """With columns and rows for coordinates. All vertices are converted at once."""
+    polygons = [[part for part in shape if len(part[0]) > 3] for shape in read_shapes(shapes)]
+    rings = [_denser(ring) for shape in polygons for part in shape for ring in part]
+    if not rings:
+        return polygons
+    own = replace(grid, crs=CRS.from_user_input(shapes["crs"]))
+    x, y = np.concatenate(rings).T
+    vertices = np.column_stack(place_in(x, y, own, grid))
+    placed = iter(np.split(vertices, np.cumsum([len(ring) for ring in rings])))
+
+    def whole(ring: Floats) -> Floats:
+        if grid.crs.is_geographic:
+            ring[:, 0] = np.unwrap(ring[:, 0], period=4 * quarter_turn(grid.crs) / grid.pixel_x)
+        return ring
+
+    return [[[whole(next(placed)) for _ in part] for part in shape] for shape in polygons]
+
+
+def _denser(ring: Floats) -> Floats:
+    along = np.linspace(0, len(ring) - 1, (len(ring) - 1) * -(-POINTS_A_RING // len(ring)) + 1)
+    return np.column_stack([np.interp(along, np.arange(len(ring)), axis) for axis in ring.T])
+
+
+def _cover(shape: Shape, grid: Grid) -> tuple[Ints, Floats, float]:
+    """The pixels, the share of each that is covered, and the share of the zone on the grid."""
+    nothing = np.zeros(0, int), np.zeros(0), 0.0
+    vertices = np.concatenate([np.zeros((0, 2)), *(part[0] for part in shape)])
+    if not (len(vertices) and np.isfinite(vertices).all()):
+        return nothing
+    first, last = np.floor(vertices.min(axis=0) + 1e-6), np.ceil(vertices.max(axis=0) - 1e-6)
+    box = Tile(*(int(edge) for edge in (*first, *(last - first))))
+    tile = grid.clip(box)
+    if not (tile.rows and tile.columns):
+        return nothing
+    steps = min(math.ceil(SAMPLES_A_SIDE / math.sqrt(tile.rows * tile.columns)), MOST_SAMPLES)
+    polygons = [{"type": "Polygon", "coordinates": [r.tolist() for r in part]} for part in shape]
+    place = Affine(1 / steps, 0, tile.column, 0, 1 / steps, tile.row)
+    inside = rasterize(
+        polygons, (tile.rows * steps, tile.columns * steps), transform=place, dtype="uint8"
+    )
+    shares = inside.reshape(tile.rows, steps, tile.columns, steps).mean(axis=(1, 3))
+    rows, columns = np.nonzero(shares)
+    pixels, shares = (rows + tile.row) * grid.columns + columns + tile.column, shares[rows, columns]
+    area = sum(_area(part[0]) - sum(map(_area, part[1:])) for part in shape)
+    sampled = float(shares.sum())
+    if not sampled:
+        return nothing
+    if tile != box:
+        return pixels, shares, sampled / max(area, sampled)
+    # The exact area replaces the sampled one, unless a ring crosses itself or parts overlap.
+    return pixels, shares * (area / sampled if abs(area / sampled - 1) < 0.05 else 1), 1.0
+
+
+def _area(ring: Floats) -> float:
+    x, y = (ring - ring[0]).T
+    return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2

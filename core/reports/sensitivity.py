@@ -1,0 +1,79 @@
+"""The report of which input moves ET most."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..evapotranspiration.quantities import QUANTITIES
+from ..feedback import Feedback
+from ..legends import class_legend, legend_of
+from ..uncertainty.sensitivity import Sensitivity, code_of
+from .ensembles import MODEL_PAPERS
+from .lookalikes import SCENE, UNCERTAINTY_PAPER
+from .page import WIDTH, Page, write_page
+from .panels import Panel, draw_panels
+
+MOST_EFFECTS = 4
+
+
+def write_sensitivity_report(
+    path: Path, found: Sensitivity, colours: Sequence[str], feedback: Feedback
+) -> None:
+    ranked, percents = found.ranked(), found.dominant_percents()
+    first, titles = ranked[0], {name: QUANTITIES[name].title for name in ranked}
+    lead = (
+        f"{titles[first]} matters most: on its own it moves a pixel's ET by "
+        f"{found.responses[first].sd:.2f} mm/day, and it leads in {percents[first]:.0f} % of the "
+        "pixels. Knowing it better would narrow the ET's range most."
+    )
+    table = [["Input", "Varied as", "By", "Moves ET by (mm/day)", "Correlation", "Leads in"]]
+    for name in ranked:
+        response = found.responses[name]
+        size = f"{response.input_sd:.3g} {QUANTITIES[name].unit}"
+        correlation = "" if np.isnan(response.correlation) else f"{response.correlation:+.2f}"
+        figures = [size, f"{response.sd:.3f}", correlation, f"{percents[name]:.0f} %"]
+        table.append([titles[name], found.rules[name].value, *figures])
+    classes = {code_of(name): f"{titles[name]}: {percents[name]:.1f} %" for name in ranked}
+    dominant = Panel(
+        "The input that moves ET most", found.dominant(), class_legend(classes), colours
+    )
+    top = legend_of(found.effects[first])["high"]
+    effects = [
+        Panel(titles[name], found.effects[name], {"low": 0, "high": top}, "magma", "mm/day")
+        for name in ranked[:MOST_EFFECTS]
+    ]
+    pictures = [
+        (
+            _bars(found, colours),
+            "The standard deviation of the change in ET when one input varies and the others stay "
+            "as given. The thin lines are two standard errors, from the number of members. A "
+            "positive correlation in the table means that ET rises with the input.",
+        ),
+        (draw_panels(found.grid, [dominant], 1), "North is up, and dark grey has no value."),
+        (
+            draw_panels(found.grid, effects, min(len(effects), 2)),
+            "The root mean square of the change in ET in each pixel, for the leading inputs.",
+        ),
+    ]
+    scores, sources = {"Members": f"{found.members:,} an input"}, [UNCERTAINTY_PAPER, *MODEL_PAPERS]
+    page = Page("Which input moves the water use", scores, pictures, sources, lead, table)
+    write_page(path, page, feedback)
+
+
+def _bars(found: Sensitivity, colours: Sequence[str]) -> Figure:
+    ranked = found.ranked()[::-1]
+    figure = Figure((WIDTH, 0.32 * len(ranked) + 0.8), layout="constrained")
+    axes = figure.add_subplot()
+    axes.barh(
+        [QUANTITIES[name].title for name in ranked],
+        [found.responses[name].sd for name in ranked],
+        xerr=[2 * found.responses[name].sd_error for name in ranked],
+        color=[colours[code_of(name)] for name in ranked],
+        ecolor=SCENE,
+    )
+    axes.set(xlabel="Standard deviation of the change in ET (mm/day)", xlim=(0, None))
+    return figure
