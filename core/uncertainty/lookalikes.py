@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
 
 from ...errors import UserError
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..tasks import in_order
+from .calibration import fit_gain, sample_pixels
+from .fused import mixed
 from .margins import QuantileMap, quantile_table, to_scores
 from .patches import Patch
 from .trend import Design
@@ -18,7 +20,7 @@ from .trend import Design
 TILE, OVERLAP = 440, 40
 LEAST_SIDE, LEAST_PIXELS = 12, 200
 WELL_FILLED = 0.5  # of the fullest tile's valid pixels; emptier tiles borrow a covariance
-PILOTS, PILOT_PIXELS = 4, 500_000
+PILOTS, PILOT_PIXELS, SAMPLED = (4, 24), 2_000_000, 48_000
 Window = tuple[slice, slice]
 
 
@@ -58,28 +60,45 @@ class LookAlikes:
             self._trend[(slice(None), *self._windows[k])] += (
                 np.outer(*self._weights[k]) * patch.trend
             )
-
-        def pilot(number: int) -> Floats:
-            drawn = self._scores(np.random.default_rng([1, number]))[:, valid]
-            return drawn[:, :: -(-drawn.shape[1] // PILOT_PIXELS)].copy()
-
-        pilots = np.concatenate(list(in_order(executor, pilot, range(PILOTS))), axis=1)
-        self._maps = [QuantileMap(drawn, table) for drawn, table in zip(pilots, tables)]
+        self._gain = np.eye(len(tables))
+        self._calibrate(tables, not is_published, executor)
 
     def draw(self, rng: np.random.Generator) -> list[Floats]:
         member = [np.where(self._valid, image, np.nan).astype(np.float32) for image in self._images]
         if self._varying:
-            for k, scores, back in zip(self._varying, self._scores(rng), self._maps):
+            drawn = self._trend + mixed(self._gain.astype(np.float32), self._random(rng))
+            for k, scores, back in zip(self._varying, drawn, self._maps):
                 member[k][self._valid] = back(scores[self._valid])
         return member
 
-    def _scores(self, rng: np.random.Generator) -> Floats:
+    def _random(self, rng: np.random.Generator) -> Floats:
         """The weights sum to 1, so their roots keep the variance of independent draws."""
-        scores = self._trend.copy()
+        scores = np.zeros_like(self._trend)
         for k, patch in self.patches.items():
             weights = np.sqrt(np.outer(*self._weights[k]))
             scores[(slice(None), *self._windows[k])] += weights * patch.draw(rng)
         return scores
+
+    def _calibrate(self, tables: list[Floats], with_gain: bool, executor: Executor) -> None:
+        """Sets the gain and the maps back from scores, by a sample of a few pilot members."""
+        pilots = int(np.clip(PILOT_PIXELS // self._valid.size, *PILOTS))
+
+        def at(images: Iterable[Floats], pixels: Ints) -> Floats:
+            return np.array([image.ravel()[pixels] for image in images], float)
+
+        def pilot(number: int) -> tuple[Ints, Floats]:
+            rng = np.random.default_rng([1, number])
+            pixels = sample_pixels(self._valid, SAMPLED // pilots, rng)
+            return pixels, at(self._random(rng), pixels)
+
+        drawn = zip(*in_order(executor, pilot, range(pilots)))
+        pixels, random = (np.concatenate(parts, axis=-1) for parts in drawn)
+        trend = at(self._trend, pixels)
+        if with_gain:
+            parent = at([self._images[k] for k in self._varying], pixels)
+            self._gain = fit_gain(parent, trend, random, tables)
+        scores = trend + mixed(self._gain, random)
+        self._maps = [QuantileMap(own, table) for own, table in zip(scores, tables)]
 
     def _fit(
         self,
