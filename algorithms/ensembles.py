@@ -73,7 +73,7 @@ class Summary:
         run.outputs.file("OUTPUT", Style(f"{name}: {what}", colours, unit))
         run.outputs.file("OUTPUT_BIAS", Style(f"{name}: {mean}", colours, unit))
         run.outputs.file("OUTPUT_SD", Style(f"{name}: standard deviation", MAGMA, unit))
-        run.outputs.file("OUTPUT_NORMALITY", Style(f"{name}: normality", "#e4e7ea #d55e00"))
+        run.outputs.file("OUTPUT_NORMALITY", Style(f"{name}: normality", "#c6dbef #d55e00"))
         run.outputs.file("REPORT")
         run.outputs.table("SUMMARY")
         self._zones: list[QgsFeature] = []

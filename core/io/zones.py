@@ -1,4 +1,4 @@
-"""Polygons as the areas that they cover in each pixel of a grid."""
+"""The user's zones and land mask, on a cube's pixels."""
 
 from __future__ import annotations
 
@@ -6,92 +6,75 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import rasterio
-from pyproj import CRS
 from rasterio.features import rasterize
-from rasterio.transform import Affine
-from scipy import sparse
 
-from ...jobs import Shapes
-from ..arrays import Floats, Ints
+from ...errors import UserError
+from ...jobs import Raster, Shapes
+from ..arrays import Bools, Floats
 from ..grid import Grid, Tile
 from ..kriging.polygons import Shape
 from ..space import quarter_turn
-from ..uncertainty.zones import Zones
-from .ground import Ground
-from .shapes import read_shapes
-from .warping import place_in
+from .shapes import as_geojson, read_mask
+from .sources import open_source
+from .warping import affine, covering_tile, warp
 
-SAMPLES_A_SIDE, MOST_SAMPLES = 256, 64  # along a zone, at least; and along a pixel, at most
-POINTS_A_RING = 32  # at least, so that straight edges bend as they should in another CRS
-
-
-def read_zones(shapes: Shapes, grid: Grid) -> Zones:
-    """Zones may overlap. A part of a pixel counts by its area."""
-    with rasterio.Env():
-        covers = [_cover(shape, grid) for shape in _in_pixels(shapes, grid)]
-    pixels = np.concatenate([np.zeros(0, int), *(cover[0] for cover in covers)])
-    shares = np.concatenate([np.zeros(0), *(cover[1] for cover in covers)])
-    areas = shares * Ground(grid).pixel_areas(*np.divmod(pixels, grid.columns))
-    starts = np.cumsum([0, *(len(cover[0]) for cover in covers)])
-    matrix = sparse.csr_matrix((areas, pixels, starts), (len(covers), grid.rows * grid.columns))
-    return Zones(matrix, np.array([cover[2] for cover in covers]))
+POINTS_A_SIDE = 10  # of a pixel, at which it is tested against polygons
+STRIP_CELLS = 40_000_000
+FULL_LAND = (1, 100, 255)  # in a raster of fractions, of per cent, or of bytes
 
 
-def _in_pixels(shapes: Shapes, grid: Grid) -> list[Shape]:
-    """With columns and rows for coordinates. All vertices are converted at once."""
-    polygons = [[part for part in shape if len(part[0]) > 3] for shape in read_shapes(shapes)]
-    rings = [_denser(ring) for shape in polygons for part in shape for ring in part]
-    if not rings:
-        return polygons
-    own = replace(grid, crs=CRS.from_user_input(shapes["crs"]))
-    x, y = np.concatenate(rings).T
-    vertices = np.column_stack(place_in(x, y, own, grid))
-    placed = iter(np.split(vertices, np.cumsum([len(ring) for ring in rings])))
-
-    def whole(ring: Floats) -> Floats:
-        if grid.crs.is_geographic:
-            ring[:, 0] = np.unwrap(ring[:, 0], period=4 * quarter_turn(grid.crs) / grid.pixel_x)
-        return ring
-
-    return [[[whole(next(placed)) for _ in part] for part in shape] for shape in polygons]
+def beside(grid: Grid, shape: Shape) -> Shape:
+    """With each part moved by whole turns of the globe to where the grid is."""
+    if not grid.crs.is_geographic:
+        return shape
+    turn, middle = 4 * quarter_turn(grid.crs), grid.west + grid.columns * grid.pixel_x / 2
+    shifts = (turn * round((middle - part[0][:, 0].mean()) / turn) for part in shape)
+    return [[ring + [shift, 0] for ring in part] for part, shift in zip(shape, shifts)]
 
 
-def _denser(ring: Floats) -> Floats:
-    along = np.linspace(0, len(ring) - 1, (len(ring) - 1) * -(-POINTS_A_RING // len(ring)) + 1)
-    return np.column_stack([np.interp(along, np.arange(len(ring)), axis) for axis in ring.T])
+def zone_pixels(grid: Grid, shape: Shape) -> tuple[Tile, Bools]:
+    """The pixels whose centres a zone holds, up to the grid's own size beyond its edges."""
+    if not shape:
+        return Tile(0, 0, 0, 0), np.zeros((0, 0), bool)
+    corners = np.concatenate([part[0] for part in shape]) - [grid.west, grid.north]
+    places, counts = corners / [grid.pixel_x, -grid.pixel_y], np.array([grid.columns, grid.rows])
+    first = np.floor(places.min(axis=0)).clip(-counts, 2 * counts - 1).astype(int)
+    last = np.ceil(places.max(axis=0)).clip(first + 1, 2 * counts).astype(int)
+    box = Tile(*first.tolist(), *(last - first).tolist())
+    parts = [as_geojson([part]) for part in shape]
+    inside = rasterize(parts, (box.rows, box.columns), transform=affine(grid.part(box)))
+    return box, inside > 0
 
 
-def _cover(shape: Shape, grid: Grid) -> tuple[Ints, Floats, float]:
-    """The pixels, the share of each that is covered, and the share of the zone on the grid."""
-    nothing = np.zeros(0, int), np.zeros(0), 0.0
-    vertices = np.concatenate([np.zeros((0, 2)), *(part[0] for part in shape)])
-    if not (len(vertices) and np.isfinite(vertices).all()):
-        return nothing
-    first, last = np.floor(vertices.min(axis=0) + 1e-6), np.ceil(vertices.max(axis=0) - 1e-6)
-    box = Tile(*(int(edge) for edge in (*first, *(last - first))))
-    tile = grid.clip(box)
-    if not (tile.rows and tile.columns):
-        return nothing
-    steps = min(math.ceil(SAMPLES_A_SIDE / math.sqrt(tile.rows * tile.columns)), MOST_SAMPLES)
-    polygons = [{"type": "Polygon", "coordinates": [r.tolist() for r in part]} for part in shape]
-    place = Affine(1 / steps, 0, tile.column, 0, 1 / steps, tile.row)
-    inside = rasterize(
-        polygons, (tile.rows * steps, tile.columns * steps), transform=place, dtype="uint8"
-    )
-    shares = inside.reshape(tile.rows, steps, tile.columns, steps).mean(axis=(1, 3))
-    rows, columns = np.nonzero(shares)
-    pixels, shares = (rows + tile.row) * grid.columns + columns + tile.column, shares[rows, columns]
-    area = sum(_area(part[0]) - sum(map(_area, part[1:])) for part in shape)
-    sampled = float(shares.sum())
-    if not sampled:
-        return nothing
-    if tile != box:
-        return pixels, shares, sampled / max(area, sampled)
-    # The exact area replaces the sampled one, unless a ring crosses itself or parts overlap.
-    return pixels, shares * (area / sampled if abs(area / sampled - 1) < 0.05 else 1), 1.0
+def land_in_polygons(shapes: Shapes, grid: Grid) -> Floats:
+    """Each pixel's share of land."""
+    n = POINTS_A_SIDE
+    mask = read_mask(shapes, replace(grid, pixel_x=grid.pixel_x / n, pixel_y=grid.pixel_y / n))
+    strips, height = [], max(1, STRIP_CELLS // (n * n * grid.columns))
+    for row in range(0, grid.rows, height):
+        rows = min(height, grid.rows - row)
+        inside = mask(Tile(0, row * n, grid.columns * n, rows * n))
+        strips.append(inside.reshape(rows, n, grid.columns, n).sum(axis=(1, 3)) / n**2)
+    return np.concatenate(strips)
 
 
-def _area(ring: Floats) -> float:
-    x, y = (ring - ring[0]).T
-    return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
+def land_in_raster(raster: Raster, grid: Grid) -> Floats:
+    """Each pixel's share of land. No-data is water."""
+    land, least, most = np.zeros((grid.rows, grid.columns)), 0.0, 0.0
+    with open_source(raster) as source:
+        under = covering_tile(grid, source.grid)
+        height = max(1, math.floor(grid.rows * STRIP_CELLS / 4 / (under.rows * under.columns + 1)))
+        for row in range(0, grid.rows, height):
+            strip = grid.part(grid.clip(Tile(0, row, grid.columns, height)))
+            tile = covering_tile(strip, source.grid)
+            if tile.rows and tile.columns:
+                values = np.nan_to_num(source.read([0], tile, np.float32))
+                least, most = min(least, float(values.min())), max(most, float(values.max()))
+                land[row : row + height] = warp(values, source.grid.part(tile), strip, "average")[0]
+    full = 1 if most < 1.001 else most
+    if least < -1e-3 or full not in FULL_LAND:
+        raise UserError(
+            f"The land mask '{raster['layer']}' runs from {least:g} to {most:g}, which is no share "
+            "of land. Use the raster calculator to make it 1 on land and 0 on water."
+        )
+    return np.nan_to_num(land) / full

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from ..dates import iso
 from ..feedback import Feedback
-from ..legends import centred_legend, class_legend, legend_of
+from ..legends import centred_legend, legend_of
 from ..uncertainty.summary import Findings, ZoneSummary, quantile_name, scene_mean
 from ..uncertainty.variograms import Likeness
 from .lookalikes import MEMBER, SCENE, UNCERTAINTY_PAPER, likeness_figures
 from .page import WIDTH, Page, literal, write_page
-from .panels import Panel, draw_panels
+from .panels import Panel, class_panel, map_figure
 
 MODEL_PAPERS = (
     "Norman, Kustas and Humes (1995): the two-source energy balance.",
@@ -72,13 +72,15 @@ def write_ensemble_report(
         figures.insert(1, _zones(findings, findings.zones, zone_names, unit, is_water=False))
     if questions.threshold is not None:
         title = f"Chance of passing {questions.threshold:g} {unit}"
-        panels.append(Panel(title, 100 * maps["chance"], {"low": 0, "high": 100}, "cividis", "%"))
+        panels.append(
+            Panel(title, 100 * maps["chance"], "cividis", {"low": 0, "high": 100}, unit="%")
+        )
     if questions.pixel is not None:
         title = "Correlation with the point"
-        panels.append(Panel(title, maps["correlation"], {"low": -1, "high": 1}, "RdBu_r"))
+        panels.append(Panel(title, maps["correlation"], "RdBu_r", {"low": -1, "high": 1}))
     if panels:
         caption = "Each is taken across the members, in every pixel."
-        figures.append((draw_panels(findings.grid, panels, len(panels)), caption))
+        figures.append((map_figure(findings.grid, panels, len(panels)), caption))
     low, high = (means[name] for name in findings.outer_names)
     lead = (
         f"In a typical pixel, {questions.percents[-1] - questions.percents[0]:g} of 100 members "
@@ -104,7 +106,7 @@ def _table(findings: Findings, subject: str, unit: str) -> list[list[str]]:
     rows = [["Mean over the scene", unit or "Value", "Share of the mean"]]
     for name, label in labels.items():
         share = findings.as_percent(means[name])
-        texts = (f"{means[name]:.{digits}f}", f"{share:.1f} %")
+        texts = (f"{round(means[name], digits) + 0:.{digits}f}", f"{round(share, 1) + 0:.1f} %")
         rows.append([label, *(text if "nan" not in text else "" for text in texts)])
     return rows
 
@@ -124,26 +126,26 @@ def _maps(findings: Findings, subject: str, unit: str) -> Figures:
         legend, colours, of = centred_legend, "RdBu_r", " of the change"
     shared = legend(np.stack([lowest, highest]))
     panels = [
-        Panel(subject, maps["value"], legend_of(maps["value"]), "viridis", unit),
-        Panel("Standard deviation", maps["sd"], {**legend_of(maps["sd"]), "low": 0}, "magma", unit),
-        Panel(f"Low end: {percents[0]:g} % quantile{of}", lowest, shared, colours, unit),
-        Panel(f"High end: {percents[-1]:g} % quantile{of}", highest, shared, colours, unit),
+        Panel(subject, maps["value"], unit=unit),
+        Panel("Standard deviation", maps["sd"], "magma", unit=unit),
+        Panel(f"Low end: {percents[0]:g} % quantile{of}", lowest, colours, shared, unit=unit),
+        Panel(f"High end: {percents[-1]:g} % quantile{of}", highest, colours, shared, unit=unit),
     ]
     caption = "How far each pixel could be off."
     if findings.has_reference:
         caption += " Add the two lower maps to the first to get each pixel's range."
-    classes = class_legend({0: "Could be normal", 1: "Not normal"})
-    checks = [Panel("Shape of the spread", maps["not_normal"], classes, ["#e4e7ea", "#d55e00"])]
+    classes = {"Could be\nnormal": "#c6dbef", "Not\nnormal": "#d55e00"}
+    checks = [class_panel("Shape of the spread", maps["not_normal"], classes)]
     note = (
-        "Where the members are not normal (Lilliefors' test at 5 %), use the quantiles rather "
-        "than the standard deviation. Chance alone marks 5 % of the pixels."
+        "Where the members are not normal (Lilliefors' test at 5\u00a0%), use the quantiles rather "
+        "than the standard deviation. Chance alone marks 5\u00a0% of the pixels."
     )
     if findings.has_reference:
-        checks.insert(0, Panel("Mean change (bias)", maps["bias"], shared, colours, unit))
+        checks.insert(0, Panel("Mean change (bias)", maps["bias"], colours, shared, unit=unit))
         note = f"A bias far from 0 marks a pixel that the members do not centre on. {note}"
     return [
-        (draw_panels(findings.grid, panels), f"{caption} North is up, and dark grey has no value."),
-        (draw_panels(findings.grid, checks, len(checks)), note),
+        (map_figure(findings.grid, panels), f"{caption} Grey has no value."),
+        (map_figure(findings.grid, checks, len(checks)), note),
     ]
 
 

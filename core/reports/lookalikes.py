@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
+from matplotlib.ticker import NullFormatter
 
 from ..arrays import Floats
 from ..feedback import Feedback
@@ -16,7 +16,7 @@ from ..grid import Grid
 from ..legends import legend_of
 from ..uncertainty.variograms import Likeness
 from .page import WIDTH, Page, literal, write_page
-from .panels import Panel, draw_panels
+from .panels import Panel, map_figure
 
 UNCERTAINTY_PAPER = (
     "Cawse-Nicholson and others (2020): Sensitivity and uncertainty quantification for the "
@@ -35,7 +35,7 @@ def write_look_alike_report(
 ) -> None:
     """`pairs` has each scene with its first member."""
     panels = [
-        Panel(f"{name}: {role}", image, legend_of(pair[0]))
+        Panel(f"{name}: {role}", image, legend=legend_of(pair[0]))
         for name, pair in zip(likeness.names, pairs)
         for role, image in zip(("the scene", "member 1"), pair)
     ]
@@ -44,7 +44,7 @@ def write_look_alike_report(
         "detail of its own. It therefore differs from the scene by the scene's own fine-scale "
         "variability, which is more than a measurement error."
     )
-    figures = [(draw_panels(grid, panels), caption), *likeness_figures([likeness])]
+    figures = [(map_figure(grid, panels), caption), *likeness_figures([likeness])]
     scores = {"Members": f"{members:,}", "Members compared below": f"{len(likeness.members)}"}
     page = Page("Simulated fields", scores, figures, [UNCERTAINTY_PAPER], likeness.describe())
     write_page(path, page, feedback)
@@ -75,7 +75,8 @@ def _variograms(likenesses: Sequence[Likeness]) -> Figure:
         lines = axes.plot(likeness.lags, drawn.T, color=MEMBER, linewidth=0.8)
         lines += axes.plot(likeness.lags, own, "o--", color=SCENE, linewidth=1, markersize=3)
         axes.set(xscale="log", yscale="log" if np.any(own > 0) else "linear")
-        axes.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set(minor_formatter=NullFormatter())
         axes.set_xlabel("Distance (pixels)")
         axes.set_title(literal(likeness.names[k]), fontsize=10)
     figure.supylabel("Semivariance", fontsize=10)

@@ -1,64 +1,71 @@
-"""Images of one grid, side by side."""
+"""Maps side by side, each with its colour bar."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from ...jobs import Legend
+from ...jobs import Range
 from ..arrays import Floats
 from ..grid import Grid
+from ..legends import legend_of
+from ..space import unit_name
 from .page import WIDTH, literal
 
-MOST_PIXELS_A_SIDE = 900
+NO_VALUE = "#d9d9d9"
+MOST_PIXELS_A_SIDE = 1500
 
 
-@dataclass(frozen=True)
-class Panel:
-    """`colours` is a ramp's name, or with a legend of classes the colour of each value from 0."""
-
+class Panel(NamedTuple):
     title: str
     image: Floats
-    legend: Legend
-    colours: str | Sequence[str] = "viridis"
+    colours: Any = "viridis"
+    legend: Range | None = None  # by default from the image
+    ticks: Sequence[int] | None = None
     unit: str = ""
+    names: Sequence[str] = ()  # of the ticks
 
 
-def draw_panels(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
+def class_panel(title: str, image: Floats, classes: dict[str, str]) -> Panel:
+    """`classes` has the name and the colour of each value, from 0."""
+    ramp, legend = ListedColormap(list(classes.values())), Range(low=-0.5, high=len(classes) - 0.5)
+    return Panel(title, image, ramp, legend, range(len(classes)), names=list(classes))
+
+
+def map_frame(grid: Grid) -> tuple[float, tuple[str, str]]:
+    """How much to stretch y so that shapes look right, and the labels of the axes."""
     west, south, east, north = grid.bounds
-    stretch = 1.0
-    if grid.crs.is_geographic:
-        stretch = 1 / max(math.cos(math.radians((south + north) / 2)), 0.2)
-    rows, shape = -(-len(panels) // columns), stretch * (north - south) / (east - west)
-    height = min(max(0.8 * WIDTH / columns * shape, 1.2), 5.0)
-    has_classes = any("classes" in panel.legend for panel in panels)
-    figure = Figure((WIDTH, rows * (height + 0.4) + 0.3 * has_classes), layout="constrained")
-    step = -(-max(grid.rows, grid.columns) // MOST_PIXELS_A_SIDE)
-    for k, panel in enumerate(panels, start=1):
-        axes, colours = figure.add_subplot(rows, columns, k), panel.colours
-        axes.set(xticks=[], yticks=[], facecolor="#8a9199")
-        axes.set_title(literal(panel.title), fontsize=10)
-        image, place = panel.image[::step, ::step], {"extent": (west, east, south, north)}
-        if isinstance(colours, str):
-            ends = {"vmin": panel.legend["low"], "vmax": panel.legend["high"]}
-            shown = axes.imshow(image, colours, aspect=stretch, **ends, **place)
-            bar = figure.colorbar(shown, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
-            bar.set_label(literal(panel.unit))
-            bar.ax.ticklabel_format(useOffset=False)
-            continue
-        ends = {"vmin": -0.5, "vmax": len(colours) - 0.5}
-        ramp = ListedColormap(list(colours))
-        axes.imshow(image, ramp, aspect=stretch, interpolation="nearest", **ends, **place)
-        keys = [Patch(color=colours[value], label=text) for value, text in panel.legend["classes"]]
-        if columns == 1:
-            axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False)
-        else:
-            axes.legend(
-                handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, ncols=2
-            )
+    if not grid.crs.is_geographic:
+        return 1.0, (f"x ({unit_name(grid.crs)})", f"y ({unit_name(grid.crs)})")
+    stretch = 1 / max(math.cos(math.radians((south + north) / 2)), 0.2) if east - west < 180 else 1
+    return stretch, ("Longitude", "Latitude")
+
+
+def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
+    """Cells without a value are grey."""
+    (west, south, east, north), (stretch, names) = grid.bounds, map_frame(grid)
+    rows, width = math.ceil(len(panels) / columns), 0.72 * WIDTH / columns
+    height = min(max(width * stretch * (north - south) / (east - west), 1.0), 1.3 * width)
+    figure = Figure((WIDTH, rows * (height + 0.4) + 0.5), layout="compressed")
+    frames = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    for frame, panel in zip(frames.flat, panels):
+        legend = panel.legend or legend_of(panel.image)
+        limits = {"vmin": legend["low"], "vmax": legend["high"], "aspect": stretch}
+        place = {"extent": (west, east, south, north), "interpolation": "nearest"}
+        step = math.ceil(max(panel.image.shape) / MOST_PIXELS_A_SIDE)
+        image = frame.imshow(panel.image[::step, ::step], panel.colours, **limits, **place)
+        frame.set(title=literal(panel.title), facecolor=NO_VALUE)
+        frame.locator_params(nbins=4)
+        frame.ticklabel_format(style="plain", useOffset=False)
+        bar = figure.colorbar(image, ticks=panel.ticks, label=literal(panel.unit))
+        if panel.names:
+            bar.set_ticklabels(panel.names)
+    for frame in frames.flat[len(panels) :]:
+        frame.set_visible(False)
+    figure.supxlabel(names[0], size="medium")
+    figure.supylabel(names[1], size="medium")
     return figure

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from ..evapotranspiration.quantities import QUANTITIES
 from ..feedback import Feedback
-from ..legends import class_legend, legend_of
+from ..legends import legend_of
 from ..uncertainty.sensitivity import Sensitivity, code_of
 from .ensembles import MODEL_PAPERS
 from .lookalikes import SCENE, UNCERTAINTY_PAPER
 from .page import WIDTH, Page, write_page
-from .panels import Panel, draw_panels
+from .panels import Panel, class_panel, map_figure
 
 MOST_EFFECTS = 4
 
@@ -37,13 +37,15 @@ def write_sensitivity_report(
         correlation = "" if np.isnan(response.correlation) else f"{response.correlation:+.2f}"
         figures = [size, f"{response.sd:.3f}", correlation, f"{percents[name]:.0f} %"]
         table.append([titles[name], found.rules[name].value, *figures])
-    classes = {code_of(name): f"{titles[name]}: {percents[name]:.1f} %" for name in ranked}
-    dominant = Panel(
-        "The input that moves ET most", found.dominant(), class_legend(classes), colours
-    )
+    codes, classes = found.dominant(), {"None": colours[0]}
+    places = 0 * codes
+    for name in reversed([name for name in ranked if percents[name] > 0]):
+        places[codes == code_of(name)] = len(classes)
+        classes[titles[name]] = colours[code_of(name)]
+    dominant = class_panel("The input that moves ET most", places, classes)
     top = legend_of(found.effects[first])["high"]
     effects = [
-        Panel(titles[name], found.effects[name], {"low": 0, "high": top}, "magma", "mm/day")
+        Panel(titles[name], found.effects[name], "magma", {"low": 0, "high": top}, unit="mm/day")
         for name in ranked[:MOST_EFFECTS]
     ]
     pictures = [
@@ -53,9 +55,9 @@ def write_sensitivity_report(
             "as given. The thin lines are two standard errors, from the number of members. A "
             "positive correlation in the table means that ET rises with the input.",
         ),
-        (draw_panels(found.grid, [dominant], 1), "North is up, and dark grey has no value."),
+        (map_figure(found.grid, [dominant], 1), "Grey has no value."),
         (
-            draw_panels(found.grid, effects, min(len(effects), 2)),
+            map_figure(found.grid, effects, min(len(effects), 2)),
             "The root mean square of the change in ET in each pixel, for the leading inputs.",
         ),
     ]

@@ -18,7 +18,7 @@ from ..grid import Grid
 from ..io.columns import write_columns
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
 from ..io.spill import Spill
-from ..io.zones import read_zones
+from ..io.zoneareas import read_zones
 from ..legends import centred_legend, class_legend, legend_of
 from ..uncertainty.statistics import LEAST_FOR_NORMALITY
 from ..uncertainty.summary import (

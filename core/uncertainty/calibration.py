@@ -43,7 +43,9 @@ def fit_gain(parent: Floats, trend: Floats, random: Floats, tables: Sequence[Flo
     def slopes(gain: Floats) -> Floats:
         """Over steps that are long enough to span the corners of the maps."""
         here = misses(gain)
-        return np.transpose([(misses(gain + step) - here) / 0.01 for step in 0.01 * np.eye(size**2)])
+        return np.transpose(
+            [(misses(gain + step) - here) / 0.01 for step in 0.01 * np.eye(size**2)]
+        )
 
     return least_squares(misses, identity, slopes, ftol=0.03, max_nfev=5).x.reshape(size, size)
 
