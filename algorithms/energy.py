@@ -95,7 +95,9 @@ def scene_parameters() -> Iterator[Any]:
         optional=True,
     )
     yield declare.instant(
-        "TIME", "Time of the image (UTC)", "By default the time that the temperature raster has."
+        "TIME",
+        "Time of the image (UTC)",
+        "By default that of the temperature raster, or in its name.",
     )
     for name, (label, unit, text) in WEATHER.items():
         parameter = number(name, f"{label} ({unit})", text, least=None)

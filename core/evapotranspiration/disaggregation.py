@@ -38,7 +38,6 @@ class Disaggregation:
         `rows` start and end at the edges of strips.
         """
         cells, match, valid = self.cells, self.match, self.scene.valid
-        nodes, unmatched = np.zeros(0), np.zeros(0, int)
         if cells and match:
             nodes = match.nodes
             unmatched = np.where(cells.usable, Flag.NO_ROOT.bit * ~match.matched, Flag.NO_CELL.bit)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,7 @@ def _badness(match: Match) -> float:
 def _errors(
     model: SceneModel, cells: Cells, shift: Callable[[slice], Floats], daily: Floats | None = None
 ) -> Floats:
-    def task(strip: slice, pixels: TwoSource) -> tuple[int, Floats]:
+    def task(strip: slice, pixels: TwoSource) -> tuple[int, Any]:
         values, cell = pixels.run(shift(strip)).daily, cells.of(strip)
         if daily is not None:
             daily[strip][model.scene.valid[strip]] = values

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 import rasterio
-from pyproj import CRS
 from rasterio.features import rasterize
 from rasterio.transform import Affine
 from scipy import sparse
@@ -16,14 +15,12 @@ from ...jobs import Shapes
 from ..arrays import Floats, Ints
 from ..grid import Grid, Tile
 from ..kriging.polygons import Shape
-from ..space import quarter_turn
 from ..uncertainty.zones import Zones
 from .ground import Ground
-from .shapes import read_shapes
-from .warping import place_in
+from .shapes import as_geojson, shapes_in
+from .zones import beside
 
 SAMPLES_A_SIDE, MOST_SAMPLES = 256, 64  # along a zone, at least; and along a pixel, at most
-POINTS_A_RING = 32  # at least, so that straight edges bend as they should in another CRS
 
 
 def read_zones(shapes: Shapes, grid: Grid) -> Zones:
@@ -38,35 +35,18 @@ def read_zones(shapes: Shapes, grid: Grid) -> Zones:
     return Zones(matrix, np.array([cover[2] for cover in covers]))
 
 
-def _in_pixels(shapes: Shapes, grid: Grid) -> list[Shape]:
-    """With columns and rows for coordinates. All vertices are converted at once."""
-    polygons = [[part for part in shape if len(part[0]) > 3] for shape in read_shapes(shapes)]
-    rings = [_denser(ring) for shape in polygons for part in shape for ring in part]
-    if not rings:
-        return polygons
-    own = replace(grid, crs=CRS.from_user_input(shapes["crs"]))
-    x, y = np.concatenate(rings).T
-    vertices = np.column_stack(place_in(x, y, own, grid))
-    placed = iter(np.split(vertices, np.cumsum([len(ring) for ring in rings])))
-
-    def whole(ring: Floats) -> Floats:
-        if grid.crs.is_geographic:
-            ring[:, 0] = np.unwrap(ring[:, 0], period=4 * quarter_turn(grid.crs) / grid.pixel_x)
-        return ring
-
-    return [[[whole(next(placed)) for _ in part] for part in shape] for shape in polygons]
-
-
-def _denser(ring: Floats) -> Floats:
-    along = np.linspace(0, len(ring) - 1, (len(ring) - 1) * -(-POINTS_A_RING // len(ring)) + 1)
-    return np.column_stack([np.interp(along, np.arange(len(ring)), axis) for axis in ring.T])
+def _in_pixels(shapes: Shapes, grid: Grid) -> Iterator[Shape]:
+    """With columns and rows for coordinates."""
+    corner, size = [grid.west, grid.north], [grid.pixel_x, -grid.pixel_y]
+    for shape in shapes_in(shapes, grid.crs):
+        yield [[(ring - corner) / size for ring in part] for part in beside(grid, shape)]
 
 
 def _cover(shape: Shape, grid: Grid) -> tuple[Ints, Floats, float]:
     """The pixels, the share of each that is covered, and the share of the zone on the grid."""
     nothing = np.zeros(0, int), np.zeros(0), 0.0
     vertices = np.concatenate([np.zeros((0, 2)), *(part[0] for part in shape)])
-    if not (len(vertices) and np.isfinite(vertices).all()):
+    if not len(vertices):
         return nothing
     first, last = np.floor(vertices.min(axis=0) + 1e-6), np.ceil(vertices.max(axis=0) - 1e-6)
     box = Tile(*(int(edge) for edge in (*first, *(last - first))))
@@ -74,7 +54,7 @@ def _cover(shape: Shape, grid: Grid) -> tuple[Ints, Floats, float]:
     if not (tile.rows and tile.columns):
         return nothing
     steps = min(math.ceil(SAMPLES_A_SIDE / math.sqrt(tile.rows * tile.columns)), MOST_SAMPLES)
-    polygons = [{"type": "Polygon", "coordinates": [r.tolist() for r in part]} for part in shape]
+    polygons = [as_geojson([part]) for part in shape]
     place = Affine(1 / steps, 0, tile.column, 0, 1 / steps, tile.row)
     inside = rasterize(
         polygons, (tile.rows * steps, tile.columns * steps), transform=place, dtype="uint8"

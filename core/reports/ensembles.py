@@ -157,8 +157,9 @@ def _zones(
     shown = np.argsort(-totals, kind="stable")[: min(MOST_ZONES, np.count_nonzero(totals >= 0))]
     low, high = zones.ordered.quantiles([percents[0], percents[-1]])[:, shown]
     figure = Figure((WIDTH, 0.24 * len(shown) + 1.3), layout="constrained")
-    sides = [(f"Depth ({unit})", 1.0), ("Volume (cubic metres a day)", sizes[shown])]
-    sides = sides if is_water else [(f"Mean ({unit})" if unit else "Mean", 1.0)]
+    ones = np.ones(len(shown))
+    sides = [(f"Depth ({unit})", ones), ("Volume (cubic metres a day)", sizes[shown])]
+    sides = sides if is_water else [(f"Mean ({unit})" if unit else "Mean", ones)]
     panels, places = (
         figure.subplots(1, len(sides), sharey=True, squeeze=False)[0],
         range(len(shown)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ from ..io.aligned import band_at, cropped, read_aligned
 from ..io.coarse import read_cells
 from ..io.covers import SCHEMES, read_covers, shipped_covers
 from ..io.ground import Ground
+from ..io.imagery.filenames import time_in_name
 from ..io.names import listed
 from ..io.rasters import Band
 from ..io.sources import Source, open_source
@@ -146,6 +148,9 @@ def _time(source: Source, day: float | None, feedback: Feedback) -> float:
         if source.days is not None and np.abs(source.days - day).min() * 24 > HOURS["LST"]:
             feedback.warn(f"TIME is {iso(day)}, but '{source.layer}' says {iso(source.days[0])}.")
         return day
+    if source.days is None and (named := _named_time(source.layer)):
+        feedback.warn(f"The time is read from the name of '{source.layer}', as UTC: {iso(named)}.")
+        return named
     if source.days is None or source.count > 1:
         reason = "does not say when it was taken" if source.days is None else "has several times"
         raise UserError(
@@ -153,6 +158,14 @@ def _time(source: Source, day: float | None, feedback: Feedback) -> float:
         )
     feedback.info(f"The time is that of '{source.layer}': {iso(source.days[0])}.")
     return float(source.days[0])
+
+
+def _named_time(name: str) -> float | None:
+    """If it has the time of day, as ECOSTRESS's names do."""
+    with suppress(UserError):
+        if (day := time_in_name(name)[0]) % 1 > 0:
+            return day
+    return None
 
 
 def _read_quantities(

@@ -54,8 +54,8 @@ def run(
             "OUTPUT_CHANCE": {"chance": Band("chance")},
             "OUTPUT_COVARIANCE": {name: Band(name) for name in ("covariance", "correlation")},
         }
-        record = {"algorithm": "ensemblequantiles", "layer": source.layer, "threshold": threshold}
-        record.update(reference=reference and reference["layer"], point=point)
+        record: dict[str, Any] = {"algorithm": "ensemblequantiles", "layer": source.layer}
+        record.update(reference=reference and reference["layer"], threshold=threshold, point=point)
         rasters, ensemble = (
             Rasters(outputs, bands, grid, record),
             Ensemble(request, grid, source.count),

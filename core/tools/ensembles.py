@@ -53,7 +53,7 @@ class Rasters:
     def target(self, key: str) -> tuple[Path, RasterLayout]:
         return Path(self._paths[key]), replace(self._layout, bands=[*self._bands[key].values()])
 
-    def write(self, images: Mapping[str, Floats]) -> None:
+    def write(self, images: Mapping[str, Any]) -> None:
         """Those outputs whose images are given."""
         for key, bands in self._bands.items():
             if bands.keys() <= images.keys():
@@ -115,7 +115,7 @@ class Ensemble:
                 f"With {count} members the outermost quantiles are simply the extremes, and too "
                 f"narrow. {int(np.ceil(500 / tail))} members would give them well."
             )
-        zones = self._zones and ZoneSummary.of(self._zones, self._means, value)
+        zones = ZoneSummary.of(self._zones, self._means, value) if self._zones else None
         if zones and (partial := np.count_nonzero(zones.coverage < 0.99)):
             feedback.warn(
                 f"{partial:,} of {len(zones.area):,} zones are partly or wholly without values. "

@@ -6,8 +6,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...jobs import EnergyInputs, EnsembleRequest
 from ..arrays import Floats
 from ..evapotranspiration.flags import weightiest
@@ -78,7 +76,8 @@ def run(
             feedback.info(likeness.describe())
         feedback.stage(0.92, 0.97)
         findings = ensemble.summarise(parent, questions, executor, feedback)
-    rasters.write({**findings.maps, "flag": weightiest(bits), "bits": np.asarray(bits, np.float32)})
+    flags = {"flag": weightiest(bits), "bits": bits}
+    rasters.write({**findings.maps, **flags})
     results = ensemble.results(findings, is_water=True)
     results["legends"].update(dict.fromkeys(("OUTPUT_ET", "OUTPUT_ENSEMBLE"), legend_of(parent)))
     results["legends"]["OUTPUT_FLAGS"] = FLAG_LEGEND

@@ -35,7 +35,7 @@ def plan_members(
     if surface is None:
         lst = np.where(scene.valid, scene.inputs["LST"], np.nan)
         surface = correlation_length(lst) * math.sqrt(down * across)
-    lengths = [(length / down, length / across) for length in (surface, weather)]
+    lengths = (surface / down, surface / across), (weather / down, weather / across)
     settings = MemberSettings(errors, study.inputs["rasters"], *lengths, seed, is_published)
     members = InputMembers(scene, settings, executor, feedback.progress)
     for name, rule in members.rules.items():

@@ -69,7 +69,8 @@ def run(
             stack.enter_context(raster_writer(Path(outputs[key]), layout))
             for key, layout in layouts.items()
         ]
-        likeness, first = Likeness.of(parents), []
+        likeness = Likeness.of(parents)
+        first: list[Floats] = []
         feedback.stage(0.4, 0.95)
         for number, (drawn, textures) in enumerate(in_order(executor, task, range(count))):
             for writer, image in zip(writers, drawn):

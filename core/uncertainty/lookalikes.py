@@ -60,7 +60,7 @@ class LookAlikes:
             self._trend[(slice(None), *self._windows[k])] += (
                 np.outer(*self._weights[k]) * patch.trend
             )
-        self._gain = np.eye(len(tables))
+        self._gain: Floats = np.eye(len(tables))
         self._calibrate(tables, not is_published, executor)
 
     def draw(self, rng: np.random.Generator) -> list[Floats]:

@@ -1,0 +1,148 @@
+"""The energy balance and the published ensemble study on a Landsat scene, beside pyTSEB."""
+
+import contextlib
+import csv
+import io
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import conftest  # noqa: F401  (gives the checkout its name, terrakrig)
+import numpy as np
+import rasterio
+from kriging import DATA, measured
+from pyTSEB import TSEB, meteo_utils, net_radiation
+from rasterio.transform import from_origin
+from rasterio.warp import Resampling, reproject
+from reference.sites import tower_errors
+
+from terrakrig.core.evapotranspiration.scene import Scene, SceneModel
+from terrakrig.core.evapotranspiration.twosource import Settings
+
+MTL = DATA / "montana_landsat8" / "LC08_L1TP_038027_20140815_20170304_01_T1_MTL.txt"
+WEST, NORTH, SIDE, CELL = 581_835, 5_210_145, 12_000, 4000  # metres
+SURFACE = ("LST", "ALBEDO", "NDVI", "LAI")
+# The scene comes without weather or a coarse map, so these are stand-ins.
+WEATHER = {"AIR_TEMPERATURE": 298.0, "WIND": 3.5, "INSOLATION": 800.0, "DAILY_INSOLATION": 25.0}
+WEATHER.update(VAPOUR_PRESSURE=1.2, ELEVATION=1200.0, VIEW_ZENITH=0.0)
+ERRORS = {"AIR_TEMPERATURE_SD": 1.5, "WIND_SD": 1, "INSOLATION_SD": 40}
+ERRORS.update(DAILY_INSOLATION_SD=1.5, VIEW_ZENITH_SD=1)
+COARSE_AIR, ZENITH, SECONDS = 294.0, 37.1, -4800.0
+RUNS_A_MEMBER = 8  # air temperatures, in a search like the operational one
+
+
+def read(path):
+    with rasterio.open(path) as dataset:
+        return dataset.read(1).astype(float)
+
+
+def prepare(folder):
+    """The inputs of the study. The coarse ET is the cell means of a run in cooler air."""
+    inputs = {name: folder / f"{name}.tif" for name in SURFACE}
+    outputs = {f"OUTPUT_{name}": path for name, path in inputs.items()}
+    extent = f"{WEST},{WEST + SIDE},{NORTH - SIDE},{NORTH}"
+    measured("terrakrig:surfaceinputs", INPUT=MTL, EXTENT=extent, **outputs)
+    cooler = {**WEATHER, "AIR_TEMPERATURE": COARSE_AIR}
+    measured("terrakrig:disalexi", **inputs, **cooler, OUTPUT=folder / "first.tif")
+    grid = {"width": SIDE // CELL, "height": SIDE // CELL, "count": 1, "dtype": "float32"}
+    grid["transform"] = from_origin(WEST, NORTH, CELL, CELL)
+    with rasterio.open(folder / "first.tif") as fine:
+        path = folder / "coarse.tif"
+        with rasterio.open(path, "w", "GTiff", crs=fine.crs, **grid) as coarse:
+            bands = rasterio.band(fine, 1), rasterio.band(coarse, 1)
+            reproject(*bands, resampling=Resampling.average)
+    return {**inputs, **WEATHER, **ERRORS, "COARSE_ET": path}
+
+
+def least_time(function, repeats):
+    """The processor's seconds, and the result."""
+    runs = []
+    for _ in range(repeats):
+        start, result = time.process_time(), function()
+        runs.append(time.process_time() - start)
+    return min(runs), result
+
+
+def our_balance(images):
+    """With the fit of the albedo and all other preparation."""
+    sun = np.full(images["LST"].shape, np.cos(np.radians(ZENITH)))
+    inputs = {**images, **WEATHER, "SUN": sun, "SECONDS": SECONDS}
+
+    def run():
+        model = SceneModel(Scene(inputs, sun > 0, Settings()))
+        strips = model.over_strips(lambda _, pixels: pixels.run()["latent"])
+        return np.concatenate([latent for _, latent in strips])
+
+    return least_time(run, 4)
+
+
+def peer_balance(images):
+    """TSEB_PT alone: its shortwave and longwave inputs are worked out beforehand."""
+    lst, lai = images["LST"].ravel(), np.maximum(images["LAI"].ravel(), 0.01)
+    ones, air, vapour = np.ones(len(lst)), WEATHER["AIR_TEMPERATURE"], 12.0
+    pressure = meteo_utils.calc_pressure(WEATHER["ELEVATION"]) * ones
+    sunlight, zenith = WEATHER["INSOLATION"] * ones, ZENITH * ones
+    *diffuse, visible, infrared = net_radiation.calc_difuse_ratio(sunlight, zenith, pressure)
+    scattered = sunlight * (diffuse[0] * visible + diffuse[1] * infrared)
+    light = (sunlight - scattered, scattered, visible, infrared)
+    spectra = np.outer([0.07, 0.08, 0.32, 0.33, 0.15, 0.25], ones)
+    absorbed = net_radiation.calc_Sn_Campbell(lai, zenith, *light, *spectra)
+    sky = net_radiation.calc_longwave_irradiance(vapour, air, pressure, 30.0)
+    height = 0.1 + 0.5 * np.clip(1 - np.exp(-0.83 * lai / 2), 0.01, 0.9)
+    weather = (lst, 0.0, air, WEATHER["WIND"], vapour, pressure, *absorbed, sky)
+    canopy = (lai, height, 0.99, 0.94, 0.123 * height, 2 * height / 3, 30.0, 30.0)
+
+    def run():
+        with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):
+            fluxes = TSEB.TSEB_PT(*weather, *canopy, leaf_width=0.05)
+        return fluxes[6] + fluxes[8]
+
+    return least_time(run, 2)
+
+
+def show(path, *names):
+    with path.open() as file:
+        for row in csv.DictReader(file):
+            print("  ", row[names[0]].ljust(17), *(f"{float(row[n]):8.3f}" for n in names[1:]))
+
+
+def study(folder, inputs, peer_seconds):
+    outputs = {name: folder / f"{name}.tif" for name in ("OUTPUT", "OUTPUT_ET", "OUTPUT_BIAS")}
+    outputs.update(OUTPUT_NORMALITY=folder / "normality.tif", REPORT=folder / "report.html")
+    outputs.update(SUMMARY=folder / "summary.csv")
+    for members in (25, 100, 200):
+        seconds, _, memory = measured(
+            "terrakrig:etuncertainty", MEMBERS=members, **inputs, **outputs
+        )
+        gain = RUNS_A_MEMBER * members * peer_seconds / seconds
+        print(f"{members} members: {seconds:.1f} s, {gain:.0f} times faster, {memory:.2f} GB")
+        if members == 100:
+            show(outputs["SUMMARY"], "statistic", "value", "percent")
+            print(f"   Not normal: {np.mean(read(outputs['OUTPUT_NORMALITY']) < 0.05):.1%}")
+    table = folder / "sensitivity.csv"
+    seconds, _, memory = measured("terrakrig:etsensitivity", OUTPUT=table, **inputs)
+    print(f"Sensitivity, 30 members an input: {seconds:.1f} s, {memory:.2f} GB")
+    show(table, "input", "input_sd", "sd_mm", "sd_err_mm", "dominant")
+
+
+def main():
+    if not MTL.exists():
+        raise SystemExit(f"{MTL} is absent. TERRAKRIG_DATA names the folder of real data.")
+    for name, error in tower_errors(DATA / "pytseb_tower_1990").items():
+        print(f"Tower of 1990, RMSE of latent heat, {name}: {error:.1f} W/m2")
+    with tempfile.TemporaryDirectory() as folder:
+        inputs = prepare(Path(folder))
+        images = {name: read(inputs[name]) for name in SURFACE}
+        (ours, latent), (theirs, peer_latent) = our_balance(images), peer_balance(images)
+        print(f"{latent.size:,} pixels, {len(os.sched_getaffinity(0))} cores")
+        print(
+            f"Energy balance on one core: {1e6 * ours / latent.size:.2f} microseconds a pixel, and "
+            f"pyTSEB {1e6 * theirs / latent.size:.1f}: {theirs / ours:.0f} times faster. Their "
+            f"latent heat has a correlation of {np.corrcoef(latent, peer_latent)[0, 1]:.2f}."
+        )
+        study(Path(folder), inputs, theirs)
+
+
+if __name__ == "__main__":
+    main()
