@@ -22,9 +22,10 @@ SURFACE = block_type(
 STATE = block_type(
     "sky heat_capacity wet_share alpha fraction friction air_conductance soil_conductance "
     "leaf_conductance net_canopy net_soil ground canopy soil from_canopy from_soil instability "
-    "heat_correction wind_correction top_correction"
+    "heat_correction wind_correction top_correction available"
 )
 RESULT = block_type("air net ground sensible evaporation transpiration canopy soil bits")
+SETTLED = 0.005  # W/m2 of change in a pass
 KARMAN, SIGMA = 0.41, 5.67e-8
 # Stable air gets the formulas of unstable air with X = 0, as in the operational code.
 STABLE_HEAT, STABLE_MOMENTUM = 2 * math.log(0.5), 3 * math.log(0.5) + math.pi / 2
@@ -44,7 +45,8 @@ def solve(surface: Blocks, state: Blocks, result: Blocks, passes: int) -> None:
             _conductances(p, s, count > 0)
             _radiation(p, s)
             _temperatures(p, s, out)
-            _fluxes(s, out)
+            if not _fluxes(s, out):
+                break
         _finish(s, out)
 
 
@@ -63,6 +65,7 @@ def _start(p: Block, s: Block, out: Block) -> None:
         s.sky[i] = (1 - 0.2811 * decay(0.0003523 * celsius * celsius)) * SIGMA * _fourth(air)
         s.canopy[i], s.soil[i] = air, (p.radiometric[i] - viewed * air) / (1 - viewed)
         s.alpha[i], s.fraction[i] = p.alpha[i], 0.0
+        s.from_soil[i] = s.from_canopy[i] = s.available[i] = -1e6
         s.heat_correction[i] = s.wind_correction[i] = s.top_correction[i] = 0.0
 
 
@@ -152,17 +155,24 @@ def _temperatures(p: Block, s: Block, out: Block) -> None:
 
 
 @inner
-def _fluxes(s: Block, out: Block) -> None:
+def _fluxes(s: Block, out: Block) -> int:
+    """Returns how many pixels have not settled, so that further passes would change them."""
+    moving = 0
     for i in range(LANES):
         above, below, leaf = s.air_conductance[i], s.soil_conductance[i], s.leaf_conductance[i]
         soil, canopy, alpha = s.soil[i], s.canopy[i], s.alpha[i]
         within = (out.air[i] * above + soil * below + canopy * leaf) / (above + below + leaf)
-        s.from_soil[i] = s.heat_capacity[i] * (soil - within) * below
-        s.from_canopy[i] = s.heat_capacity[i] * (canopy - within) * leaf
+        from_soil = s.heat_capacity[i] * (soil - within) * below
+        from_canopy = s.heat_capacity[i] * (canopy - within) * leaf
         available = s.net_soil[i] - s.ground[i]
-        evaporation = available - s.from_soil[i]
+        evaporation = available - from_soil
+        change = abs(from_soil - s.from_soil[i]) + abs(from_canopy - s.from_canopy[i])
+        change += abs(available - s.available[i])
+        moving += (change > SETTLED) | (evaporation <= 0) | (alpha <= 0)
+        s.from_soil[i], s.from_canopy[i], s.available[i] = from_soil, from_canopy, available
         s.alpha[i] = 0.01 if alpha <= 0 else (alpha - 0.05 if evaporation <= 0 else alpha)
         s.fraction[i] = evaporation / available if available != 0 else 0.0
+    return moving
 
 
 @inner

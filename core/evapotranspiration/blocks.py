@@ -18,11 +18,14 @@ def block_type(names: str) -> np.dtype[Any]:
 def pack(kind: np.dtype[Any], count: int, **columns: Any) -> Blocks:
     """Columns are numbers, or have `count` values. The last pixel fills up the last block."""
     blocks = np.empty(-(-count // LANES), kind)
-    padded = np.empty(len(blocks) * LANES)
+    whole = count // LANES
+    last = np.minimum(whole * LANES + np.arange(LANES), count - 1)
     for name, column in columns.items():
-        padded[:count] = column
-        padded[count:] = padded[count - 1]
-        blocks[name] = padded.reshape(-1, LANES)
+        if np.ndim(column):
+            blocks[name][:whole] = column[: whole * LANES].reshape(-1, LANES)
+            blocks[name][whole:] = column[last]
+        else:
+            blocks[name] = column
     return blocks
 
 

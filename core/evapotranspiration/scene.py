@@ -68,8 +68,6 @@ class SceneModel:
         if rows.start in self._prepared:
             return self._prepared[rows.start]
         columns = {name: self.scene.at(rows, image) for name, image in self.scene.inputs.items()}
-        for name in columns.keys() - {"COVER"}:
-            columns[name] = np.asarray(columns[name], float)
         model = TwoSource(columns, self.scene.settings)
         if self._keeps:
             self._prepared[rows.start] = model

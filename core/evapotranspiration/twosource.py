@@ -15,6 +15,7 @@ from .blocks import Blocks, pack, unpack
 from .covers import CROPS, Cover
 from .flags import Flag
 from .shortwave import split_shortwave
+from .vectormath import power
 
 LEAST_LAI, LEAST_HEIGHT, LEAST_ET = 0.01, 0.01, 0.01
 WINDS = (2.0, 20.0)
@@ -65,13 +66,15 @@ class TwoSource:
 
     def __init__(self, inputs: Mapping[str, Any], settings: Settings) -> None:
         count = len(inputs["LST"])
-        kind = Cover(*np.array(settings.covers).T[:, inputs.get("COVER", 0)])
+        kind = Cover(*np.array(settings.covers, np.float32).T[:, inputs.get("COVER", 0)])
+        # As rasters come, and several times faster. The passes are in double precision.
+        inputs = {name: np.asarray(value, np.float32) for name, value in inputs.items()}
         lai, albedo = np.maximum(inputs["LAI"], LEAST_LAI), inputs["ALBEDO"]
         leaves = kind.clumping * lai
         cover = np.clip(1 - np.exp(-leaves / 2), 0.01, 0.9)
         path = 2 * np.cos(np.radians(inputs["VIEW_ZENITH"]))
         height = kind.min_height + (kind.max_height - kind.min_height) * cover
-        measured = inputs.get("CANOPY_HEIGHT", np.nan)
+        measured = inputs.get("CANOPY_HEIGHT", np.float32(np.nan))
         height = np.maximum(np.where(np.isnan(measured), height, measured), LEAST_HEIGHT)
         is_water = (kind.water > 0) | ((inputs.get("NDVI", 1) < 0) & (albedo < 0.05))
         displacement = np.where(is_water, 1e-5, 2 * height / 3)
@@ -80,10 +83,10 @@ class TwoSource:
             np.maximum(level, CLEARANCE * height) - displacement
             for level in (settings.wind_height, settings.temperature_height)
         ]
-        damping = 0.28 * (height / kind.leaf_size) ** 0.33333
+        damping = 0.28 * power(height / kind.leaf_size, 0.33333)
         to_soil = damping * np.maximum(1 - 0.05 / height, 0)
-        within = damping * (lai / cover) ** 0.66667 * (1 - (displacement + roughness) / height)
-        insolation, self._air = inputs["INSOLATION"], inputs["AIR_TEMPERATURE"]
+        within = damping * power(lai / cover, 0.66667) * (1 - (displacement + roughness) / height)
+        insolation, self._air = inputs["INSOLATION"], inputs["AIR_TEMPERATURE"].astype(float)
         light = split_shortwave(
             albedo, insolation, inputs["SUN"], leaves, cover, np.array(kind[:4])
         )
@@ -102,7 +105,7 @@ class TwoSource:
             alpha=alpha,
             seconds=inputs["SECONDS"],
             elevation=inputs["ELEVATION"],
-            pressure=101.3 * (1 - 0.0065 * inputs["ELEVATION"] / 293) ** 5.26,
+            pressure=101.3 * power(1 - 0.0065 * inputs["ELEVATION"] / 293, 5.26),
             wind=wind,
             wind_height=above[0],
             air_height=above[1],
@@ -110,7 +113,7 @@ class TwoSource:
             wind_profile=np.log(above[0] / roughness),
             air_profile=np.log(above[1] / roughness),
             top_profile=np.log((height - displacement) / roughness),
-            soil_damping=np.exp(-to_soil * leaves**0.66667),
+            soil_damping=np.exp(-to_soil * power(leaves, 0.66667)),
             sparse_damping=np.exp(-to_soil * 0.1**0.66667),
             leaf_factor=lai / 175 * np.sqrt(np.exp(-within) / kind.leaf_size),
         )

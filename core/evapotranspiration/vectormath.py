@@ -81,3 +81,8 @@ def cube_root(x: float) -> float:
     for _ in range(4):
         inverse *= 4 / 3 - x * (1 / 3) * inverse * inverse * inverse
     return x * inverse * inverse
+
+
+def power(x: Any, exponent: float) -> Any:
+    """For arrays above 0. NumPy vectorises these two on more processors than it does `**`."""
+    return np.exp(exponent * np.log(x))

@@ -35,8 +35,11 @@ def read_mtl(path: Path) -> Mtl:
 def parse_mtl(content: bytes, name: str) -> Mtl:
     mtl: Mtl = {}
     groups = [""]
-    # Old scenes pad the file with zero bytes.
-    for line in decode(content.removesuffix(b"\0" * 2)).replace("\0", "").splitlines():
+    try:
+        lines = decode(content).splitlines()
+    except UserError:  # it is not text
+        lines = []
+    for line in lines:
         key, equals, text = (part.strip(' \t\ufeff\u00a0"') for part in line.partition("="))
         if key.upper() == "GROUP":
             groups.append(text.upper())
@@ -72,6 +75,7 @@ def scene_day(mtl: Mtl) -> float:
 
 def level_1_scaling(mtl: Mtl, band: str) -> tuple[Callable[[Floats], Floats], str]:
     """From counts to brightness temperature or top-of-atmosphere reflectance, and the unit."""
+    mtl = {group: keys for group, keys in mtl.items() if not group.startswith("LEVEL2")}
     if look_up(mtl, f"K1_CONSTANT_BAND_{band}"):
         keys = ("RADIANCE_MULT", "RADIANCE_ADD", "K1_CONSTANT", "K2_CONSTANT")
         gain, bias, k1, k2 = (number(mtl, f"{key}_BAND_{band}") for key in keys)

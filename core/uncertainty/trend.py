@@ -14,7 +14,7 @@ from scipy.linalg import cho_factor, cho_solve
 from ..arrays import Bools, Floats
 from .lattice import bisquare
 
-RIDGE = 1e-4  # pixels' worth, which tames the functions over gaps
+RIDGE = 0.3  # pixels' worth, which tames the functions over gaps
 USEFUL_SHARE = 1 / 16  # of the finest functions: 100 of 40 x 40
 
 

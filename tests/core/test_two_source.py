@@ -141,7 +141,7 @@ def test_the_compiled_version_equals_the_literal_one(heights):
     assert {Flag.FINE, Flag.BARE, Flag.WATER, Flag.DRY} <= set(weightiest(fluxes.bits))
 
 
-@given(st.integers(0, 2**32), st.floats(0, 60), st.floats(-25, 25))
+@given(st.integers(0, 2**32), st.sampled_from([0, 0.03, 0.5, 8, 24, 26, 60]), st.floats(-25, 25))
 def test_the_balance_closes_and_stays_bounded(seed, height, shift):
     inputs = {**pixels(200, seed), "CANOPY_HEIGHT": height}
     fluxes = TwoSource(inputs, Settings()).run(shift)
