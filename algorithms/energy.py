@@ -125,7 +125,7 @@ def _rare_parameters() -> Iterator[Any]:
     text = "A coarse cell is matched only if valid pixels fill this much of it."
     yield number("MIN_COVERAGE", "Least coverage of a coarse cell (%)", text, 50, 0, 100)
     text = "A cell that needs more is flagged as not matched."
-    yield number("MAX_SHIFT", "Largest shift of the air temperature (K)", text, 25, 1, 40)
+    yield number("MAX_SHIFT", "Largest shift of the air temperature (K)", text, 35, 1, 50)
 
 
 def error_parameters() -> Iterator[Any]:

@@ -119,6 +119,5 @@ def _rare_parameters() -> Iterable[Any]:
 
 def _scene_files(scene: Path) -> list[Path]:
     """The bands, which an output must not replace."""
-    folder = scene if scene.is_dir() else scene.parent
-    files = folder.iterdir() if folder.is_dir() else ()
+    files = scene.parent.iterdir() if scene.is_file() else ()
     return [file for file in files if BAND_FILE.search(file.name) and file.is_file()]

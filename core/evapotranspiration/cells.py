@@ -1,4 +1,4 @@
-"""The cells of the coarse map, and a continuous field that has a given mean in each of them."""
+"""The cells of the coarse map, and a smooth field that has a given mean in each of them."""
 
 from __future__ import annotations
 
@@ -9,11 +9,15 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..arrays import Bools, Floats, Ints
+from ..compiled import inner
 from .scene import Scene, strips_of
+from .vectormath import inlined
+
+LEAST_TARGET = 0.05  # mm/day; the model's driest cell has up to 0.03
 
 
 class Cells:
-    """Cells count row after row. A field is bilinear between nodes at the cells' centres.
+    """Cells count row after row. A field is a quadratic spline with a node for each cell.
 
     `coarse` is daily ET, with a ring of cells that no pixel lies in. `columns` and `rows` are the
     places of the fine pixels in it. A cell is `usable` if it has a value and `least` valid pixels.
@@ -22,34 +26,28 @@ class Cells:
     def __init__(
         self, coarse: Floats, columns: Floats, rows: Floats, scene: Scene, least: Floats | float
     ) -> None:
-        self.shape, self.target = coarse.shape, coarse.ravel()
-        self._places, self._scene = (columns, rows), scene
-        size, width = coarse.size, coarse.shape[1]
-        sums = np.zeros(size * 9)  # of the weights of the 3 x 3 nodes round each cell
+        self.shape, self.coarse = coarse.shape, coarse.ravel()
+        self.target = np.maximum(self.coarse, LEAST_TARGET)
+        self._places = [np.asarray(place, np.float32) for place in (columns, rows)]
+        self._scene, size, width = scene, coarse.size, coarse.shape[1]
+        sums = np.zeros((size, 3, 3))  # of the weights of the nodes round each cell
         for strip in strips_of(scene.valid.shape):
-            cell, (first, across, down) = self.of(strip), self._corners(strip)
-            offset = first - cell + width + 1
-            slot = cell * 9 + offset // width * 3 + offset % width
-            for step, weight in zip((0, 1, 3, 4), _weights(across, down)):
-                np.add.at(sums, slot + step, weight)
-        self.counts = np.rint(sums.reshape(size, 9).sum(axis=1))
-        self.usable = np.isfinite(self.target) & (self.counts >= np.maximum(np.ravel(least), 1))
-        slots = np.flatnonzero(sums)
-        cell, near = np.divmod(slots, 9)
-        nodes = cell + (near // 3 - 1) * width + near % 3 - 1
-        self._means = sparse.csr_matrix(
-            (sums[slots] / self.counts[cell], (cell, nodes)), (size, size)
-        )
+            add_weights(width, *self._at(strip), sums)
+        self.counts = np.rint(sums.sum(axis=(1, 2)))
+        self.usable = np.isfinite(self.coarse) & (self.counts >= np.maximum(np.ravel(least), 1))
+        cell, down, across = np.nonzero(sums)
+        nodes, shares = cell + (down - 1) * width + across - 1, sums[sums > 0] / self.counts[cell]
+        self._means = sparse.csr_matrix((shares, (cell, nodes)), (size, size))
 
     def of(self, strip: slice) -> Ints:
         """The cell of each valid pixel."""
-        column, row = (self._scene.at(strip, place).astype(int) for place in self._places)
-        return row * self.shape[1] + column
+        columns, rows = self._at(strip)
+        return rows.astype(int) * self.shape[1] + columns.astype(int)
 
     def field(self, nodes: Floats, strip: slice) -> Floats:
-        first, across, down = self._corners(strip)
-        steps = (0, 1, self.shape[1], self.shape[1] + 1)
-        return np.sum([nodes[first + s] * w for s, w in zip(steps, _weights(across, down))], axis=0)
+        columns, rows = self._at(strip)
+        evaluate(self.shape[1], columns, rows, nodes, values := np.empty(len(rows)))
+        return values
 
     def spreader(self, held: Bools) -> Callable[[Floats], Floats]:
         """From the means of the held cells to nodes. Other nodes are their neighbours' mean."""
@@ -62,12 +60,33 @@ class Cells:
         factors = splu(system.tocsc())
         return lambda means: factors.solve(np.where(held, means, 0.0))
 
-    def _corners(self, strip: slice) -> tuple[Ints, Floats, Floats]:
-        """Each pixel's north-west node, and how far east and south of it the pixel lies."""
-        x, y = (self._scene.at(strip, place).astype(float) - 0.5 for place in self._places)
-        column, row = x.astype(int), y.astype(int)
-        return row * self.shape[1] + column, x - column, y - row
+    def _at(self, strip: slice) -> tuple[Floats, Floats]:
+        return self._scene.at(strip, self._places[0]), self._scene.at(strip, self._places[1])
 
 
-def _weights(across: Floats, down: Floats) -> tuple[Floats, ...]:
-    return (1 - across) * (1 - down), across * (1 - down), (1 - across) * down, across * down
+@inlined
+def _weights(place: float) -> tuple[float, float, float]:
+    """Of the node before, the cell's own, and the one after."""
+    t = place - int(place)
+    return (1 - t) * (1 - t) / 2, 0.5 + t * (1 - t), t * t / 2
+
+
+@inner
+def add_weights(width: int, columns: Floats, rows: Floats, sums: Floats) -> None:
+    for k in range(len(rows)):
+        cell = int(rows[k]) * width + int(columns[k])
+        down, across = _weights(rows[k]), _weights(columns[k])
+        for i in range(3):
+            for j in range(3):
+                sums[cell, i, j] += down[i] * across[j]
+
+
+@inner
+def evaluate(width: int, columns: Floats, rows: Floats, nodes: Floats, values: Floats) -> None:
+    for k in range(len(rows)):
+        first, total = (int(rows[k]) - 1) * width + int(columns[k]) - 1, 0.0
+        down, (west, own, east) = _weights(rows[k]), _weights(columns[k])
+        for i in range(3):
+            node = first + i * width
+            total += down[i] * (west * nodes[node] + own * nodes[node + 1] + east * nodes[node + 2])
+        values[k] = total

@@ -15,7 +15,7 @@ from .scene import Scene, SceneModel
 from .search import find_match, follow
 from .twosource import TwoSource
 
-LARGEST_SHIFT = 25.0  # K
+LARGEST_SHIFT = 35.0  # K
 
 
 class Disaggregation:
@@ -31,6 +31,7 @@ class Disaggregation:
     ) -> None:
         self.scene, self.cells, self._model = scene, cells, SceneModel(scene, executor)
         self.match = cells and find_match(self._model, cells, limit, progress)
+        self.matched = self.match.matched(cells) if cells and self.match else np.zeros(0, bool)
 
     def images(self, rows: range, names: Sequence[str]) -> Floats:
         """(names, rows, columns) of "daily", the flags' "bits", and fields of `Fluxes`.
@@ -39,11 +40,11 @@ class Disaggregation:
         """
         cells, match, valid = self.cells, self.match, self.scene.valid
         if cells and match:
-            nodes = match.nodes
-            unmatched = np.where(cells.usable, Flag.NO_ROOT.bit * ~match.matched, Flag.NO_CELL.bit)
+            shift = match.field(cells)
+            unmatched = np.where(cells.usable, Flag.NO_ROOT.bit * ~self.matched, Flag.NO_CELL.bit)
 
         def task(strip: slice, pixels: TwoSource) -> list[Any]:
-            fluxes = pixels.run(cells.field(nodes, strip) if cells else 0.0)
+            fluxes = pixels.run(shift(strip) if cells else 0.0)
             own = {"daily": fluxes.daily, "bits": fluxes.bits}
             if cells:
                 own["bits"] = fluxes.bits | unmatched[cells.of(strip)]
@@ -60,7 +61,7 @@ class Disaggregation:
         daily = np.full(self.scene.valid.shape, np.nan, np.float32)
         if self.cells and self.match:
             match = follow(model, self.cells, self.match, daily)
-            return daily, int(np.count_nonzero(self.match.matched & ~match.matched))
+            return daily, int(np.count_nonzero(self.matched & ~match.matched(self.cells)))
         for strip, fluxes in model.over_strips(lambda _, pixels: pixels.run()):
             daily[strip][self.scene.valid[strip]] = fluxes.daily
         return daily, 0

@@ -1,7 +1,7 @@
 """disALEXI: the shift of air temperature that gives each coarse cell its daily ET.
 
 Each cell's root is first bracketed with one shift for the whole cell. Secant steps on the cells'
-mean shifts then carry the roots over to a continuous field.
+mean shifts then carry the roots over to a smooth field.
 """
 
 from __future__ import annotations
@@ -18,14 +18,14 @@ from .scene import SceneModel
 from .twosource import TwoSource
 
 TOLERANCE, AIM = 0.01, 0.001  # mm/day: what counts as matched, and where the search stops
-REACHES = (0.08, 0.16, 0.28, 0.44, 0.68, 1.0)  # of the largest shift
+REACHES = (0.06, 0.12, 0.2, 0.32, 0.48, 0.7, 1.0)  # of the largest shift
 REFINEMENTS, PATIENCE, MOST_STEPS = 3, 8, 60
 LEAST_SLOPE, LONGEST_STEP = 0.01, 3.0  # mm/day per K, and K
 
 
 @dataclass(frozen=True)
 class Match:
-    """By cell. Only those with a root are `held`; `errors` are their mean ET minus the coarse."""
+    """By cell. Only those with a root are `held`; `errors` are their mean ET minus the target."""
 
     held: Bools
     spread: Callable[[Floats], Floats]
@@ -34,13 +34,13 @@ class Match:
     errors: Floats
     limit: float
 
-    @property
-    def nodes(self) -> Floats:
-        return self.spread(self.shifts).clip(-1.5 * self.limit, 1.5 * self.limit)
+    def field(self, cells: Cells) -> Callable[[slice], Floats]:
+        """The shift of each valid pixel of a strip."""
+        nodes, most = self.spread(self.shifts), 1.5 * self.limit
+        return lambda strip: cells.field(nodes, strip).clip(-most, most)
 
-    @property
-    def matched(self) -> Bools:
-        return self.held & (np.abs(self.errors) <= TOLERANCE)
+    def matched(self, cells: Cells) -> Bools:
+        return self.held & (np.abs(self.errors + cells.target - cells.coarse) <= TOLERANCE)
 
 
 def find_match(
@@ -66,8 +66,7 @@ def follow(
     """Match a scene from a nearby solution. `daily`, if given, receives the image of ET."""
 
     def tried(match: Match) -> Match:
-        nodes = match.nodes
-        errors = _errors(model, cells, lambda strip: cells.field(nodes, strip), daily)
+        errors = _errors(model, cells, match.field(cells), daily)
         return replace(match, errors=np.where(match.held, errors, 0.0))
 
     best = now = tried(start)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .cells import Cells
+from .scene import Scene
 from .twosource import Settings, TwoSource
 
 
@@ -12,3 +14,6 @@ def compile_loops() -> None:
     weather = {"AIR_TEMPERATURE": 300.0, "WIND": 3.0, "INSOLATION": 800.0, "DAILY_INSOLATION": 25.0}
     inputs = {**surface, **weather, "SUN": 0.8, "SECONDS": 0.0}
     TwoSource({name: np.array([value]) for name, value in inputs.items()}, Settings()).run()
+    middle = np.full((1, 1), 1.5)
+    cells = Cells(np.ones((3, 3)), middle, middle, Scene(inputs, middle > 0, Settings()), 1)
+    cells.field(np.zeros(9), slice(None))

@@ -43,10 +43,10 @@ def read_cells(
         beyond = source.read([band], tile._replace(column=tile.column + turns * round(turn)))[0]
         coarse = np.where(np.isnan(coarse), beyond, coarse)
     cells = Cells(coarse, places[0], places[1], scene, coverage * pixels)
-    touched = (cells.counts > 0) & np.isfinite(cells.target)
+    touched = (cells.counts > 0) & np.isfinite(cells.coarse)
     if not touched.any():
         raise UserError(f"The coarse ET {absence(source, grid)}")
-    in_model_units("COARSE_ET", cells.target[touched], source.unit, name)
+    in_model_units("COARSE_ET", cells.coarse[touched], source.unit, name)
     if not cells.usable.any():
         raise UserError(
             f"The scene's valid pixels fill at most {cells.counts[touched].max() / pixels:.0%} of "
@@ -54,7 +54,7 @@ def read_cells(
             f"scene, or lower MIN_COVERAGE from {coverage:.0%}."
         )
     quantity = QUANTITIES["COARSE_ET"]
-    cells.usable &= (cells.target >= quantity.low) & (cells.target <= quantity.high)
+    cells.usable &= (cells.coarse >= quantity.low) & (cells.coarse <= quantity.high)
     feedback.info(
         f"Coarse ET: {np.count_nonzero(cells.counts):,} cells of about {pixels:,.0f} pixels touch "
         f"the scene, and {cells.usable.sum():,} have a value and enough valid pixels."

@@ -32,7 +32,7 @@ class SceneBand:
 
 
 class LandsatScene:
-    """`path` is the MTL file, a band beside it, their folder, or their archive."""
+    """`path` is the MTL file, a band beside it, or their archive."""
 
     def __init__(self, path: Path) -> None:
         self._files, self._name, content = _contents(path)
@@ -93,10 +93,10 @@ def _linear(gain: float, bias: float) -> Callable[[Floats], Floats]:
 
 def _contents(path: Path) -> tuple[dict[str, str], str, bytes]:
     """GDAL's path of each file by its name in capitals, and the MTL file's name and content."""
-    if not path.exists():
-        raise UserError(f"There is no file '{path}'. Check the path of the Landsat scene.")
-    if not path.name.lower().endswith(ARCHIVES) or path.is_dir():
-        folder = path if path.is_dir() else path.parent
+    if not path.is_file():
+        raise UserError(f"There is no file '{path}'. Give the scene's _MTL.txt file or archive.")
+    if not path.name.lower().endswith(ARCHIVES):
+        folder = path.parent
         files = {file.name: str(file) for file in folder.iterdir()}
         name = _mtl_among(list(files), path)
         return (
@@ -118,10 +118,10 @@ def _contents(path: Path) -> tuple[dict[str, str], str, bytes]:
 def _mtl_among(names: list[str], path: Path) -> str:
     found = sorted(n for n in names if n.upper().endswith(MTL_ENDING) and not n.startswith("."))
     own = [name for name in found if path.name.upper().startswith(name.upper()[: -len(MTL_ENDING)])]
-    if not own and (path.is_dir() or path.name.lower().endswith(ARCHIVES)):
+    if not own and path.name.lower().endswith(ARCHIVES):
         own = found
     if len(own) > 1:
-        raise UserError(f"'{path.name}' holds {len(own)} scenes. Choose one's file _MTL.txt.")
+        raise UserError(f"'{path.name}' holds {len(own)} scenes. Unpack it, and give one.")
     if not own:
         raise UserError(
             f"'{path.name}' has no file that ends in _MTL.txt with it, and the bands cannot be "

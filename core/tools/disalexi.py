@@ -68,7 +68,7 @@ def run(inputs: EnergyInputs, outputs: dict[str, str], feedback: Feedback) -> di
     feedback.info(f"The mean ET is {mean:.2f} mm/day.")
     legends = dict(zip(SHOWN, map(legend_of, np.concatenate(samples, axis=1))))
     legends["OUTPUT_FLUXES"]["band"] = list(FLUXES).index("latent") + 1
-    matched = int(model.match.matched.sum()) if model.match else 0
+    matched = int(model.matched.sum())
     return {
         "MEAN_ET": mean,
         "FLAGGED": int(counts[1 : Flag.MISSING].sum()),

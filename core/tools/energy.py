@@ -15,7 +15,7 @@ from ...errors import UserError
 from ...jobs import EnergyInputs, Legend
 from ..arrays import Bools, Floats, Ints
 from ..dates import iso
-from ..evapotranspiration.cells import Cells
+from ..evapotranspiration.cells import LEAST_TARGET, Cells
 from ..evapotranspiration.covers import CROPS, Cover
 from ..evapotranspiration.disaggregation import Disaggregation
 from ..evapotranspiration.flags import LABELS, Flag, weightiest
@@ -39,6 +39,7 @@ from ..legends import class_legend
 # How far from the image's time a cube's band may be. Other inputs change slowly.
 HOURS = {"LST": 0.75, "INSOLATION": 1.0, "DAILY_INSOLATION": 24.0, "COARSE_ET": 24.0}
 HOURS.update(dict.fromkeys(("AIR_TEMPERATURE", "WIND", "VAPOUR_PRESSURE"), 3.0))
+LARGE_SHIFT = 12.0  # K, which is as far as the operational search goes
 FLAG_BANDS = {"flag": Band("flag"), "bits": Band("all_flags")}
 FLAG_LEGEND: Legend = class_legend({int(flag): label for flag, label in LABELS.items()})
 
@@ -102,14 +103,25 @@ def disaggregate(study: Study, executor: Executor, feedback: Feedback) -> Disagg
         if not match.held.any():
             raise UserError(
                 f"No air temperature within {limit:g} K of the given one makes any cell's ET equal "
-                f"the coarse ET, which is typically {typical_of(cells.target[cells.usable]):.2f}. "
+                f"the coarse ET, which is typically {typical_of(cells.coarse[cells.usable]):.2f}. "
                 "Check that it is in mm/day and of the same day, and check the insolation."
             )
         shifts = match.shifts[match.held]
         feedback.info(
-            f"{match.matched.sum():,} cells have the coarse ET as their mean, within 0.01 mm/day. "
+            f"{model.matched.sum():,} cells have the coarse ET as their mean, within 0.01 mm/day. "
             f"Their air temperature was shifted by {shifts.min():+.1f} to {shifts.max():+.1f} K."
         )
+        if abs(usual := float(np.median(shifts))) > LARGE_SHIFT:
+            feedback.warn(
+                f"The air had to be {abs(usual):.0f} K {'warmer' if usual > 0 else 'cooler'} than "
+                "the first guess, so the image and the coarse ET disagree. Check that both are of "
+                "the same day, the insolation, and whether the temperature is corrected for the air."
+            )
+        if dry := np.count_nonzero(match.held & ~model.matched & (cells.coarse < cells.target)):
+            feedback.info(
+                f"{dry:,} cells have a coarse ET near 0, below what the model can give. They are "
+                f"brought to {LEAST_TARGET} mm/day, and flagged as not matched."
+            )
     return model
 
 
@@ -125,8 +137,8 @@ def parent_of(
 
 
 def report_lost_cells(model: Disaggregation, lost: int, runs: int, feedback: Feedback) -> None:
-    if lost and model.match:
-        share = lost / (runs * model.match.matched.sum())
+    if lost:
+        share = lost / (runs * model.matched.sum())
         (feedback.warn if share > 0.05 else feedback.info)(
             f"In {share:.1%} of the members' cells no air temperature gave the coarse ET within "
             "0.01 mm/day. They keep the nearest that was found."

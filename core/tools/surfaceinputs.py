@@ -86,7 +86,10 @@ def run(
             f"No pixel of '{imagery.name}' is clear and has all the bands: it is all cloud or "
             "fill there. Choose another scene or extent."
         )
-    feedback.info(f"{clear:,} of {grid.rows * grid.columns:,} pixels have values.")
+    text = f"{clear:,} of {grid.rows * grid.columns:,} pixels have values."
+    if imagery.clear and clear < grid.rows * grid.columns:
+        text += " If water or bright ground has been taken for shadow or cloud, use KEEP_CLOUDS."
+    feedback.info(text)
     return {
         "CLEAR_PERCENT": 100 * clear / (grid.rows * grid.columns),
         "TIME": "" if imagery.day is None else iso(imagery.day),

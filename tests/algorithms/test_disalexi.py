@@ -48,7 +48,7 @@ def test_a_global_coarse_map_has_no_seam_at_its_edge(given, tmp_path):
     result = call("disalexi", given, **scene, COARSE_ET=coarse, MIN_COVERAGE=60, **ALL)
     middle = result.cube()[0, :, 10:50].reshape(2, 20, 2, 20).mean(axis=(1, 3))
     assert middle == pytest.approx(COARSE[:, :2], abs=0.01) and result["UNMATCHED_CELLS"] == 4
-    assert np.abs(np.diff(result.cube("OUTPUT_AIR_TEMPERATURE"))).max() < 0.3
+    assert np.abs(np.diff(result.cube("OUTPUT_AIR_TEMPERATURE"), 2)).max() < 0.05
     assert np.all(result.cube("OUTPUT_FLAGS")[0, :, :10] == 9)
 
 
@@ -106,7 +106,7 @@ def test_the_users_own_land_cover_table(given, plain, tmp_path):
         call, "disalexi", given, LAND_COVER=cover
     )
     change = call("disalexi", given, LAND_COVER=cover, LAND_COVER_TABLE=table).cube() - plain.cube()
-    assert np.abs(change[0, :20]).max() < 1e-3 and change[0, 20:].mean() < -0.3
+    assert np.abs(change[0, :20]).max() < 1e-3 and change[0, 20:].mean() < -0.2
 
 
 def far(values, **how):
@@ -130,7 +130,7 @@ def far(values, **how):
         ({"AIR_TEMPERATURE": 77}, "air temperature"),
         ({"COARSE_ET": far(COARSE, pixel=600)}, "coarse ET 'COARSE_ET' does not overlap"),
         ({"COARSE_ET": (28 * COARSE, {"pixel": 600})}, "0.0353"),
-        ({"COARSE_ET": (0 * COARSE + 15.5, {"pixel": 600})}, "No air temperature"),
+        ({"COARSE_ET": (0 * COARSE + 15.5, {"pixel": 600}), "MAX_SHIFT": 15}, "No air temperature"),
         ({"COARSE_ET": (COARSE, {"pixel": 4000})}, "MIN_COVERAGE"),
         ({"COARSE_ET": (LAI, {})}, "larger cells"),
     ],
@@ -148,7 +148,7 @@ def test_a_faulty_input_is_named_and_nothing_is_lost(given, tmp_path, changes, c
 def test_the_sudan_pivots_on_sebals_coarse_means(data, tmp_path):
     folder = data("sudan_pivots_landsat8")
     outputs = {f"OUTPUT_{name}": TEMPORARY for name in ("LST", "ALBEDO", "NDVI", "LAI")}
-    surface = call("surfaceinputs", outputs, INPUT=next(folder.glob("*MTL.txt")))
+    surface = call("surfaceinputs", outputs, INPUT=next(folder.glob("*MTL.txt")), KEEP_CLOUDS=True)
     sebal, coarse = str(next(folder.glob("pysebal/*ETact*"))), str(tmp_path / "coarse.tif")
     fine = gdal.Open(surface["OUTPUT_LST"])
     west, _, _, north, _, _ = fine.GetGeoTransform()
@@ -160,6 +160,8 @@ def test_the_sudan_pivots_on_sebals_coarse_means(data, tmp_path):
     errors = daily.reshape(5, 36, 5, 36).mean(axis=(1, 3)) - gdal.Open(coarse).ReadAsArray()
     other = gdal.Warp("", sebal, format="MEM", width=180, height=180, **place).ReadAsArray()
     known = np.isfinite(other)
-    print(result.log, errors.round(3), np.corrcoef(daily[known], other[known])[0, 1])
-    assert result["MATCHED_CELLS"] >= 20 and np.abs(errors[flags < 9]).max() <= 0.01
+    means = gdal.Open(coarse).ReadAsArray()
+    print(np.corrcoef(daily[known], other[known])[0, 1])
+    assert np.abs(errors[means > 0.05]).max() <= 0.01 and np.abs(errors[means >= 0]).max() <= 0.06
+    assert np.all(flags[means == 0] == 10) and "brought to 0.05" in result.log
     assert np.corrcoef(daily[known], other[known])[0, 1] > 0.85

@@ -96,7 +96,7 @@ def test_an_error_raster_flows_into_et(given, tmp_path):
     changes = {"LST_SD_RASTER": sd, "ERROR_LENGTH": 0, "OUTPUT_SD": TEMPORARY, **ONLY_LST}
     (found,) = call("etuncertainty", given, **changes).cube("OUTPUT_SD")
     ratios = np.median((found / np.abs(warmer - parent)).reshape(40, 3, 20), axis=(0, 2))
-    assert ratios == pytest.approx([0, 1, 2], abs=0.06)
+    assert ratios == pytest.approx([0, 1, 2], rel=0.06, abs=1e-3)
 
 
 @pytest.mark.parametrize(

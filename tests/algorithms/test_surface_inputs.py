@@ -1,6 +1,5 @@
 """Albedo, NDVI, LAI and temperature from Landsat scenes and from reflectance rasters."""
 
-import shutil
 import tarfile
 
 import numpy as np
@@ -94,9 +93,9 @@ def test_real_surface_reflectance_and_the_albedo_from_two_bands(data):
     assert np.sqrt(np.mean(errors**2)) < 0.02 and "no cloud is masked" in full.log
 
 
-def test_a_real_level_1_scene(data, tmp_path):
-    folder = shutil.copytree(data("sudan_pivots_landsat8"), tmp_path / "scene")
-    result = derived(INPUT=folder)
+def test_a_real_level_1_scene(data):
+    folder = data("sudan_pivots_landsat8")
+    result = derived(INPUT=next(folder.glob("*MTL.txt")))
     (counts,) = read_cube(next(folder.glob("*B10.TIF")))
     brightness = 1321.0789 / np.log(774.8853 / (3.342e-4 * counts + 0.1) + 1)
     warming = result.cube("OUTPUT_LST")[0] - brightness

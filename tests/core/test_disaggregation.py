@@ -48,7 +48,7 @@ def test_cell_means_equal_the_coarse_et_and_no_edge_shows(executor, seed):
     assert np.abs(cell_means(daily) - coarse).max() <= 0.01 and bits.max() < Flag.NO_CELL.bit
     for image in (air, daily):
         steps = np.abs(np.diff(image)).mean(axis=0)
-        assert steps[CELL - 1 :: CELL].mean() < 1.1 * steps[CELL - 2 :: CELL].mean()
+        assert steps[CELL - 1 :: CELL].mean() < 1.1 * steps[CELL - 2 : -1 : CELL].mean()
 
 
 def test_a_smooth_true_air_temperature_is_found_again(executor):

@@ -104,14 +104,14 @@ def test_known_parameters_are_recovered(cloud):
 
 
 def test_the_published_form_recovers_its_parameters():
-    lattice, between = Lattice((120, 120), 10), np.array([[2.0, -1.0], [-1.0, 2.0]])
+    """With few basis functions, since an unstructured K takes all of their modes for itself."""
+    lattice, between = Lattice((200, 200), 40), np.array([[2.0, -1.0], [-1.0, 2.0]])
     unmixing, ones = np.linalg.inv(np.linalg.cholesky(between)), np.ones(2)
     smooth = drawn(FusedModel(unmixing, ones, 0.3 * ones, 0 * ones, np.eye(2), 0.0), lattice)
     noisy = smooth + np.random.default_rng(1).normal(0, 0.3, smooth.shape)
     model = fit_published(noisy, lattice, 0.09 * ones)
-    # An unstructured K takes all the broad modes for itself, and a little of their variance.
-    assert np.linalg.inv(model.unmixing.T @ model.unmixing) == pytest.approx(between, rel=0.15)
-    assert model.slack == pytest.approx(0.3 * ones, abs=0.15)
+    assert np.linalg.inv(model.unmixing.T @ model.unmixing) == pytest.approx(between, rel=0.04)
+    assert model.slack == pytest.approx(0.3 * ones, abs=0.05)
 
 
 @pytest.mark.parametrize(
