@@ -115,7 +115,7 @@ def disaggregate(study: Study, executor: Executor, feedback: Feedback) -> Disagg
             feedback.warn(
                 f"The air had to be {abs(usual):.0f} K {'warmer' if usual > 0 else 'cooler'} than "
                 "the first guess, so the image and the coarse ET disagree. Check that both are of "
-                "the same day, the insolation, and whether the temperature is corrected for the air."
+                "the same day, the insolation, and that the temperature is corrected for the air."
             )
         if dry := np.count_nonzero(match.held & ~model.matched & (cells.coarse < cells.target)):
             feedback.info(
