@@ -128,8 +128,8 @@ def _maps(findings: Findings, subject: str, unit: str) -> Figures:
     panels = [
         Panel(subject, maps["value"], unit=unit),
         Panel("Standard deviation", maps["sd"], "magma", unit=unit),
-        Panel(f"Low end: {percents[0]:g} % quantile{of}", lowest, colours, shared, unit=unit),
-        Panel(f"High end: {percents[-1]:g} % quantile{of}", highest, colours, shared, unit=unit),
+        Panel(f"Low end{of} ({percents[0]:g} %)", lowest, colours, shared, unit=unit),
+        Panel(f"High end{of} ({percents[-1]:g} %)", highest, colours, shared, unit=unit),
     ]
     caption = "How far each pixel could be off."
     if findings.has_reference:

@@ -70,7 +70,8 @@ def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
         frame.set(title=literal(panel.title), facecolor=NO_VALUE)
         frame.locator_params(nbins=4)
         frame.ticklabel_format(style="plain", useOffset=False)
-        bar = figure.colorbar(image, label=literal(panel.unit))
+        bar = figure.colorbar(image)
+        bar.ax.set_xlabel(literal(panel.unit), loc="left", size="small")
         if is_wide:
             bar.locator, bar.formatter = LogLocator(subs=(1, 2, 5)), StrMethodFormatter("{x:g}")
             bar.minorticks_off()

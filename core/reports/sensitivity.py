@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,8 +29,13 @@ def write_sensitivity_report(
     lead = (
         f"{titles[first]} matters most: on its own it moves a pixel's ET by "
         f"{found.responses[first].sd:.2f} mm/day, and it leads in {percents[first]:.0f} % of the "
-        "pixels. Knowing it better would narrow the ET's range most."
+        "pixels. "
     )
+    best, *others = (found.responses[name] for name in ranked)
+    if others and best.sd - others[0].sd < 2 * math.hypot(best.sd_error, others[0].sd_error):
+        lead += f"{titles[ranked[1]]} matters about as much."
+    else:
+        lead += "Knowing it better would narrow the ET's range most."
     table = [["Input", "Varied as", "By", "Moves ET by (mm/day)", "Correlation", "Leads in"]]
     for name in ranked:
         response = found.responses[name]
@@ -37,7 +43,8 @@ def write_sensitivity_report(
         correlation = "" if np.isnan(response.correlation) else f"{response.correlation:+.2f}"
         figures = [size, f"{response.sd:.3f}", correlation, f"{percents[name]:.0f} %"]
         table.append([titles[name], found.rules[name].value, *figures])
-    codes, classes = found.dominant(), {"None": colours[0]}
+    codes = found.dominant()
+    classes = {"None": colours[0]} if 0 in codes else {}
     places = 0 * codes
     for name in reversed([name for name in ranked if percents[name] > 0]):
         places[codes == code_of(name)] = len(classes)
@@ -55,7 +62,7 @@ def write_sensitivity_report(
             "as given. The thin lines are two standard errors, from the number of members. A "
             "positive correlation in the table means that ET rises with the input.",
         ),
-        (map_figure(found.grid, [dominant], 1), "Grey has no value."),
+        (map_figure(found.grid, [dominant], 1), "Where each input leads. Grey has no value."),
         (
             map_figure(found.grid, effects, min(len(effects), 2)),
             "The root mean square of the change in ET in each pixel, for the leading inputs.",
