@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
 from qgis.core import (
@@ -186,6 +187,13 @@ def read_inputs(run: Run) -> EnergyInputs:
             numbers[name] = float(run.read("Double", name))
             if not math.isfinite(numbers[name]):
                 raise UserError(f"{run.label(name)} is not a number. Give one, or unset it.")
+    # The dialog starts with one layer in every box, and an albedo would pass for an LAI.
+    for first, second in combinations(sorted(rasters.keys() & {"ALBEDO", "LAI", "NDVI"}), 2):
+        if run.raster(first).source() == run.raster(second).source():
+            raise UserError(
+                f"{run.label(first)} and {run.label(second)} are the same raster. Choose each "
+                "one's own."
+            )
     return {
         "rasters": rasters,
         "numbers": numbers,

@@ -179,6 +179,11 @@ def _reflectances(
     stack: ExitStack,
     feedback: Feedback,
 ) -> Imagery:
+    if len({(raster["path"], band) for raster, band in bands.values()}) < len(bands):
+        raise UserError(
+            "Two reflectances are the same band of the same raster. Choose each one's band under "
+            "the advanced parameters, such as RED_BAND and NIR_BAND."
+        )
     sources = {name: stack.enter_context(open_source(given[0])) for name, given in bands.items()}
     red, (gain, bias) = sources["RED"], packing
 

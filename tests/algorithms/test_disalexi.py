@@ -109,6 +109,10 @@ def test_the_users_own_land_cover_table(given, plain, tmp_path):
     assert np.abs(change[0, :20]).max() < 1e-3 and change[0, 20:].mean() < -0.2
 
 
+def test_one_raster_in_two_boxes_is_refused(given):
+    assert "the same raster" in refusal(call, "disalexi", given, LAI=given["ALBEDO"])
+
+
 def far(values, **how):
     return values, {"west": 700_000, **how}
 

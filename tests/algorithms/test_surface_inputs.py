@@ -73,6 +73,7 @@ def test_the_bands_of_another_sensor(tmp_path):
     counts = np.array([np.full((4, 5), round(1e4 * r) + 1000) for r in REFLECTANCES.values()])
     counts[:, 0, 0] = 0
     bands = dict.fromkeys(REFLECTANCES, raster(tmp_path / "a.tif", counts))
+    assert "the same band" in refusal(derived, **bands)
     bands.update({f"{name}_BAND": k for k, name in enumerate(REFLECTANCES, start=1)})
     assert "REFLECTANCE_SCALE" in refusal(derived, **bands)
     result = derived(**bands, REFLECTANCE_SCALE=1e-4, REFLECTANCE_OFFSET=-0.1)
