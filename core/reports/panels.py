@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, StrMethodFormatter
@@ -20,6 +20,7 @@ from ..space import unit_name
 from .page import WIDTH, literal
 
 NO_VALUE = "#d9d9d9"
+MOST_PIXELS_A_SIDE = 1500
 
 
 class Panel(NamedTuple):
@@ -29,6 +30,13 @@ class Panel(NamedTuple):
     legend: Range | None = None  # by default from the image
     ticks: dict[int, str] | None = None
     is_logarithmic: bool = False
+    unit: str = ""
+
+
+def class_panel(title: str, image: Floats, classes: dict[str, str]) -> Panel:
+    """`classes` has the name and the colour of each value, from 0."""
+    ramp, legend = ListedColormap(list(classes.values())), Range(low=-0.5, high=len(classes) - 0.5)
+    return Panel(title, image, ramp, legend, dict(enumerate(classes)))
 
 
 def map_frame(grid: Grid) -> tuple[float, tuple[str, str]]:
@@ -58,11 +66,14 @@ def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
         is_wide = panel.is_logarithmic and legend["high"] > 8 * legend["low"] > 0
         norm = (LogNorm if is_wide else Normalize)(legend["low"], legend["high"])
         place = {"extent": (west, east, south, north), "interpolation": "nearest"}
-        image = frame.imshow(panel.image, panel.colours, norm, aspect=stretch, **place)
+        step = math.ceil(max(panel.image.shape) / MOST_PIXELS_A_SIDE)
+        shown = panel.image[::step, ::step]
+        image = frame.imshow(shown, panel.colours, norm, aspect=stretch, **place)
         frame.set(title=literal(panel.title), facecolor=NO_VALUE)
         frame.locator_params(nbins=4)
         frame.ticklabel_format(style="plain", useOffset=False)
         bar = figure.colorbar(image)
+        bar.ax.set_xlabel(literal(panel.unit), loc="left", size="small")
         if is_wide:
             bar.locator, bar.formatter = LogLocator(subs=(1, 2, 5)), StrMethodFormatter("{x:g}")
             bar.minorticks_off()

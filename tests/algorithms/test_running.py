@@ -40,6 +40,8 @@ IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
 IDS |= {"fitvariogram", "crossvalidate", "fillgaps", "importsoundings", "binpoints"}
 IDS |= {"fitharmonics", "fitfields", "downscale", "testdownscaling"}
 IDS |= {"segmentfields"}
+IDS |= {"surfaceinputs", "disalexi", "simulatefields"}
+IDS |= {"etuncertainty", "etsensitivity", "ensemblequantiles"}
 IDS |= {"buildcube", "windowcovariance", "fitcovariance", "clustercovariance"}
 IDS |= {"persistence", "comparecovariance"}
 
