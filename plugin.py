@@ -1,4 +1,4 @@
-"""What QGIS loads: the provider, and in the desktop the offer to set up the engine."""
+"""What QGIS loads: the provider, and in the desktop the menu."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 from qgis.core import QgsApplication
 
 from .algorithms.engine import location
+from .algorithms.models import ShippedModel
 from .algorithms.provider import TerrakrigProvider
 
 
@@ -14,7 +15,7 @@ class TerrakrigPlugin:
     def __init__(self, iface: Any) -> None:
         self._iface = iface  # None outside the desktop
         self._provider: TerrakrigProvider | None = None
-        self._offer: Any = None
+        self._menu: Any = None
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -23,14 +24,20 @@ class TerrakrigPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
-        if self._iface is not None and not location.is_ready():
-            from .ui.offer import SetupOffer
+        if self._iface is None or self._provider is None:
+            return
+        from .ui.menu import Menu
 
-            self._offer = SetupOffer(self._iface.messageBar())
+        models = (own for own in self._provider.algorithms() if isinstance(own, ShippedModel))
+        files = sorted((model.displayName(), model.path) for model in models)
+        self._menu = Menu(self._iface, location.home(), files)
+        if not location.is_ready():
+            text = "The engine is not set up yet. That downloads about 250 MB, once."
+            self._menu.first_run.offer(text)
 
     def unload(self) -> None:
-        if self._offer is not None:
-            self._offer.withdraw()
+        if self._menu is not None:
+            self._menu.withdraw()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider.id())
-        self._provider = self._offer = None
+        self._provider = self._menu = None

@@ -5,7 +5,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterCrs
 
-from ..ui.styles import Style
+from ..ui.styles import INFERNO, Style
 from . import declare, sharpening
 from .base import Algorithm
 from .rasters import export_raster
@@ -79,7 +79,7 @@ class Downscale(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
         layer = run.raster("INPUT")
-        run.outputs.file("OUTPUT", Style(f"{layer.name()}: sharpened", sharpening.INFERNO))
+        run.outputs.file("OUTPUT", Style(f"{layer.name()}: sharpened", INFERNO))
         run.outputs.file("OUTPUT_SD", Style(f"{layer.name()}: standard deviation"))
         run.outputs.file("REPORT")
         labels = [run.raster("FIELD_LABELS")] if run.is_set("FIELD_LABELS") else []

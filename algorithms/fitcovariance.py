@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -45,8 +46,9 @@ class FitCovariance(Algorithm):
         run.outputs.table("OUTPUT", Style("Fitted windows: variance", field="variance"))
         run.outputs.file("OUTPUT_RASTER", Style("Parameter maps: variance"))
         run.outputs.file("REPORT")
+        run.outputs.links["SURFACES"] = path = os.path.abspath(run.read("File", "INPUT"))
         results = run.call(
-            path=run.read("File", "INPUT"),
+            path=path,
             fitting=windows.read_fitting(run),
             table=table_path(run, "OUTPUT"),
             outputs=run.outputs.paths,

@@ -5,12 +5,11 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
-from ..ui.styles import BLUE_RED, Style
+from ..ui.styles import BLUE_RED, INFERNO, Style
 from . import declare
 from .base import Algorithm
 from .rasters import export_raster
 from .run import Run
-from .sharpening import INFERNO
 
 
 class FitHarmonics(Algorithm):

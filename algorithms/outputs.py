@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from qgis.core import (
 
 from ..errors import UserError
 from ..jobs import Legend
+from ..ui.origin import PROPERTY, Origin, origin_of
 from ..ui.styles import Style, save_style, style_on_loading
 from .staging import Staging
 
@@ -46,6 +48,7 @@ class Outputs:
         self._staged: dict[str, Path] = {}
         self._styles: dict[str, Style] = {}
         self.legends: dict[str, Legend] = {}  # by output; the engine supplies them
+        self.links: dict[str, str] = {}  # further files that the inspector needs
 
     @property
     def folders(self) -> list[Path]:
@@ -141,10 +144,23 @@ class Outputs:
         if name in self._staged:
             _require_whole(self._staged[name], count)
 
+    def inherit(self, parameter: str, link: str) -> None:
+        """Pass on a link of an input layer."""
+        layer = self._layer(self._plain(self._parameters.get(parameter)))
+        if layer is not None and (path := origin_of(layer).files.get(link)):
+            self.links[link] = path
+
     def publish(self) -> dict[str, str]:
+        saved = {
+            n: str(Path(own).absolute()) for n, own in self._results.items() if n in self._staged
+        }
+        files = {**self._results, **saved, **self.links}
         for name, style in self._styles.items():
+            self._styles[name] = style = replace(style, origin=Origin(name, files).as_text())
             if name in self._staged:
                 save_style(self._staged[name], style, self.legends[name])
+            elif (layer := self._context.getMapLayer(self._results[name])) is not None:
+                layer.setCustomProperty(PROPERTY, style.origin)  # for a model's next step
         self._staging.publish()
         for name, style in self._styles.items():
             if self._context.willLoadLayerOnCompletion(self._results[name]):
@@ -189,12 +205,15 @@ class Outputs:
             if definition.type() == "file":
                 yield name, {"path": given}
             elif definition.type() in LAYER_TYPES:
-                for layer in given if isinstance(given, list) else [given]:
-                    if isinstance(layer, str):
-                        layer = QgsProcessingUtils.mapLayerFromString(layer, self._context)
-                    if isinstance(layer, QgsMapLayer):
+                for layer in map(self._layer, given if isinstance(given, list) else [given]):
+                    if layer is not None:
                         registry = QgsProviderRegistry.instance()
                         yield name, registry.decodeUri(layer.providerType(), layer.source())
+
+    def _layer(self, given: Any) -> QgsMapLayer | None:
+        if isinstance(given, str):
+            given = QgsProcessingUtils.mapLayerFromString(given, self._context)
+        return given if isinstance(given, QgsMapLayer) else None
 
     def _plain(self, value: Any) -> Any:
         if isinstance(value, QgsProcessingOutputLayerDefinition):

@@ -5,15 +5,17 @@ from __future__ import annotations
 import importlib
 import pkgutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .. import __version__
 from ..ui import ICON
 from .base import Algorithm
 from .engine import location
+from .models import shipped_models
 
 
 def algorithm_classes() -> Iterator[type[Algorithm]]:
@@ -45,14 +47,25 @@ class TerrakrigProvider(QgsProcessingProvider):
     def load(self) -> bool:
         location.add_setting(self.name(), self.icon())
         self.refreshAlgorithms()
+        QgsApplication.processingRegistry().providerAdded.connect(self._add_models)
         return True
 
     def unload(self) -> None:
         location.remove_setting()
+        with suppress(TypeError, RuntimeError):  # QGIS may be closing
+            QgsApplication.processingRegistry().providerAdded.disconnect(self._add_models)
 
     def loadAlgorithms(self) -> None:
         for algorithm in algorithm_classes():
             self.addAlgorithm(algorithm())
+        if QgsApplication.processingRegistry().providerById(self.id()) is self:
+            self._add_models(self.id())
+
+    def _add_models(self, provider: str) -> None:
+        if provider == self.id():
+            for model in shipped_models():
+                self.addAlgorithm(model)
+            self.algorithmsLoaded.emit()
 
     def supportsNonFileBasedOutput(self) -> bool:
         return True

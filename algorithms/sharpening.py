@@ -22,7 +22,6 @@ from .rasters import export_raster
 from .run import Run
 
 KERNEL_FIELDS = ("length_m", "sd_coarse", "sd_fine")  # as `fitfields` writes them
-INFERNO = "#000004 #210c4a #57106e #8a226a #bc3754 #e45a31 #f98e09 #f9cb35 #fcffa4"
 
 
 def field_parameters() -> Iterator[Any]:

@@ -10,7 +10,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
 )
 
-from ..ui.styles import Style
+from ..ui.styles import INFERNO, Style
 from . import declare, sharpening
 from .base import Algorithm
 from .rasters import export_raster
@@ -85,7 +85,7 @@ class TestDownscaling(Algorithm):
         layer = run.raster("INPUT")
         run.outputs.table("SCORES")
         for name, (label, _) in RASTERS.items():
-            style = Style(f"{layer.name()}: {label.lower()}", sharpening.INFERNO)
+            style = Style(f"{layer.name()}: {label.lower()}", INFERNO)
             run.outputs.file(name, Style(style.name) if name == "OUTPUT_SD" else style)
         run.outputs.file("REPORT")
         results = run.call(

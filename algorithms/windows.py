@@ -110,6 +110,7 @@ def export_fitted(
             f"Layer '{source.sourceName()}' lacks the field(s) {', '.join(missing)}. Choose the "
             "polygons that 'Fit covariance models' (terrakrig:fitcovariance) wrote."
         )
+    run.outputs.inherit("INPUT", "SURFACES")
     rows = list(features(run, source))
     values = [row.attributes() for row in rows]
     columns = {

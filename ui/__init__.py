@@ -1,4 +1,4 @@
-"""What the user sees besides the dialogs: styles, the set-up offer, the icon."""
+"""What the user sees besides the dialogs: styles, the menu, the first run and the inspector."""
 
 from pathlib import Path
 

@@ -32,10 +32,13 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from ..jobs import Legend
+from .bands import make_playable
+from .origin import PROPERTY
 
 # Perceptually uniform. They are spelt out because a user may have edited QGIS's library of ramps.
 VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725"
 MAGMA = "#000004 #1d1147 #51127c #832681 #b73779 #e75263 #fc8961 #fec488 #fcfdbf"
+INFERNO = "#000004 #210c4a #57106e #8a226a #bc3754 #e45a31 #f98e09 #f9cb35 #fcffa4"
 CIVIDIS = "#00224e #1a386f #434e6c #61656f #7d7c78 #9b9476 #bcae6c #dec958 #fee838"
 BLUE_RED = "#2166ac #67a9cf #d1e5f0 #f0f0f0 #fddbc7 #ef8a62 #b2182b"  # diverging
 DISTINCT = "#d9d9d9 #e69f00 #56b4e9 #009e73 #f0e442 #0072b2 #d55e00 #cc79a7 #000000"  # for classes
@@ -63,12 +66,17 @@ class Style:
     unit: str = ""
     field: str = ""
     outline: bool = False  # polygons are left open, with edges in the first colour
+    origin: str = ""  # of the run, for the inspector
+
+
+def colour_ramp(codes: str) -> QgsGradientColorRamp:
+    colours = [QColor(code) for code in codes.split()]
+    stops = [QgsGradientStop(k / (len(colours) - 1), colour) for k, colour in enumerate(colours)]
+    return QgsGradientColorRamp(colours[0], colours[-1], False, stops[1:-1])
 
 
 def apply_style(layer: QgsMapLayer, style: Style, legend: Legend) -> None:
-    colours = [QColor(code) for code in style.colours.split()]
-    stops = [QgsGradientStop(k / (len(colours) - 1), colour) for k, colour in enumerate(colours)]
-    ramp = QgsGradientColorRamp(colours[0], colours[-1], False, stops[1:-1])
+    colours, ramp = list(map(QColor, style.colours.split())), colour_ramp(style.colours)
     # Round the ends to what a legend can show.
     digits = 1 - math.floor(math.log10(legend["high"] - legend["low"]))
     low, high = round(legend["low"], digits), round(legend["high"], digits)
@@ -90,6 +98,7 @@ def apply_style(layer: QgsMapLayer, style: Style, legend: Legend) -> None:
     else:
         layer.setRenderer(_vector_renderer(layer, style, ramp, low, high, digits))
     layer.setCustomProperty(MARK, True)
+    layer.setCustomProperty(PROPERTY, style.origin)
 
 
 def _coloured(
@@ -127,6 +136,8 @@ def save_style(path: Path, style: Style, legend: Legend) -> None:
         layer = QgsRasterLayer(ONE_PIXEL.format(bands), style.name, "gdal", options)
     if layer.isValid():
         apply_style(layer, style, legend)
+        if not style.field:
+            make_playable(layer, str(path))
         layer.saveNamedStyle(str(path.with_suffix(".qml")))
 
 
@@ -149,6 +160,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
     def postProcessLayer(self, layer: QgsMapLayer, context: Any, feedback: Any) -> None:
         apply_style(layer, self._style, self._legend)
+        if isinstance(layer, QgsRasterLayer):
+            make_playable(layer, layer.source())
         layer.triggerRepaint()
         self.done = True
 

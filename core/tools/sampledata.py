@@ -8,15 +8,16 @@ from typing import Any
 
 from ...jobs import Legend
 from ..feedback import Feedback
+from .samples import farm, temperature, waterbalance
 from .samples import soundings as swaths
-from .samples import temperature
 
 
 def run(
     seed: int, folder: str, soundings: str, outputs: dict[str, str], feedback: Feedback
 ) -> dict[str, Any]:
     """The soundings go to `soundings` as GeoJSON, and the rest into `folder`."""
-    writers = [partial(swaths.write, soundings=Path(soundings)), partial(temperature.write)]
+    writers = [partial(swaths.write, soundings=Path(soundings))]
+    writers += [partial(family.write) for family in (temperature, farm, waterbalance)]
     legends: dict[str, Legend] = {}  # by file
     for k, write in enumerate(writers):
         feedback.stage(k / len(writers), (k + 1) / len(writers))

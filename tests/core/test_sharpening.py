@@ -95,7 +95,7 @@ def test_the_blur_and_the_noise_are_judged_from_the_image(sharpen, pixels):
     truth, guide, rng = scene(1)
     result = sharpen(dense.sensed(truth, pixels * STEP / 2.3548, STEP, 0.05, rng), guide)
     assert result["FWHM"] == pytest.approx(70 * pixels, rel=0.2)
-    assert 0.9 < covered(result, truth) and result["NOISE"] < 0.1
+    assert covered(result, truth) > 0.9 and result["NOISE"] < 0.1
 
 
 def test_where_the_guide_stops_the_result_goes_on_with_a_wider_spread(sharpen):
@@ -128,7 +128,7 @@ def test_a_hole_is_filled_with_a_growing_spread_and_a_border_is_not(sharpen):
     assert np.array_equal(np.isnan(filled["mean"]), border)
     assert np.array_equal(np.isnan(kept["mean"]), border | hole)
     assert filled["sd"][38, 52] > 1.3 * filled["sd"][18, 52] > 1.7 * filled["sd"][84, 90]
-    assert 0.88 < covered(filled, truth, hole) and rms(filled["sd"][hole]) < 1.3 * truth.std()
+    assert covered(filled, truth, hole) > 0.88 and rms(filled["sd"][hole]) < 1.3 * truth.std()
     assert abs(np.diff(filled["mean"][21:56, 35:70], 2)).max() < 0.1 * truth.std()
 
 

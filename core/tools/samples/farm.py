@@ -89,7 +89,6 @@ def _lay_out(rng: np.random.Generator) -> Ints:
 
 
 def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
-    """The legends' keys are the files' names in capitals, without `.tif`."""
     farm, legends = Farm(np.random.default_rng([seed, 5])), {}
 
     def save(name: str, grid: Grid, bands: list[Band], images: Sequence[Floats]) -> None:
@@ -98,7 +97,7 @@ def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
             for band, image in enumerate(images):
                 # Steps finer than any sensor's would only make the files larger.
                 writer.write(band, grid.whole, np.round(image * 4096) / 4096)
-        legends[f"FARM_{name.upper()}"] = legend_of(images[0])
+        legends[f"farm_{name}.tif"] = legend_of(images[0])
 
     def kelvin(days: Sequence[float] | Floats) -> list[Band]:
         return [Band("temperature", "K", float(day)) for day in days]

@@ -55,6 +55,12 @@ def write(folder: Path, soundings: Path, seed: int, feedback: Feedback) -> dict[
         feedback.progress((day + 1) / DAYS)
     soundings.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
+    table = ["longitude,latitude,time,xco2,xco2_uncertainty"]
+    for feature in features:
+        (x, y), own = feature["geometry"]["coordinates"], feature["properties"]
+        table.append(f"{x},{y},{own['time']},{own['value']},{own['error']}")
+    (folder / "soundings.csv").write_text("\n".join(table) + "\n")
+
     size = (GRID.pixel_x, GRID.pixel_y)
     cells = cell_supports(locate, *GRID.centres(tile), size, CellRule(None, False, 3))
     weighted = field(cells.points[:, :3], days) * cells.weights

@@ -40,4 +40,4 @@ def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
         writer.write(0, GRID.whole, labels + 1.0)
     feedback.info(f"Simulated {HOURS} hourly temperature images in {len(REGIMES)} regimes.")
     names = {k: f"{k} ({name})" for k, name in enumerate(REGIMES, start=1)}
-    return {"lst_cube.tif": legend_of(cube[0]), "lst_regimes.tif": class_legend(names)}
+    return {"lst_cube.tif": legend_of(cube[::5]), "lst_regimes.tif": class_legend(names)}

@@ -1,0 +1,33 @@
+"""The shipped chains. scripts/write_models.py writes their files, whose names are their ids."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsProcessingModelAlgorithm
+
+
+class ShippedModel(QgsProcessingModelAlgorithm):
+    """A stock model's id is its title. This one's is a word, as those of the algorithms are."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self.path = path
+        self.fromFile(str(path))
+
+    def name(self) -> str:
+        return self.path.stem
+
+    def groupId(self) -> str:
+        return "models"
+
+    def shortHelpString(self) -> str:
+        return str(self.helpContent()["ALG_DESC"])
+
+    def createInstance(self) -> ShippedModel:
+        return ShippedModel(self.path)
+
+
+def shipped_models() -> list[ShippedModel]:
+    """A model takes its outputs from its steps, so the provider must be registered first."""
+    return list(map(ShippedModel, sorted(Path(__file__).parent.glob("*.model3"))))

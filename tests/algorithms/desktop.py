@@ -1,0 +1,232 @@
+"""Runs inside the QGIS desktop, in an empty profile, as a new user would. It leaves pictures."""
+
+import json
+import os
+import sys
+import time
+import traceback
+from pathlib import Path
+
+from qgis import utils
+from qgis.core import (
+    Qgis,
+    QgsApplication,
+    QgsCoordinateTransform,
+    QgsProcessingModelAlgorithm,
+    QgsProject,
+)
+from qgis.gui import QgsDockWidget
+from qgis.PyQt.QtCore import QEvent, QEventLoop, Qt, QTimer
+from qgis.PyQt.QtTest import QTest
+from qgis.PyQt.QtWidgets import QAction, QDockWidget, QMenu, QProgressBar, QPushButton
+
+FOLDER = Path(os.environ["TERRAKRIG_DESKTOP"])
+iface, project, seen = utils.iface, QgsProject.instance(), {"errors": []}
+window, canvas, bar = iface.mainWindow(), iface.mapCanvas(), iface.messageBar()
+
+
+def wait(condition=lambda: True, seconds=60):
+    deadline = time.monotonic() + seconds
+    while True:
+        loop = QEventLoop()
+        QTimer.singleShot(60, loop.quit)
+        loop.exec()
+        QgsApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+        if condition():
+            return
+        assert time.monotonic() < deadline, f"Waited in vain. The message bar says: {message()}"
+
+
+def message():
+    return bar.currentItem().text() if bar.currentItem() else ""
+
+
+def press(label):
+    next(b for b in bar.currentItem().findChildren(QPushButton) if b.text() == label).click()
+
+
+def menus():
+    return [
+        action.menu() for action in iface.pluginMenu().actions() if action.text() == "Terrakrig"
+    ]
+
+
+def choose(label):
+    next(action for action in menus()[0].findChildren(QAction) if action.text() == label).trigger()
+
+
+def picture(name, widget=window):
+    wait(lambda: not canvas.isDrawing())
+    widget.grab().save(str(FOLDER / f"{name}.png"))
+
+
+def algorithms():
+    provider = QgsApplication.processingRegistry().providerById("terrakrig")
+    return provider.algorithms() if provider else []
+
+
+def install():
+    import pyplugin_installer
+
+    pyplugin_installer.instance().installFromZipFile(str(next(FOLDER.glob("*.zip"))))
+    seen["plugin"] = sys.modules["terrakrig"].__file__
+    seen["offers"] = [item.text() for item in bar.items()]
+    bar.clearWidgets()
+
+
+def first_run():
+    """A set-up that is cancelled half way must repair itself."""
+    engine = Path(QgsApplication.qgisSettingsDirPath(), "terrakrig", "engine")
+    if not (engine / "installed.json").exists():
+        choose("Try it on sample data")
+        wait(lambda: any(engine.glob("lib/*/site-packages/numpy")), 600)
+        seen["progress"] = bar.currentItem().findChild(QProgressBar).value()
+        picture("setting-up")
+        press("Cancel")
+        wait(lambda: "cancelled" in message())
+        seen["ready after cancel"] = (engine / "installed.json").exists()
+        press("Try it on sample data")
+    else:
+        choose("Try it on sample data")
+    wait(lambda: "go on working" not in message(), 1200)
+    assert project.fileName(), message()
+    seen["sample"] = str(Path(project.fileName()).with_name("sample"))
+    seen["styles"] = {own.name(): own.renderer().type() for own in project.mapLayers().values()}
+    seen["bookmarks"] = [mark.name() for mark in project.bookmarkManager().bookmarks()]
+    picture("first-run")
+    bar.clearWidgets()
+
+
+def inspect():
+    choose("Inspector")
+    dock, seen["clicks"] = window.findChild(QgsDockWidget, "TerrakrigInspector"), {}
+    for name, file in (
+        ("CO2 estimate", "kriging"),
+        ("Persistence", "covariance"),
+        ("Temperature at 30 m", "downscaling"),
+        ("Daily ET", "evapotranspiration"),
+    ):
+        (layer,) = project.mapLayersByName(name)
+        iface.setActiveLayer(layer)
+        project.setCrs(layer.crs())
+        for group in project.layerTreeRoot().findGroups():
+            group.setExpanded(bool(group.findLayer(layer)))
+        wait()
+        place = QgsCoordinateTransform(layer.crs(), project.crs(), project)
+        canvas.setExtent(place.transformBoundingBox(layer.extent()).scaled(1.04))
+        canvas.refresh()
+        QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton)
+        wait(lambda: dock.reading is None)
+        rows = dock.table.topLevelItemCount()
+        seen["clicks"][name] = [dock.title.text(), type(dock.chart.data).__name__, rows]
+        if file == "kriging":
+            dock.slider.setValue(4)
+            both = (layer, *project.mapLayersByName("CO2 standard deviation"))
+            seen["stepped"] = [dock.time.text(), *(own.renderer().usesBands() for own in both)]
+        picture(file)
+
+
+def dialogs():
+    import processing
+
+    seen["dialogs"] = []
+    for algorithm in algorithms():
+        dialog = processing.createAlgorithmDialog(algorithm.id())
+        dialog.resize(960, 800)
+        dialog.show()
+        picture(f"dialog-{algorithm.name()}", dialog)
+        seen["dialogs"].append(dialog.windowTitle())
+        dialog.close()
+
+
+def modeler():
+    from processing.modeler.ModelerDialog import ModelerDialog
+
+    seen["modeler"] = {}
+    for algorithm in algorithms():
+        if isinstance(algorithm, QgsProcessingModelAlgorithm):
+            choose(algorithm.displayName())
+            dialog = ModelerDialog.dlgs[-1]
+            dialog.resize(1500, 900)
+            for dock in dialog.findChildren(QDockWidget):
+                dock.hide()
+            wait()
+            dialog.findChild(QAction, "mActionZoomToItems").trigger()
+            picture(f"model-{algorithm.name()}", dialog)
+            seen["modeler"][algorithm.name()] = len(dialog.model().childAlgorithms())
+            dialog.close()
+
+
+def run_model():
+    """From its dialog with temporary outputs, and then as a batch of two."""
+    import processing
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+
+    inputs = {"THERMAL": f"{seen['sample']}/farm_thermal.tif"}
+    inputs["IMAGERY"] = [f"{seen['sample']}/farm_imagery.tif"]
+    before = set(project.mapLayers())
+    dialog = processing.createAlgorithmDialog("terrakrig:imagerytotemperature", inputs)
+    dialog.show()
+    dialog.runButton().click()
+    wait(dialog.wasExecuted, 300)
+    added = (project.mapLayer(key) for key in set(project.mapLayers()) - before)
+    seen["model layers"] = {layer.name(): layer.renderer().type() for layer in added}
+    dialog.close()
+    model = QgsApplication.processingRegistry().createAlgorithmById(
+        "terrakrig:imagerytotemperature"
+    )
+    batch = BatchAlgorithmDialog(model, parent=window)
+    batch.show()
+    panel = batch.mainWidget()
+    panel.addRow()
+    for row, wrappers in enumerate(panel.wrappers):
+        for wrapper in wrappers:
+            name = wrapper.parameterDefinition().name()
+            if name in inputs:
+                wrapper.setParameterValue(inputs[name], batch.processingContext())
+        cell = panel.tblParameters.cellWidget(
+            row + 1, panel.parameter_to_column["sharpen:Temperature"]
+        )
+        cell.setValue(str(FOLDER / f"batch{row}.tif"))
+    batch.runAlgorithm()
+    batch.close()
+
+
+def reload():
+    utils.unloadPlugin("terrakrig")
+    wait()
+    docks = window.findChildren(QgsDockWidget, "TerrakrigInspector")
+    own = [menu for menu in window.findChildren(QMenu) if menu.title() == "Terrakrig"]
+    seen["left after unloading"] = len(docks) + len(own) + len(algorithms())
+    start = time.perf_counter()
+    seen["reloaded"] = utils.loadPlugin("terrakrig") and utils.startPlugin("terrakrig")
+    seen["load seconds"] = time.perf_counter() - start
+    seen["after reloading"] = [len(menus()), len(algorithms())]
+    choose("Inspector")
+    picture("reloaded")
+
+
+def note_error(text, tag, level):
+    if level == Qgis.MessageLevel.Critical or tag == "Python error":
+        seen["errors"].append(text)
+
+
+def main():
+    sys.excepthook = lambda *fault: seen["errors"].append(
+        "".join(traceback.format_exception(*fault))
+    )
+    QgsApplication.messageLog().messageReceived.connect(note_error)
+    window.resize(1400, 860)
+    for dock in window.findChildren(QDockWidget):
+        dock.setVisible(dock.objectName() == "Layers")
+    for step in (install, first_run, inspect, dialogs, modeler, run_model, reload):
+        try:
+            step()
+        except Exception:
+            seen["errors"].append(traceback.format_exc())
+    (FOLDER / "seen.json").write_text(json.dumps(seen, indent=1))
+    project.setDirty(False)
+    iface.actionExit().trigger()
+
+
+QTimer.singleShot(0, main)

@@ -1,0 +1,102 @@
+"""The zip in an empty profile of the real QGIS desktop. desktop.py does the clicking."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from chains import model_runs, output_endings
+from harness import ROOT, read_cube
+from qgis.core import QgsApplication
+
+OFFLINE = """[core]
+NewsFeed\\httpsfeedqgisorg\\disabled=true
+[qgis]
+checkVersion=false
+[PythonPlugins]
+processing=true
+"""
+OF_THE_CHECKOUT = ("QGIS_PLUGINPATH", "QGIS_CUSTOM_CONFIG_PATH", "TERRAKRIG_PYTHON", "PYTHONPATH")
+
+
+def environment(**more):
+    return {**{k: v for k, v in os.environ.items() if k not in OF_THE_CHECKOUT}, **more}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """TERRAKRIG_DESKTOP names one to keep, for its pictures."""
+    return Path(os.environ.get("TERRAKRIG_DESKTOP") or tmp_path_factory.mktemp("desktop é"))
+
+
+@pytest.fixture(scope="module")
+def seen(folder):
+    subprocess.run([ROOT / "scripts" / "package", folder], check=True)
+    settings = folder / "profiles" / "default" / "QGIS" / "QGIS3.ini"
+    settings.parent.mkdir(parents=True, exist_ok=True)
+    settings.write_text(OFFLINE)
+    line = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24", "qgis", "--nologo"]
+    line += ["--noversioncheck", "--profiles-path", folder]
+    line += ["--code", Path(__file__).with_name("desktop.py")]
+    own = environment(QT_QPA_PLATFORM="xcb", TERRAKRIG_DESKTOP=str(folder))
+    done = subprocess.run(line, env=own, cwd=folder, capture_output=True, text=True, timeout=1400)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return json.loads((folder / "seen.json").read_text())
+
+
+def test_nothing_goes_wrong(seen, folder):
+    assert not seen["errors"], "\n".join(seen["errors"])
+    assert Path(seen["plugin"]).is_relative_to(folder)
+
+
+def test_one_entry_sets_up_the_engine_after_a_cancel_and_opens_a_styled_project(seen):
+    assert any("not set up" in text for text in seen["offers"])
+    assert seen["progress"] > 0 and not seen["ready after cancel"]
+    assert len(seen["bookmarks"]) == 4 and len(seen["styles"]) > 15
+    assert not {"singlebandgray", "multibandcolor"} & set(seen["styles"].values())
+
+
+def test_the_inspector_answers_clicks_and_steps_through_a_cube(seen):
+    assert all(name == title and rows for name, (title, _, rows) in seen["clicks"].items())
+    charts = [chart for _, chart, _ in seen["clicks"].values()]
+    assert charts == ["Series", "Surfaces", "NoneType", "Members"]
+    assert seen["stepped"] == ["On the map: 2024-06-04 12:00 UTC", [4], [4]]
+
+
+def test_every_dialog_and_every_model_opens(seen):
+    count = len(QgsApplication.processingRegistry().providerById("terrakrig").algorithms())
+    assert len(set(seen["dialogs"])) == count
+    assert seen["modeler"].keys() == model_runs("").keys() and min(seen["modeler"].values()) > 1
+
+
+def test_a_model_runs_from_its_dialog_and_as_a_batch(seen, folder):
+    assert len(seen["model layers"]) == 3
+    assert list(seen["model layers"].values()).count("singlebandpseudocolor") == 2
+    first, second = (read_cube(folder / f"batch{row}.tif") for row in (0, 1))
+    assert np.isfinite(first).all() and np.array_equal(first, second)
+
+
+def test_it_unloads_without_a_trace_and_loads_again(seen):
+    assert seen["left after unloading"] == 0 and seen["reloaded"]
+    assert seen["after reloading"] == [1, len(seen["dialogs"])]
+    print(f"Loading the plugin took {seen['load seconds']:.2f} s")
+
+
+@pytest.mark.parametrize("name", model_runs(""))
+def test_the_installed_plugin_runs_each_model_under_qgis_process(seen, folder, tmp_path, name):
+    model = QgsApplication.processingRegistry().algorithmById(f"terrakrig:{name}")
+    endings = output_endings(model).items()
+    files = {key: tmp_path / f"{k}.{ending}" for k, (key, ending) in enumerate(endings)}
+    line = [os.environ["QGIS_PROCESS"], "run", model.id(), "--"]
+    line += [
+        f"{key}={value}" for key, value in {**model_runs(seen["sample"])[name], **files}.items()
+    ]
+    own = environment(QGIS_CUSTOM_CONFIG_PATH=str(folder))
+    done = subprocess.run(line, env=own, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "Compiling" not in done.stdout and all(file.exists() for file in files.values())
+    assert all(
+        file.with_suffix(".qml").exists() for file in files.values() if file.suffix == ".tif"
+    )

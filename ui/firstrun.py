@@ -1,0 +1,98 @@
+"""From a new install to a first result: the engine, the sample data, and a styled project."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from qgis.core import Qgis, QgsProject
+
+from .background import TITLE, Background, Step
+from .project import fill_project
+
+SETUP = Step("Setting up the engine", "setupengine", {})
+TRY, SET_UP = "Try it on sample data", "Set up the engine"
+
+
+def sample_steps(folder: Path) -> list[Step]:
+    """One result from each family."""
+
+    def step(text: str, algorithm: str, files: dict[str, str], **more: Any) -> Step:
+        return Step(text, algorithm, {**{k: str(folder / f) for k, f in files.items()}, **more})
+
+    soundings = {"FIELD": "value", "TIME_FIELD": "time", "ERROR_FIELD": "error", "UNIT": "ppm"}
+    maps = {"INPUT": "sample/soundings.gpkg", "OUTPUT": "co2.tif", "OUTPUT_SD": "co2_sd.tif"}
+    fits = {"INPUT": "windows.nc", "OUTPUT": "fits.gpkg", "OUTPUT_RASTER": "fits.tif"}
+    ranks = {"INPUT": "fits.gpkg", "OUTPUT": "persistence.gpkg", "OUTPUT_RASTER": "persistence.tif"}
+    imagery = [str(folder / "sample/farm_imagery.tif")]
+    fields = {"OUTPUT": "fields.tif", "OUTPUT_POLYGONS": "fields.gpkg"}
+    sharp = {"INPUT": "sample/farm_thermal.tif", "FIELD_LABELS": "fields.tif"}
+    sharp.update(OUTPUT="sharp.tif", OUTPUT_SD="sharp_sd.tif")
+    water = {
+        name: f"sample/et_{name.lower()}.tif" for name in ("LST", "ALBEDO", "LAI", "LAND_COVER")
+    }
+    water.update(COARSE_ET="sample/et_coarse.tif", LST_SD_RASTER="sample/et_lst_sd.tif")
+    water.update(ZONES="sample/et_fields.geojson", OUTPUT_ZONES="water_use.gpkg")
+    water.update(OUTPUT="et_quantiles.tif", OUTPUT_ET="et.tif", OUTPUT_ENSEMBLE="et_members.tif")
+    known = {"AIR_TEMPERATURE": 301, "WIND": 3.5, "ELEVATION": 850, "ALBEDO_SD": 0, "LAI_SD": 0}
+    cube = {"INPUT": "sample/lst_cube.tif", "OUTPUT": "windows.nc"}
+    return [
+        step("Making the sample data", "sampledata", {"OUTPUT": "sample"}),
+        step("Kriging the soundings", "blockkriging", maps, PIXEL_SIZE=0.5, **soundings),
+        step("Measuring the covariance", "windowcovariance", cube),
+        step("Fitting the covariance", "fitcovariance", fits),
+        step("Ranking its persistence", "persistence", ranks),
+        step("Finding the fields", "segmentfields", fields, INPUT=imagery, METHOD=1),
+        step("Sharpening the temperature", "downscale", sharp, GUIDES=imagery),
+        step("Estimating the water use", "etuncertainty", water, **known),
+    ]
+
+
+class FirstRun:
+    def __init__(self, iface: Any, home: Path) -> None:
+        self._iface, self._home, self._work = iface, home, Background(iface.messageBar())
+
+    def offer(self, text: str, level: Any = Qgis.MessageLevel.Info) -> None:
+        self._work.show(text, level, {TRY: self.try_sample, SET_UP: self.set_up})
+
+    def set_up(self) -> None:
+        if not self._work.is_busy:
+            self._work.start([SETUP], partial(self._finished, None))
+
+    def try_sample(self) -> None:
+        """Into a new folder each time, so that nothing that the user changed is lost."""
+        if not self._work.is_busy:
+            folders = (self._home / f"sample {number}" for number in count(1))
+            folder = next(folder for folder in folders if not (folder / "sample.qgz").exists())
+            self._work.start([SETUP, *sample_steps(folder)], partial(self._finished, folder))
+
+    def withdraw(self) -> None:
+        self._work.withdraw()
+
+    def _finished(self, folder: Path | None, error: str | None) -> None:
+        if error:
+            self.offer(error, Qgis.MessageLevel.Warning)
+        elif error is not None:
+            self.offer("That was cancelled.")
+        elif folder is None:
+            self._iface.messageBar().pushSuccess(TITLE, "The engine is ready. See the toolbox.")
+        else:
+            project = QgsProject()
+            fill_project(project, folder)
+            project.write(str(folder / "sample.qgz"))
+            project.clear()
+            self._open(folder / "sample.qgz")
+
+    def _open(self, path: Path) -> None:
+        if self._iface.newProject(True):  # which offers to save the user's own, and may be refused
+            self._iface.addProject(str(path))
+            text = (
+                "Each group of layers has a place of its own: right-click one, and zoom to it. "
+                f"Click the map with Plugins > Terrakrig > Inspector. Files: {path.parent}"
+            )
+            self._work.show(text, Qgis.MessageLevel.Success, {})
+        else:
+            buttons: dict[str, Any] = {"Open it": partial(self._open, path)}
+            self._work.show("The sample project is ready.", Qgis.MessageLevel.Success, buttons)

@@ -1,0 +1,1 @@
+"""The dock that shows what is behind a pixel or a window."""
