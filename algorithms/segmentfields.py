@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import colorsys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from qgis.core import (
 )
 
 from ..errors import UserError
-from ..ui.styles import DISTINCT, Style
+from ..ui.styles import Style
 from . import declare, tables, weights
 from .base import Algorithm
 from .engine import location
@@ -68,7 +69,7 @@ class SegmentFields(Algorithm):
         )
         yield declare.choice(
             "DOWNLOAD",
-            "Or download a model, once",
+            "Or a published model (downloaded on first use)",
             "Without a checkpoint, these weights are fetched from their publisher, tested, and "
             "kept in your QGIS profile. MobileSAM suits a computer without a graphics card.",
             ["None", *(published.title for published in weights.PUBLISHED)],
@@ -104,6 +105,12 @@ class SegmentFields(Algorithm):
             most=10,
         )
         yield declare.number(
+            "MAX_PIXELS",
+            "Largest field (pixels)",
+            "Larger regions, such as a desert or a lake, are no field. By default any size counts.",
+            whole=True,
+        )
+        yield declare.number(
             "PIXEL_SIZE",
             "Pixel size (CRS units of the first raster)",
             "The imagery is resampled to this, and the labels have it. By default it is that of "
@@ -114,7 +121,10 @@ class SegmentFields(Algorithm):
         layers = run.read("LayerList", "INPUT")
         if not layers:
             raise UserError(f"{run.label('INPUT')} holds no raster. Choose at least one.")
-        run.outputs.file("OUTPUT", Style("Field labels", DISTINCT))
+        run.outputs.file("OUTPUT", Style("Field labels", _label_colours()))
+        least, most = run.read("Int", "MIN_PIXELS"), run.positive("MAX_PIXELS")
+        if most is not None and most < least:
+            raise UserError(f"{run.label('MAX_PIXELS')} is under the smallest. Raise or unset it.")
         if wants_polygons := run.is_set("OUTPUT_POLYGONS"):
             style = Style("Fields", OUTLINE, field="field", outline=True)
             run.outputs.table("OUTPUT_POLYGONS", style)
@@ -131,7 +141,8 @@ class SegmentFields(Algorithm):
             rasters=rasters,
             average=run.read("Boolean", "AVERAGE"),
             checkpoint=checkpoint,
-            min_pixels=run.read("Int", "MIN_PIXELS"),
+            min_pixels=least,
+            max_pixels=most,
             edge_strength=run.read("Double", "EDGE_STRENGTH"),
             extent=extent,
             pixel_size=run.positive("PIXEL_SIZE"),
@@ -140,6 +151,12 @@ class SegmentFields(Algorithm):
         )
         tables.fill_sink(run, "OUTPUT_POLYGONS", layers[results.pop("finest")].crs())
         return results
+
+
+def _label_colours() -> str:
+    """Grey for no field, then hues that leap round the wheel, so that neighbours differ."""
+    hues = [colorsys.hsv_to_rgb(k * 0.382 % 1, 0.75, 0.95 - k % 3 / 6) for k in range(250)]
+    return " ".join(["#d9d9d9", *("#" + bytes(round(255 * c) for c in rgb).hex() for rgb in hues)])
 
 
 def _checkpoint(run: Run) -> Path:

@@ -30,7 +30,7 @@ class SetupEngine(Algorithm):
         yield declare.switch(
             "WITH_SAM",
             "Add Segment Anything (several GB)",
-            "Also installs torch, torchvision and segment-anything. Kriging does not need them.",
+            "Also installs torch, segment-anything and MobileSAM's code, for 'Segment fields'.",
         )
         yield declare.switch(
             "WITH_CLUSTER",

@@ -29,9 +29,10 @@ def main(weights, folder):
     model.eval()
     answers = []
     hook = model.mask_decoder.register_forward_hook(lambda _, __, answer: answers.append(answer))
-    start = time.perf_counter()
+    start, busy = time.perf_counter(), time.process_time()
     default = SamAutomaticMaskGenerator(model).generate(picture)
     seconds = time.perf_counter() - start
+    print(f"Stock generator: {time.process_time() - busy:.0f} processor seconds", flush=True)
     hook.remove()
     stored = iter(answers)
     model.mask_decoder.forward = lambda **_: next(stored)

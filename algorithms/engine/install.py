@@ -83,8 +83,9 @@ def _run(command: list[str | Path], feedback: QgsProcessingFeedback) -> None:
     if failed:
         raise UserError(
             "The engine could not be installed. Check the network, the proxy settings and that "
-            "1 GB of disk is free, and run 'Set up the engine' again. On a machine without a "
-            "network, name a Python that has the packages in TERRAKRIG_PYTHON. Pip said:\n"
+            "1 GB of disk is free (10 GB with Segment Anything), and run 'Set up the engine' "
+            "again. On a machine without a network, "
+            "name a Python that has the packages in TERRAKRIG_PYTHON. Pip said:\n"
             + "\n".join(list(child.complaints)[-6:])
         )
 

@@ -24,7 +24,7 @@ def window(tile: Tile) -> tuple[slice, slice]:
 def segment_scene(
     shape: tuple[int, int],
     segment: Callable[[Tile], Ints],
-    least_pixels: int,
+    allowed: tuple[float, float],
     executor: Executor,
     progress: Callable[[float], None],
     side: int = SIDE,
@@ -32,6 +32,7 @@ def segment_scene(
     """Labels from 1 for the largest field, and each field's pixels. A field is in one piece.
 
     `segment` gives the regions of a tile: 0 for no field, and -1 for a gap, which stays -1.
+    `allowed` holds the least and the most pixels of a field.
     """
     rows, columns = (_cuts(length, side) for length in shape)
     cores = [
@@ -61,7 +62,7 @@ def segment_scene(
         progress((k + 1) / len(cores))
     pairs = [(labels[cut - 1], labels[cut], same) for cut, same in across.items()]
     pairs += [(labels[:, cut - 1], labels[:, cut], same) for cut, same in along.items()]
-    numbers, pixels = _numbered(_joined(pairs, count + 1), np.concatenate(sizes), least_pixels)
+    numbers, pixels = _numbered(_joined(pairs, count + 1), np.concatenate(sizes), *allowed)
     numbers = np.append(numbers, -1)  # which is where a gap's -1 points
     for core in cores:
         labels[window(core)] = numbers[labels[window(core)]]
@@ -88,10 +89,11 @@ def _joined(pairs: list[tuple[Ints, Ints, Bools]], count: int) -> Ints:
     return connected_components(votes.tocsr() > 0, directed=False)[1]
 
 
-def _numbered(fields: Ints, sizes: Ints, least_pixels: int) -> tuple[Ints, Ints]:
+def _numbered(fields: Ints, sizes: Ints, least: float, most: float) -> tuple[Ints, Ints]:
     """The final label of each piece, and the pixels of each label from 1 on."""
     pixels = np.bincount(fields, sizes).astype(np.int64)
-    order = np.argsort(-pixels, kind="stable")[: np.count_nonzero(pixels >= max(least_pixels, 1))]
+    kept = np.flatnonzero((pixels >= max(least, 1)) & (pixels <= most))
+    order = kept[np.argsort(-pixels[kept], kind="stable")]
     numbers = np.zeros(len(pixels), np.int32)
     numbers[order] = np.arange(1, len(order) + 1)
     return numbers[fields], pixels[order]

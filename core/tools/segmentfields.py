@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -41,6 +42,7 @@ def run(
     average: bool,
     checkpoint: str | None,
     min_pixels: int,
+    max_pixels: float | None,
     edge_strength: float,
     extent: list[float] | None,
     pixel_size: float | None,
@@ -50,7 +52,12 @@ def run(
 ) -> dict[str, Any]:
     """With a `checkpoint` by Segment Anything, and otherwise by the watershed."""
     record = {"algorithm": "segmentfields", "layers": [raster["layer"] for raster in rasters]}
-    settings = {"average": average, "min_pixels": min_pixels, "edge_strength": edge_strength}
+    settings: dict[str, Any] = {
+        "average": average,
+        "min_pixels": min_pixels,
+        "edge_strength": edge_strength,
+    }
+    settings["max_pixels"], sizes = max_pixels, (min_pixels, max_pixels or math.inf)
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GDAL_CACHEMAX=256))
         sources = [stack.enter_context(open_source(raster)) for raster in rasters]
@@ -65,7 +72,7 @@ def run(
         feedback.stage(0.9 if network else 0.05, 0.95 if network else 0.8)
         segment = _segmenter(imagery, sample, votes, edge_strength)
         with thread_pool(min(core_count(), MOST_THREADS)) as executor:
-            labels, pixels = segment_scene(shape, segment, min_pixels, executor, feedback.progress)
+            labels, pixels = segment_scene(shape, segment, sizes, executor, feedback.progress)
     if len(pixels) > MOST_FIELDS:
         raise UserError(
             f"{len(pixels):,} fields are more than a raster can number. Raise MIN_PIXELS, or give "
@@ -79,7 +86,7 @@ def run(
     legend = _legend(len(pixels))
     return {
         "FIELD_COUNT": len(pixels),
-        "FIELD_SHARE": _report(labels, pixels, min_pixels, feedback),
+        "FIELD_SHARE": _report(labels, pixels, feedback),
         "finest": sources.index(finest_of(sources)),  # whose CRS the outputs have
         "legends": {"OUTPUT": legend, "OUTPUT_POLYGONS": {"low": 0, "high": 1}},
     }
@@ -160,7 +167,7 @@ def _legend(count: int) -> Legend:
     return class_legend({0: "No field", **{k: f"Field {k}" for k in range(1, count + 1)}})
 
 
-def _report(labels: Ints, pixels: Ints, min_pixels: int, feedback: Feedback) -> float:
+def _report(labels: Ints, pixels: Ints, feedback: Feedback) -> float:
     """Returns the share of the imagery that is in a field."""
     share = float(pixels.sum() / sum(np.count_nonzero(row >= 0) for row in labels))
     if len(pixels):
@@ -170,7 +177,7 @@ def _report(labels: Ints, pixels: Ints, min_pixels: int, feedback: Feedback) -> 
         )
     else:
         feedback.warn(
-            f"No field of at least {min_pixels:,} pixels was found. Lower MIN_PIXELS, or choose "
+            "No field of the sizes asked for was found. Change MIN_PIXELS or MAX_PIXELS, or choose "
             "imagery in which the fields can be seen."
         )
     return share

@@ -43,10 +43,16 @@ def test_merging_in_rounds_equals_merging_one_pair_at_a_time(seed, threshold):
 def test_stitching_gives_the_untiled_fields_largest_first(executor, seed, side, least):
     regions = np.random.default_rng(seed).choice([-1, 0, 1, 1, 1, 2, 2], (31, 26))
     labels, pixels = segment_scene(
-        regions.shape, lambda tile: regions[window(tile)], least, executor, lambda _: None, side
+        regions.shape,
+        lambda tile: regions[window(tile)],
+        (least, 90),
+        executor,
+        lambda _: None,
+        side,
     )
     whole = label(regions.clip(0), connectivity=1)
-    whole[np.bincount(whole.ravel())[whole] < least] = 0
+    sizes = np.bincount(whole.ravel())[whole]
+    whole[(sizes < least) | (sizes > 90)] = 0
     assert same_partition(labels.clip(0), whole) and np.array_equal(labels < 0, regions < 0)
     assert np.array_equal(pixels, np.bincount(labels[labels > 0])[1:])
     assert (np.diff(pixels) <= 0).all()
@@ -63,7 +69,7 @@ def test_tile_edges_do_not_show_in_real_fields(data, executor):
         return from_image(palette.apply(bands[(slice(None), *window(tile))]), 1.0)
 
     whole, tiled = (
-        segment_scene(bands.shape[1:], segment, 20, executor, lambda _: None, side)[0]
+        segment_scene(bands.shape[1:], segment, (20, np.inf), executor, lambda _: None, side)[0]
         for side in (1000, 120)
     )
     assert matched(whole, tiled, overlap=0.9) > 0.97
