@@ -40,7 +40,7 @@ class TestDownscaling(Algorithm):
 
     def declare(self) -> Iterable[Any]:
         yield declare.raster("INPUT", "Fine raster, taken as the truth", "Gaps are left out.")
-        band = QgsProcessingParameterBand("BAND", "Band", 1, "INPUT")
+        band = QgsProcessingParameterBand("BAND", "Band", 1, "INPUT", optional=True)
         yield declare.described(band, "The band that is the truth.")
         yield from sharpening.model_parameters()
         yield sharpening.extent_parameter("By default the input, or its middle 700 x 700 pixels.")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
@@ -22,6 +22,7 @@ SOFTNESS, SOFTENING = 0.8, 0.45
 # Lengths are in the sensor's scale.
 GRAIN, ROUGH, UNAIDED, SLOPE, SMOOTH, WITHIN, BROAD = 0.21, 0.5, 1.5, 1.7, 2.2, 2.5, 6.0
 FAR = 2.0  # from any field
+DOUBT = 0.4  # the weight of lost detail's square in the variance, and of its local mean
 NEGLIGIBLE = 1e-4  # of a patch's variance
 Terms = dict[str, list[Layer]]
 
@@ -64,7 +65,13 @@ class Combined:
         halves = zip(np.split(self.slopes, 2), np.split(trends, 2))
         detail, background = (np.tensordot(slopes, images, 1) for slopes, images in halves)
         noise, jitter = self.weights["Noise"], self.weights["Gridding noise"] / self.spread
-        return Prior(self.level + background, detail, layers, noise, True, jitter)
+        least = None
+        if len(self.slopes) and self.softening:
+            # The readings hardly tell whether the detail that softening took away is real.
+            lost = replace(self, softening=0.0).guided(piece.guides) - self.guided(piece.guides)
+            squares = np.nan_to_num(lost) ** 2
+            least = DOUBT * (squares + ndimage.gaussian_filter(squares, 1.5))
+        return Prior(self.level + background, detail, layers, noise, True, jitter, least)
 
     def guided(self, guides: Floats) -> Floats:
         """The regression on the guides, pixel by pixel, with NaN where one is missing."""

@@ -15,7 +15,7 @@ from .likelihood import projector_of
 
 FEWEST_FINE, FEWEST_COARSE = 20, 6  # pixels of a field on one date
 SIDE, MOST_SQUARES = 13, 3  # of the squares of pixels whose likelihoods are multiplied
-SHORTEST, NUGGETS = 0.3, (1e-4, 30.0)  # pixels; and shares of the variance
+SHORTEST, NUGGETS = 0.3, (1e-7, 2.0)  # pixels; and shares of the sample variance
 
 
 class Kernel(NamedTuple):
@@ -61,9 +61,9 @@ def fit_field(images: Floats, inside: Bools, pixel: tuple[float, float]) -> Fiel
             scaled = np.minimum(squares / length**2, 200)
             smooth, noise = (
                 variance * np.exp(-0.5 * scaled),
-                variance * nugget * np.eye(len(scaled)),
+                nugget * np.eye(len(scaled)),
             )
-            changes = np.array([smooth + noise, smooth * scaled, noise])
+            changes = np.array([smooth, smooth * scaled, noise])
             projector, log_determinant = projector_of(smooth + noise)
             solved, dates = projector @ values, values.shape[1]
             pushed = changes @ solved
@@ -81,7 +81,7 @@ def fit_field(images: Floats, inside: Bools, pixel: tuple[float, float]) -> Fiel
     # No nugget at all is a fine result, so its lower bound does not count.
     bound = (found.point >= high).any() or (found.point <= low)[:2].any()
     status = Status.ON_A_BOUND if bound else Status.OK if found.converged else Status.NOT_CONVERGED
-    return FieldFit(status, length, variance * spread, nugget * variance * spread)
+    return FieldFit(status, length, variance * spread, nugget * spread)
 
 
 def _groups(

@@ -31,6 +31,7 @@ class Prior:
     noise: float  # the variance of a reading
     adaptive: bool  # whether variances follow how well the readings nearby predict each other
     jitter: float = 0.0  # the variance of a reading's place, in coarse pixels squared
+    least_variance: Floats | None = None  # of the result
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,8 @@ def solve(
             continue
         given = readings.where(near), residuals[near]
         mean, variance = _solve_tile(*given, prior, optics, tiling, tile)
+        if prior.least_variance is not None:
+            variance = np.maximum(variance, prior.least_variance[span(tile)])
         mean += prior.background[span(tile)] + prior.detail[span(tile)]
         for total, part in zip(sums, (mean, variance, np.ones(1))):
             total[span(tile)] += fade * part

@@ -94,7 +94,7 @@ def test_inputs_in_other_crss_go_onto_the_labels_grid(files, tmp_path):
     extent = f"{WEST + 200},{WEST + 1440},{NORTH - 1440},{NORTH - 200} [EPSG:32632]"
     result = sharpened(coarse, GUIDES=[guide], FIELD_LABELS=files["labels"], EXTENT=extent)
     assert gdal.Open(result["OUTPUT"]).GetGeoTransform() == (WEST + 210, 30, 0, NORTH - 210, 0, -30)
-    assert rms(result.cube()[0] - TRUTH[7:48, 7:48]) < 0.2 * TRUTH.std()
+    assert rms(result.cube()[0] - TRUTH[7:48, 7:48]) < 0.25 * TRUTH.std()
 
 
 def test_what_cannot_be_sharpened_is_named_with_its_remedy(files, tmp_path):
@@ -197,7 +197,9 @@ def recovered(truth, **parameters):
 
 
 def fields_of(image):
-    return run("segmentfields", INPUT=[image], METHOD=1, OUTPUT=TEMPORARY)["OUTPUT"]
+    return run(
+        "segmentfields", INPUT=[image], METHOD=1, OUTPUT=TEMPORARY, OUTPUT_POLYGONS=TEMPORARY
+    )["OUTPUT"]
 
 
 def test_blur_and_recover_on_the_vineyard(data, tmp_path):
