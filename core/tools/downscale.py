@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,26 +11,18 @@ import numpy as np
 
 from ...errors import UserError
 from ...jobs import GridRequest, Raster
-from ..arrays import Bools, Floats
 from ..downscaling.combined import Combined
-from ..downscaling.gaps import CoarseImage, bridge, with_holes
-from ..downscaling.mosaic import Block
-from ..downscaling.pieces import grown
-from ..downscaling.preview import Preview
 from ..downscaling.published import Published
-from ..downscaling.usual import Usual
 from ..feedback import Feedback
-from ..grid import Tile
 from ..io.fields import FieldInput, read_kernels
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
-from ..io.scene import Scene, open_scene, spacing_of
+from ..io.scene import Scene, open_scene
 from ..io.sources import Source, open_source
-from ..io.warping import covering_tile
 from ..legends import legend_of
 from ..tasks import thread_pool
-from .sharpening import FEWEST_PIXELS, PATCH, Fitted, Settings, Sharpener, onto
+from .coarsebands import Dates, Images, Result
+from .sharpening import Settings, Sharpener, onto
 
-FEWEST_DATES = 3  # for gaps to fall back on the others
 NOTABLE_SHIFT = 0.3  # coarse pixels
 
 
@@ -60,36 +49,19 @@ def run(
         sharpener = Sharpener(scene, source.layer, images.grid, sample, chosen, kernels, executor)
         _describe(sharpener, len(kernels), feedback)
         dates = Dates(images, sharpener, keep_gaps, feedback)
-        with ExitStack() as files:
-            writers = {
-                key: files.enter_context(raster_writer(Path(outputs[key]), layout))
-                for key, layout in layouts.items()
-            }
-            results: list[Result] = []
-            tiles = len(list(scene.grid.tiles()))
-            for date in range(source.count):
-                feedback.stage(
-                    0.05 + 0.95 * date / source.count, 0.05 + 0.95 * (date + 1) / source.count
-                )
-                result, blocks = dates.sharpen(date)
-                for k, block in enumerate(blocks):
-                    for key, writer in writers.items():
-                        values = block.mean if key == "OUTPUT" else np.sqrt(block.variance)
-                        writer.write(date, block.tile, values)
-                    feedback.progress((k + 1) / tiles)
-                if result:
-                    _tell(result, sharpener, feedback)
-                    # Only the pictures of the clearest date are kept, and those of the first.
-                    if date == images.clearest or not results:
-                        results.append(result)
-        first, shown = results[0], results[-1]
-        if not np.isfinite(shown.preview.overview.mean).any():
-            feedback.warn(f"'{source.layer}' has hardly any data in the extent.")
+        first, shown = _write(layouts, outputs, images, dates, sharpener, feedback)
+        if (
+            np.isnan(shown.preview.overview.mean).all()
+            and np.isnan(shown.preview.detail.mean).all()
+        ):
+            raise UserError(
+                f"'{source.layer}' has data round the extent, but only gaps in it, as under cloud. "
+                "Choose another date or extent."
+            )
         if "REPORT" in outputs:
             from ..reports.downscaling import downscaling_page
             from ..reports.page import write_page
 
-            views = shown.preview.overview, shown.preview.detail
             page = downscaling_page(
                 f"{source.layer}{', ' + shown.name if source.count > 1 else ''}",
                 source.unit,
@@ -115,115 +87,35 @@ def run(
     }
 
 
-class Images:
-    """The bands of the input, cut to what the output needs."""
-
-    def __init__(self, source: Source, scene: Scene, settings: Settings) -> None:
-        under = covering_tile(scene.grid, source.grid)
-        fwhm = (settings.fwhm or 0) / spacing_of(source.grid.part(under))
-        self.source = source
-        self._tile = source.grid.clip(grown(under, 2 * PATCH * math.ceil(max(fwhm / 2, 2))))
-        self.grid = source.grid.part(self._tile)
-        self.seen = np.zeros((self.grid.rows, self.grid.columns), bool)
-        self.counts = np.zeros(source.count, int)
-        for date in range(source.count):
-            self.seen |= (known := np.isfinite(self.read(date)))
-            self.counts[date] = known.sum()
-        self.clearest = int(self.counts.argmax())
-        if not self.counts.any():
-            raise UserError(
-                f"'{source.layer}' is all gaps in the extent, as under full cloud. Choose another "
-                "date or extent."
-            )
-
-    def read(self, date: int) -> Floats:
-        return self.source.read([date], self._tile, np.float32)[0]
-
-
-@dataclass(frozen=True)
-class Result:
-    name: str
-    fitted: Fitted
-    preview: Preview
-
-
-class Dates:
-    """Sharpens each band, with its gaps bridged from their rims and from the other dates."""
-
-    def __init__(
-        self, images: Images, sharpener: Sharpener, keep_gaps: bool, feedback: Feedback
-    ) -> None:
-        self._images, self._sharpener, self._feedback = images, sharpener, feedback
-        self._keep_gaps = keep_gaps
-
-    @cached_property
-    def _usual(self) -> Usual | None:
-        images = self._images
-        if images.source.days is None or np.count_nonzero(images.counts) < FEWEST_DATES:
-            return None
-        usual = Usual(images.source.days, lambda date: self._sharpener.binned(images.read(date)))
-        cycles = " and ".join(name for name, n in usual.cycles._asdict().items() if n)
-        self._feedback.info(
-            f"The mean of the {usual.dates} dates with data has "
-            + (f"{cycles} harmonics." if cycles else "no cycles, since the dates do not fix any.")
-        )
-        return usual
-
-    def sharpen(self, date: int) -> tuple[Result | None, Iterator[Block]]:
-        """The result's preview fills as the blocks are drawn."""
-        images, sharpener, source = self._images, self._sharpener, self._images.source
-        name = source.names[date] if source.count > 1 else source.layer
-        native = images.read(date)
-        values, known = sharpener.binned(native), np.isfinite(native)
-        fewest = min(images.counts.max(), 3 * FEWEST_PIXELS * sharpener.bins**2)
-        is_missing = images.counts[date] < fewest
-        needs_mean = sharpener.settings.published or not (self._keep_gaps or known.all())
-        usual = self._usual if needs_mean else None
-        covered = known if self._keep_gaps else with_holes(images.seen if usual else known)
-        wanted = _binned_mask(covered, sharpener.bins)
-        if is_missing and (usual is None or self._keep_gaps):
-            self._feedback.warn(f"'{name}' is all or nearly all gaps, so it stays empty.")
-            return None, map(_blank, sharpener.scene.grid.tiles())
-        if usual and is_missing:
-            self._feedback.info(f"'{name}' is all or nearly all gaps, so it gets the mean.")
-            image = bridge(usual.mean(date), wanted)
-            image = replace(image, unknown=usual.variance(date) + _or_zero(image.unknown))
-            return None, sharpener.blocks(sharpener.fit(image, published=False), covered)
-        if usual and sharpener.settings.published and any(usual.cycles):
-            mean = usual.mean(date)
-            images_and_methods = (values - mean, True), (mean, False)
-            parts = [sharpener.fit(bridge(part, wanted), way) for part, way in images_and_methods]
-        else:
-            gappy = usual and np.isnan(values[wanted]).any()
-            pattern = usual.pattern_without(date) if usual and gappy else None
-            parts = [sharpener.fit(bridge(values, wanted, pattern))]
-        if filled := int((covered & ~known).sum()):
-            self._feedback.info(f"'{name}': {filled:,} missing pixels are filled.")
-        result = Result(name, parts[0], Preview(sharpener.scene.grid, parts[0].focus))
-        return result, self._summed(parts, values, covered, result.preview)
-
-    def _summed(
-        self, parts: list[Fitted], values: Floats, covered: Bools, preview: Preview
-    ) -> Iterator[Block]:
-        frame = replace(parts[0].frame, image=CoarseImage(values))
-        for blocks in zip(*(self._sharpener.blocks(part, covered) for part in parts)):
-            tiles, means, variances = zip(*blocks)
-            block = Block(tiles[0], np.sum(means, axis=0), np.sum(variances, axis=0))
-            preview.add(block, self._sharpener.misfits(frame, block))
-            yield block
-
-
-def _or_zero(image: Floats | None) -> Floats | float:
-    return 0.0 if image is None else image
-
-
-def _binned_mask(mask: Bools, bins: int) -> Bools:
-    padded = np.pad(mask, [(0, -side % bins) for side in mask.shape])
-    return padded.reshape(-1, bins, padded.shape[1] // bins, bins).max(axis=(1, 3))
-
-
-def _blank(tile: Tile) -> Block:
-    return Block(tile, *np.full((2, tile.rows, tile.columns), np.nan))
+def _write(
+    layouts: dict[str, RasterLayout],
+    outputs: dict[str, str],
+    images: Images,
+    dates: Dates,
+    sharpener: Sharpener,
+    feedback: Feedback,
+) -> tuple[Result, Result]:
+    """Returns the results of the first band with data, and of the clearest."""
+    kept: list[Result] = []
+    count, tiles = images.source.count, len(list(sharpener.scene.grid.tiles()))
+    with ExitStack() as files:
+        writers = {
+            key: files.enter_context(raster_writer(Path(outputs[key]), layout))
+            for key, layout in layouts.items()
+        }
+        for date in range(count):
+            feedback.stage(0.05 + 0.95 * date / count, 0.05 + 0.95 * (date + 1) / count)
+            result, blocks = dates.sharpen(date)
+            for k, block in enumerate(blocks):
+                for key, writer in writers.items():
+                    values = block.mean if key == "OUTPUT" else np.sqrt(block.variance)
+                    writer.write(date, block.tile, values)
+                feedback.progress((k + 1) / tiles)
+            if result:
+                _tell(result, sharpener, feedback)
+                if date == images.clearest or not kept:
+                    kept.append(result)
+    return kept[0], kept[-1]
 
 
 def _layouts(

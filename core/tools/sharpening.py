@@ -35,6 +35,15 @@ WIDEST_FWHM = 40  # coarse pixels
 SMALLEST_FIELD = 3  # pixels on average, below which labels are taken for an image
 
 
+class TooFewPixels(UserError):
+    def __init__(self, layer: str, count: int) -> None:
+        super().__init__(
+            f"'{layer}' has only {count} usable pixels in and round the output, and "
+            f"{FEWEST_PIXELS} are needed. It may be under cloud there: choose another date, or a "
+            "larger extent."
+        )
+
+
 @dataclass(frozen=True)
 class Settings:
     """None is estimated."""
@@ -221,11 +230,7 @@ class Sharpener:
                 if len(piece.measured()) >= 4 and (is_aided or count == most):
                     chosen[tile] = piece
         if (count := sum(len(piece.measured()) for piece in chosen.values())) < FEWEST_PIXELS:
-            raise UserError(
-                f"'{self._layer}' has only {count} usable pixels in and round the output, and "
-                f"{FEWEST_PIXELS} are needed. It may be under cloud there: choose another date, "
-                "or a larger extent."
-            )
+            raise TooFewPixels(self._layer, count)
         pieces = list(chosen.values())
         counts = [(len(np.unique(p.labels)), p.labels.size) for p in pieces if p.labels is not None]
         if scene.fields and any(SMALLEST_FIELD * fields > size for fields, size in counts):
