@@ -50,10 +50,8 @@ def run(
         _describe(sharpener, len(kernels), feedback)
         dates = Dates(images, sharpener, keep_gaps, feedback)
         first, shown = _write(layouts, outputs, images, dates, sharpener, feedback)
-        if (
-            np.isnan(shown.preview.overview.mean).all()
-            and np.isnan(shown.preview.detail.mean).all()
-        ):
+        views = shown.preview.overview, shown.preview.detail
+        if all(np.isnan(view.mean).all() for view in views):
             raise UserError(
                 f"'{source.layer}' has data round the extent, but only gaps in it, as under cloud. "
                 "Choose another date or extent."
