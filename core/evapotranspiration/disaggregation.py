@@ -12,7 +12,7 @@ from ..arrays import Floats
 from .cells import Cells
 from .flags import Flag
 from .scene import Scene, SceneModel
-from .search import find_match, follow
+from .search import AIM, find_match, follow
 from .twosource import TwoSource
 
 LARGEST_SHIFT = 35.0  # K
@@ -55,12 +55,15 @@ class Disaggregation:
             images[:, strip.start - rows.start : strip.stop - rows.start][:, valid[strip]] = columns
         return images
 
-    def member(self, changes: Mapping[str, Any]) -> tuple[Floats, int]:
-        """Daily ET with some inputs changed, and how many cells lost their match. On one core."""
+    def member(self, changes: Mapping[str, Any], aim: float = AIM) -> tuple[Floats, int]:
+        """Daily ET with some inputs changed, and how many cells lost their match. On one core.
+
+        The search stops once every cell is within `aim` of its coarse ET.
+        """
         model = SceneModel(self.scene.changed(changes))
         daily = np.full(self.scene.valid.shape, np.nan, np.float32)
         if self.cells and self.match:
-            match = follow(model, self.cells, self.match, daily)
+            match = follow(model, self.cells, self.match, daily, aim)
             return daily, int(np.count_nonzero(self.matched & ~match.matched(self.cells)))
         for strip, fluxes in model.over_strips(lambda _, pixels: pixels.run()):
             daily[strip][self.scene.valid[strip]] = fluxes.daily

@@ -61,6 +61,7 @@ def follow(
     cells: Cells,
     start: Match,
     daily: Floats | None = None,
+    aim: float = AIM,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Match:
     """Match a scene from a nearby solution. `daily`, if given, receives the image of ET."""
@@ -74,7 +75,7 @@ def follow(
     for count in range(MOST_STEPS):
         wanted = now.shifts - (now.errors / now.slopes).clip(-longest, longest)
         wanted = wanted.clip(-now.limit, now.limit)
-        aim = AIM if count < PATIENCE else TOLERANCE / 2
+        aim = aim if count < PATIENCE else TOLERANCE / 2
         is_open = (np.abs(now.errors) > aim) & (wanted != now.shifts)
         if not is_open.any() or since_best >= PATIENCE:
             break

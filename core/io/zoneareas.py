@@ -26,7 +26,7 @@ SAMPLES_A_SIDE, MOST_SAMPLES = 256, 64  # along a zone, at least; and along a pi
 def read_zones(shapes: Shapes, grid: Grid) -> Zones:
     """Zones may overlap. A part of a pixel counts by its area."""
     with rasterio.Env():
-        covers = [_cover(shape, grid) for shape in _in_pixels(shapes, grid)]
+        covers = [covered_pixels(shape, grid) for shape in _in_pixels(shapes, grid)]
     pixels = np.concatenate([np.zeros(0, int), *(cover[0] for cover in covers)])
     shares = np.concatenate([np.zeros(0), *(cover[1] for cover in covers)])
     areas = shares * Ground(grid).pixel_areas(*np.divmod(pixels, grid.columns))
@@ -42,8 +42,11 @@ def _in_pixels(shapes: Shapes, grid: Grid) -> Iterator[Shape]:
         yield [[(ring - corner) / size for ring in part] for part in beside(grid, shape)]
 
 
-def _cover(shape: Shape, grid: Grid) -> tuple[Ints, Floats, float]:
-    """The pixels, the share of each that is covered, and the share of the zone on the grid."""
+def covered_pixels(shape: Shape, grid: Grid) -> tuple[Ints, Floats, float]:
+    """The pixels, the share of each that is covered, and the share of the zone on the grid.
+
+    `shape` is in columns and rows.
+    """
     nothing = np.zeros(0, int), np.zeros(0), 0.0
     vertices = np.concatenate([np.zeros((0, 2)), *(part[0] for part in shape)])
     if not len(vertices):

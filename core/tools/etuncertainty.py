@@ -9,6 +9,7 @@ from typing import Any
 from ...jobs import EnergyInputs, EnsembleRequest
 from ..arrays import Floats
 from ..evapotranspiration.flags import weightiest
+from ..evapotranspiration.search import TOLERANCE
 from ..feedback import Feedback
 from ..io.rasters import Band, raster_writer
 from ..legends import legend_of
@@ -57,7 +58,7 @@ def run(
         def task(number: int) -> tuple[Floats, int, list[Texture]]:
             drawn, compared = members.draw(number), likenesses * (number < COMPARED_MEMBERS)
             textures = [Texture.of([drawn[name] for name in own.names]) for own in compared]
-            return (*model.member(drawn), textures)
+            return (*model.member(drawn, TOLERANCE / 2), textures)
 
         feedback.stage(0.15, 0.92)
         writer, lost = None, 0

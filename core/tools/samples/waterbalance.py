@@ -19,6 +19,7 @@ from ...grid import Grid
 from ...io.covers import shipped_covers
 from ...io.ground import Ground
 from ...io.rasters import Band, RasterLayout, raster_writer
+from ...io.zoneareas import covered_pixels
 from ...legends import class_legend, legend_of
 from ...uncertainty.noise import CorrelatedNoise
 
@@ -76,7 +77,8 @@ def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
         with raster_writer(folder / f"et_{name}.tif", layout) as writer:
             writer.write(0, grid.whole, image)
         legends[f"et_{name}.tif"] = {**legend_of(image), "unit": unit}
-    means = np.bincount(labels.ravel(), daily.ravel())[1:] / np.bincount(labels.ravel())[1:]
+    covers = [covered_pixels([[outline]], GRID) for outline in outlines]
+    means = np.array([np.average(daily.flat[own], weights=shares) for own, shares, _ in covers])
     _write_fields(folder / "et_fields.geojson", outlines, means)
     feedback.info(f"Simulated the water use of {len(outlines)} fields, on 15 July 2024.")
     fields: Legend = {**legend_of(means), "unit": "mm/day"}
@@ -87,11 +89,9 @@ def _fields(rng: np.random.Generator) -> tuple[Ints, list[Floats]]:
     """Each pixel's field, from 1, and the fields' outlines in columns and rows."""
     labels, outlines = np.zeros((GRID.rows, GRID.columns), int), []
     row, column = np.indices(labels.shape) + 0.5
-    turn = np.linspace(0, 2 * np.pi, 49)[:-1]
-    circle, square = (
-        np.column_stack([np.cos(turn), np.sin(turn)]),
-        [(1, 1), (-1, 1), (-1, -1), (1, -1)],
-    )
+    turn = np.arange(49) % 48 * np.pi / 24
+    circle = np.column_stack([np.cos(turn), np.sin(turn)])
+    square = [(1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1)]
     for down in range(PLOT // 2, GRID.rows, PLOT):
         for across in range(PLOT // 2, GRID.columns, PLOT):
             if rng.random() < 0.35 or (down, across) == (70, 90):  # where the pond is
@@ -116,7 +116,7 @@ def _daily(images: dict[str, Floats], cover: Ints) -> Floats:
 def _write_fields(path: Path, outlines: list[Floats], means: Floats) -> None:
     features = []
     for number, (outline, mean) in enumerate(zip(outlines, means), start=1):
-        ring = [GRID.west, GRID.north] + np.r_[outline, outline[:1]] * [GRID.pixel_x, -GRID.pixel_y]
+        ring = [GRID.west, GRID.north] + outline * [GRID.pixel_x, -GRID.pixel_y]
         geometry = {"type": "Polygon", "coordinates": [ring.round(2).tolist()]}
         properties = {"name": f"Field {number}", "truth_mm": round(float(mean), 3)}
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
