@@ -1,0 +1,68 @@
+"""The shipped models, with temporary outputs."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from chains import model_runs, output_endings
+from harness import TEMPORARY, run
+from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import QRectF
+
+pytestmark = pytest.mark.portable
+
+
+def model_of(name):
+    return QgsApplication.processingRegistry().algorithmById(f"terrakrig:{name}")
+
+
+def run_model(name, sample):
+    outputs = dict.fromkeys(output_endings(model_of(name)), TEMPORARY)
+    return run(name, **model_runs(sample["OUTPUT"])[name], **outputs)
+
+
+@pytest.mark.parametrize("name", model_runs(""))
+def test_a_model_is_valid_commented_and_has_no_box_on_another(name):
+    model = model_of(name)
+    steps = model.childAlgorithms().values()
+    assert model.validate() == (True, []) and all(step.comment().description() for step in steps)
+    parts = [*steps, *model.parameterComponents().values(), *(step.comment() for step in steps)]
+    parts += [output for step in steps for output in step.modelOutputs().values()]
+    boxes = [QRectF(part.position(), part.size()) for part in parts]
+    boxes = [box.translated(-box.width() / 2, -box.height() / 2) for box in boxes]
+    assert not any(first.intersects(second) for first, second in combinations(boxes, 2))
+
+
+def test_soundings_become_validated_maps(sample):
+    result = run_model("soundingstomaps", sample)
+    assert len(result.cube("krige:Maps")) == 7 and abs(result.cube("krige:Maps").mean() - 420) < 2
+    assert 0.88 < result["CHILD_RESULTS"]["validate"]["COVERAGE"] < 0.99
+
+
+def test_the_covariance_study_ranks_the_mountains_first(sample):
+    persistence = run_model("covariancestudy", sample).cube("rank:Persistence")[0]
+    assert np.nanmean(persistence[:, :5]) > 2 * np.nanmean(persistence[:, -5:])
+
+
+def test_imagery_sharpens_the_temperature(sample):
+    result = run_model("imagerytotemperature", sample)
+    errors = result.cube("sharpen:Temperature") - sample.cube("FARM_THERMAL_TRUTH")
+    assert np.sqrt(np.mean(errors**2)) < 1
+    assert np.mean(np.abs(errors) < 1.96 * result.cube("sharpen:Deviations")) > 0.88
+
+
+def test_the_et_study_keeps_the_coarse_mean(sample):
+    result = run_model("etstudy", sample)
+    assert result.cube("quantiles:ET").mean() == pytest.approx(
+        sample.cube("ET_COARSE").mean(), abs=0.05
+    )
+    assert result["sensitivity:Ranking"].featureCount() >= 3
+
+
+def test_a_thermal_image_becomes_water_use_with_intervals(sample):
+    result = run_model("thermaltowateruse", sample)
+    low, middle, high = (result.column(f"{q}_m3", "water:Fields") for q in ("q05", "q50", "q95"))
+    assert len(low) > 30 and np.mean((low < middle) & (middle < high)) > 0.8
+    daily, truth = result.cube("water:ET")[0], sample.cube("FARM_THERMAL_TRUTH")[0]
+    known = np.isfinite(daily)
+    assert np.corrcoef(daily[known], truth[known])[0, 1] < -0.8  # what transpires is cool
