@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import pkgutil
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,7 +20,8 @@ from .models import shipped_models
 def algorithm_classes() -> Iterator[type[Algorithm]]:
     """Those that the modules of this package define."""
     for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        module = importlib.import_module(f"{__package__}.{found.name}")
+        # QGIS forgets on unloading only the modules that came through this function.
+        module = __import__(f"{__package__}.{found.name}", fromlist=["__name__"])
         for member in vars(module).values():
             is_own = isinstance(member, type) and member.__module__ == module.__name__
             if is_own and Algorithm in member.__mro__[1:]:

@@ -54,6 +54,9 @@ class Chain:
         child.setChildId(name)
         child.setDescription(child.algorithm().displayName())
         before = set(self.model.parameterComponents())
+        for own in child.algorithm().parameterDefinitions():  # which the modeler wants given
+            if not (own.flags() & own.Flag.FlagOptional or own.isDestination()):
+                parameters.setdefault(own.name(), own.defaultValue())
         for key, given in parameters.items():
             definition = child.algorithm().parameterDefinition(key)
             values = given if isinstance(given, list) else [given]
@@ -96,9 +99,9 @@ class Chain:
             for row, key in enumerate(reversed(inputs)):
                 _place(model.parameterComponent(key), x, level - 100 - ROW * row)
             _place(child, x, level)
-            _place(child.comment(), x, level + 85, 84)
+            _place(child.comment(), x, level + 80, 54)
             for row, key in enumerate(outputs):
-                _place(child.modelOutput(key), x + 40, level + 175 + ROW * row)
+                _place(child.modelOutput(key), x + 40, level + 150 + ROW * row)
             model.addChildAlgorithm(child)
         model.setParameterOrder([key for _, inputs, _ in self.steps for key in inputs])
         model.setHelpContent(self.help)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ def origin_of(layer: QgsMapLayer) -> Origin:
     before = Path(files.get(output, "")).parent
     for name, file in files.items():
         moved = path.parent / Path(file).name
-        if Path(file).parent == before and path.is_file() and moved.is_file():
+        if Path(file).parent == before and os.path.isfile(path) and os.path.isfile(moved):
             files[name] = str(moved)
     return Origin(output, files)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsProcessingModelAlgorithm
 
@@ -23,6 +24,12 @@ class ShippedModel(QgsProcessingModelAlgorithm):
 
     def shortHelpString(self) -> str:
         return str(self.helpContent()["ALG_DESC"])
+
+    def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> Any:
+        """QGIS gives a step its own default, not the model's, for an input that is left out."""
+        inputs = (own for own in self.parameterDefinitions() if not own.isDestination())
+        defaults = {own.name(): own.defaultValue() for own in inputs}
+        return super().processAlgorithm({**defaults, **parameters}, context, feedback)
 
     def createInstance(self) -> ShippedModel:
         return ShippedModel(self.path)

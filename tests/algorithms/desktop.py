@@ -38,11 +38,15 @@ def wait(condition=lambda: True, seconds=60):
 
 
 def message():
-    return bar.currentItem().text() if bar.currentItem() else ""
+    return " ".join(item.text() for item in own_items())
+
+
+def own_items():
+    return [item for item in bar.items() if item.title() == "Terrakrig"]
 
 
 def press(label):
-    next(b for b in bar.currentItem().findChildren(QPushButton) if b.text() == label).click()
+    next(b for b in own_items()[0].findChildren(QPushButton) if b.text() == label).click()
 
 
 def menus():
@@ -80,7 +84,7 @@ def first_run():
     if not (engine / "installed.json").exists():
         choose("Try it on sample data")
         wait(lambda: any(engine.glob("lib/*/site-packages/numpy")), 600)
-        seen["progress"] = bar.currentItem().findChild(QProgressBar).value()
+        seen["progress"] = own_items()[0].findChild(QProgressBar).value()
         picture("setting-up")
         press("Cancel")
         wait(lambda: "cancelled" in message())
@@ -207,7 +211,8 @@ def reload():
 
 
 def note_error(text, tag, level):
-    if level == Qgis.MessageLevel.Critical or tag == "Python error":
+    is_fault = level == Qgis.MessageLevel.Critical or tag == "Python error"
+    if is_fault and not text.startswith("Cancelled"):
         seen["errors"].append(text)
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -66,7 +66,7 @@ def question(layer: QgsMapLayer, point: QgsPointXY, view: QgsMapSettings) -> Que
 
 def _vector(source: str) -> QgsVectorLayer | None:
     layer = QgsProject.instance().mapLayer(source)
-    layer = QgsVectorLayer(source) if not layer and Path(source).is_file() else layer
+    layer = QgsVectorLayer(source) if not layer and os.path.isfile(source) else layer
     return layer if layer and layer.isValid() else None
 
 
