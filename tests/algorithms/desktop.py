@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 import time
 import traceback
@@ -16,9 +17,9 @@ from qgis.core import (
     QgsProject,
 )
 from qgis.gui import QgsDockWidget
-from qgis.PyQt.QtCore import QEvent, QEventLoop, Qt, QTimer
+from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QAction, QDockWidget, QMenu, QProgressBar, QPushButton
+from qgis.PyQt.QtWidgets import QAction, QDockWidget, QMenu, QProgressBar, QPushButton, QTextEdit
 
 FOLDER = Path(os.environ["TERRAKRIG_DESKTOP"])
 iface, project, seen = utils.iface, QgsProject.instance(), {"errors": []}
@@ -98,36 +99,76 @@ def first_run():
     seen["styles"] = {own.name(): own.renderer().type() for own in project.mapLayers().values()}
     seen["bookmarks"] = [mark.name() for mark in project.bookmarkManager().bookmarks()]
     picture("first-run")
+    choose("Inspector")
+    iface.setActiveLayer(*project.mapLayersByName("CO2 estimate"))
+    QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton)  # and leave it reading
     bar.clearWidgets()
 
 
-def inspect():
+def walk_through():
+    """Does what docs/walkthroughs.md says, by the titles and labels that it names."""
+    project.setDirty(False)
+    iface.newProject()
     choose("Inspector")
-    dock, seen["clicks"] = window.findChild(QgsDockWidget, "TerrakrigInspector"), {}
-    for name, file in (
-        ("CO2 estimate", "kriging"),
-        ("Persistence", "covariance"),
-        ("Temperature at 30 m", "downscaling"),
-        ("Daily ET", "evapotranspiration"),
-    ):
-        (layer,) = project.mapLayersByName(name)
-        iface.setActiveLayer(layer)
-        project.setCrs(layer.crs())
-        for group in project.layerTreeRoot().findGroups():
-            group.setExpanded(bool(group.findLayer(layer)))
-        wait()
-        place = QgsCoordinateTransform(layer.crs(), project.crs(), project)
-        canvas.setExtent(place.transformBoundingBox(layer.extent()).scaled(1.04))
-        canvas.refresh()
-        QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton)
-        wait(lambda: dock.reading is None)
-        rows = dock.table.topLevelItemCount()
-        seen["clicks"][name] = [dock.title.text(), type(dock.chart.data).__name__, rows]
-        if file == "kriging":
-            dock.slider.setValue(4)
-            both = (layer, *project.mapLayersByName("CO2 standard deviation"))
-            seen["stepped"] = [dock.time.text(), *(own.renderer().usesBands() for own in both)]
-        picture(file)
+    seen["clicks"] = {}
+    text = Path(os.environ["TERRAKRIG_WALKTHROUGHS"]).read_text()
+    for step in re.split(r"\n\d\. ", text):
+        step = " ".join(step.split("\n\n")[0].split())
+        if title := re.search(r"[Rr]un \*\*(.+?)\*\*", step):
+            fill_and_run(title[1], dict(re.findall(r"\*([^*]+)\*: `(.+?)`", step)))
+        elif name := re.match("Inspect the layer `(.+?)`", step):
+            inspect(name[1])
+
+
+def fill_and_run(title, settings):
+    import processing
+
+    (algorithm,) = (own for own in algorithms() if own.displayName() == title)
+    parameters = {}
+    for label, text in settings.items():
+        own = next(p for p in algorithm.parameterDefinitions() if p.description().startswith(label))
+        if own.type() == "enum":
+            value = next(k for k, option in enumerate(own.options()) if option.startswith(text))
+        elif text.startswith("sample"):
+            value = str(FOLDER / text)
+        else:
+            value = next((layer.id() for layer in project.mapLayersByName(text)), text)
+        parameters[own.name()] = [value] if own.type() == "multilayer" else value
+    run_dialog(processing.createAlgorithmDialog(algorithm.id(), parameters))
+
+
+def run_dialog(dialog):
+    dialog.show()
+    wait()
+    dialog.runButton().click()
+    wait(dialog.runButton().isEnabled, 300)
+    log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
+    assert dialog.wasExecuted() and dialog.results(), log
+    dialog.close()
+
+
+def inspect(name):
+    dock = window.findChild(QgsDockWidget, "TerrakrigInspector")
+    (layer,) = project.mapLayersByName(name)
+    for node in project.layerTreeRoot().findLayers():
+        node.setItemVisibilityChecked(node.layer() is layer)
+        node.setExpanded(node.layer() is layer)
+    iface.setActiveLayer(layer)
+    project.setCrs(layer.crs())
+    bar.clearWidgets()
+    wait()
+    canvas.setExtent(layer.extent().scaled(1.04))
+    canvas.refresh()
+    middle = canvas.viewport().rect().center()
+    QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton, pos=middle - QPoint(90, 20))
+    wait(lambda: dock.reading is None)
+    rows = dock.table.topLevelItemCount()
+    seen["clicks"][name] = [dock.title.text(), type(dock.chart.data).__name__, rows]
+    if dock.slider.isVisible():
+        dock.slider.setValue(4)
+        both = (layer, *project.mapLayersByName("value: standard deviation"))
+        seen["stepped"] = [dock.time.text(), *(own.renderer().usesBands() for own in both)]
+    picture(f"walk-{len(seen['clicks'])}")
 
 
 def dialogs():
@@ -169,13 +210,9 @@ def run_model():
     inputs = {"THERMAL": f"{seen['sample']}/farm_thermal.tif"}
     inputs["IMAGERY"] = [f"{seen['sample']}/farm_imagery.tif"]
     before = set(project.mapLayers())
-    dialog = processing.createAlgorithmDialog("terrakrig:imagerytotemperature", inputs)
-    dialog.show()
-    dialog.runButton().click()
-    wait(dialog.wasExecuted, 300)
+    run_dialog(processing.createAlgorithmDialog("terrakrig:imagerytotemperature", inputs))
     added = (project.mapLayer(key) for key in set(project.mapLayers()) - before)
     seen["model layers"] = {layer.name(): layer.renderer().type() for layer in added}
-    dialog.close()
     model = QgsApplication.processingRegistry().createAlgorithmById(
         "terrakrig:imagerytotemperature"
     )
@@ -224,7 +261,7 @@ def main():
     window.resize(1400, 860)
     for dock in window.findChildren(QDockWidget):
         dock.setVisible(dock.objectName() == "Layers")
-    for step in (install, first_run, inspect, dialogs, modeler, run_model, reload):
+    for step in (install, first_run, walk_through, dialogs, modeler, run_model, reload):
         try:
             step()
         except Exception:

@@ -41,6 +41,7 @@ def seen(folder):
     line += ["--noversioncheck", "--profiles-path", folder]
     line += ["--code", Path(__file__).with_name("desktop.py")]
     own = environment(QT_QPA_PLATFORM="xcb", TERRAKRIG_DESKTOP=str(folder))
+    own["TERRAKRIG_WALKTHROUGHS"] = str(ROOT / "docs" / "walkthroughs.md")
     done = subprocess.run(line, env=own, cwd=folder, capture_output=True, text=True, timeout=1400)
     assert done.returncode == 0, done.stderr[-3000:]
     return json.loads((folder / "seen.json").read_text())
@@ -58,7 +59,7 @@ def test_one_entry_sets_up_the_engine_after_a_cancel_and_opens_a_styled_project(
     assert not {"singlebandgray", "multibandcolor"} & set(seen["styles"].values())
 
 
-def test_the_inspector_answers_clicks_and_steps_through_a_cube(seen):
+def test_the_walkthroughs_work_and_the_inspector_answers(seen):
     assert all(name == title and rows for name, (title, _, rows) in seen["clicks"].items())
     charts = [chart for _, chart, _ in seen["clicks"].values()]
     assert charts == ["Series", "Surfaces", "NoneType", "Members"]
