@@ -12,8 +12,8 @@ from datetime import date, datetime, timezone
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsField, QgsFields
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QVariant
+from qgis.core import Qgis, QgsField, QgsFields
+from qgis.PyQt.QtCore import QDate, QDateTime, QMetaType, Qt, QVariant
 
 from ..jobs import Column
 from ..timenames import TIME_NAMES, date_parts
@@ -46,6 +46,13 @@ def days_since_1970(value: Any) -> float:
     if isinstance(value, datetime):
         return value.replace(tzinfo=value.tzinfo or timezone.utc).timestamp() / 86_400
     return float((value - date(1970, 1, 1)).days) if isinstance(value, date) else math.nan
+
+
+def new_field(name: str, kind: Any) -> QgsField:
+    """`kind` is such as QVariant.Double, which QGIS 3.38 deprecates for the equal QMetaType."""
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        kind = QMetaType.Type(kind)
+    return QgsField(name, kind)
 
 
 def holds_dates(field: QgsField) -> bool:

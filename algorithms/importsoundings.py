@@ -9,7 +9,6 @@ from typing import Any
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
-    QgsField,
     QgsFields,
     QgsGeometry,
     QgsPointXY,
@@ -29,7 +28,7 @@ from ..jobs import Reading
 from ..ui.styles import Style
 from . import declare, kriging
 from .base import Algorithm
-from .columns import MILLISECONDS_A_DAY
+from .columns import MILLISECONDS_A_DAY, new_field
 from .engine.process import watched
 from .files import input_files
 from .layers import as_wkt
@@ -116,7 +115,7 @@ class ImportSoundings(Algorithm):
         )
         fields = QgsFields()
         for name, kind in FIELDS.items():
-            fields.append(QgsField(name, kind))
+            fields.append(new_field(name, kind))
         points = watched(_points(run, rows, fields), run.feedback)
         run.outputs.write_features("OUTPUT", fields, QgsWkbTypes.Type.Point, crs, points)
         return results

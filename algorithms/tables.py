@@ -19,6 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QVariant
 
+from .columns import new_field
 from .engine.process import watched
 from .run import Run
 
@@ -44,7 +45,7 @@ def fill_sink(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = No
         geometries = map(QgsGeometry.fromPointXY, map(QgsPointXY, *places))
     fields = QgsFields()
     for heading, column in columns.items():
-        fields.append(QgsField(heading, TYPES[column["kind"]]))
+        fields.append(new_field(heading, TYPES[column["kind"]]))
 
     def features() -> Iterator[QgsFeature]:
         for row in _rows(columns):
@@ -88,7 +89,7 @@ def extended_fields(run: Run, fields: QgsFields, added: dict[str, Any]) -> QgsFi
             run.feedback.pushWarning(f"The field '{name}' is kept as '{field.name()}'.")
         extended.append(field)
     for name, kind in added.items():
-        extended.append(QgsField(name, kind))
+        extended.append(new_field(name, kind))
     return extended
 
 

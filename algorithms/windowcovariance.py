@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from qgis.core import (
-    QgsField,
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingOutputNumber,
@@ -19,7 +18,7 @@ from ..errors import UserError
 from ..jobs import WindowRules
 from . import declare
 from .base import Algorithm
-from .columns import write_column
+from .columns import new_field, write_column
 from .layers import export_shapes, features, field_name
 from .rasters import export_raster
 from .run import Run
@@ -167,7 +166,7 @@ def _zones(run: Run) -> dict[str, Any]:
     name = field_name(run, source, "ZONE_FIELD")
     rows = list(features(run, source, [name] if name else []))
     names = (row[name] if name else k for k, row in enumerate(rows, start=1))
-    column = write_column(run.scratch, QgsField("zone", QVariant.String), names)
+    column = write_column(run.scratch, new_field("zone", QVariant.String), names)
     return {"zones": export_shapes(run, source, rows, "ZONES"), "zone_names": column}
 
 
