@@ -66,14 +66,17 @@ need_plugin() {
     fi
 }
 
-# Sets TOOLS: an environment with the engine's libraries and the development tools.
+# Sets TOOLS: an environment with the libraries of the engine and of terrakrig.library, and the
+# development tools.
 need_tools() {
     TOOLS=$SCRATCH/tools
-    local lists=("$ROOT/algorithms/engine/requirements/base.txt" "$ROOT/tests/requirements.txt")
+    local lists=("$ROOT/algorithms/engine/requirements/base.txt" "$ROOT/library/requirements.txt" "$ROOT/tests/requirements.txt")
     if ! cat "${lists[@]}" | cmp -s - "$TOOLS/installed.txt"; then
         say "About to install with pip, into $TOOLS: $(cat "${lists[@]}" | xargs)"
-        "$QGIS_PYTHON" -m venv --clear "$TOOLS" >&2
-        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check -r "${lists[0]}" -r "${lists[1]}" >&2
+        [[ -e $TOOLS/installed.txt ]] || "$QGIS_PYTHON" -m venv --clear "$TOOLS" >&2
+        rm -f "$TOOLS/installed.txt"
+        # Most of those modules are never imported, so compiling them all would waste time.
+        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check --no-compile "${lists[@]/#/--requirement=}" >&2
         cat "${lists[@]}" >"$TOOLS/installed.txt"
     fi
 }

@@ -1,0 +1,1 @@
+"""The `terrakrig` command. It needs the standard library only."""

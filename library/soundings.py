@@ -1,0 +1,114 @@
+"""Observations as a dataset, and as a tool takes them."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from pyproj import CRS
+
+from ..core.arrays import Floats
+from ..core.feedback import Feedback
+from ..core.tools.samples import soundings as sample
+from ..errors import UserError
+from ..jobs import Column, Points, TimeColumns
+from .arguments import Times, aligned, as_crs, as_numbers, as_times, days_of
+from .settings import check_whole
+
+CRS_NAME = "spatial_ref"  # the coordinate that GDAL and rioxarray read a CRS from
+
+
+def observations(
+    x: ArrayLike,
+    y: ArrayLike,
+    value: ArrayLike,
+    *,
+    crs: Any,
+    time: Any = None,
+    error: ArrayLike | None = None,
+    unit: str = "",
+) -> xr.Dataset:
+    """Gather measurements along the dimension `observation`, ready to be kriged.
+
+    The arrays have one shape, and a single time or error stands for all. `crs` is anything that
+    pyproj accepts, `error` is a standard deviation, and `unit` only labels the results. Entries
+    that are NaN, masked or a customary fill value stay here, and kriging skips and counts them.
+    """
+    given = {"x": x, "y": y, "value": value, **({} if error is None else {"error": error})}
+    arrays: dict[str, Any] = {name: as_numbers(array, name) for name, array in given.items()}
+    if time is not None:
+        arrays["time"] = as_times(time, "time")
+    columns = {name: ("observation", array) for name, array in aligned(arrays).items()}
+    places = {name: columns.pop(name) for name in ("x", "y", "time") if name in columns}
+    return described(xr.Dataset(columns, places), as_crs(crs), dict.fromkeys(columns, unit))
+
+
+def sample_soundings(seed: int = 0) -> xr.Dataset:
+    """The toolbox's simulated week of CO2 soundings over Europe, with the `truth` at each."""
+    check_whole(seed, "seed", least=0)
+    with TemporaryDirectory(prefix="terrakrig-") as folder:
+        path = Path(folder, "soundings.geojson")
+        sample.write(Path(folder), path, int(seed), Feedback())
+        features = json.loads(path.read_bytes())["features"]
+    x, y = np.transpose([feature["geometry"]["coordinates"] for feature in features])
+    value, time, error, truth = (
+        [feature["properties"][name] for feature in features]
+        for name in ("value", "time", "error", "truth")
+    )
+    found = observations(x, y, value, crs=sample.GRID.crs, time=time, error=error, unit="ppm")
+    return found.assign(truth=found["value"].copy(data=truth))
+
+
+def described(dataset: xr.Dataset, crs: CRS, units: dict[str, str]) -> xr.Dataset:
+    """With its CRS and its units, as the CF conventions write them."""
+    dataset = dataset.assign_coords({CRS_NAME: ((), 0, crs.to_cf())})
+    for axis in crs.cs_to_cf():
+        if axis.get("axis") in ("X", "Y"):
+            dataset[axis["axis"].lower()].attrs.update(axis)
+    for name, variable in dataset.data_vars.items():
+        variable.attrs["grid_mapping"] = CRS_NAME
+        if units.get(str(name)):
+            variable.attrs["units"] = units[str(name)]
+    return dataset
+
+
+def points_job(dataset: xr.Dataset, folder: Path) -> Points:
+    needed = {"x", "y", "value", CRS_NAME}
+    if not isinstance(dataset, xr.Dataset) or not needed <= set(dataset.variables):
+        raise UserError(
+            f"The observations must be a dataset with {', '.join(sorted(needed))}. "
+            "Make one with observations(x, y, value, crs=...)."
+        )
+    names = [name for name in ("x", "y", "value", "error") if name in dataset.variables]
+    arrays: dict[str, Any] = {name: as_numbers(dataset[name].values, name) for name in names}
+    if "time" in dataset.variables:
+        arrays["time"] = as_times(dataset["time"].values, "time")
+    arrays = aligned(arrays)
+    if not len(arrays["value"]):
+        raise UserError("There are no observations. Check the selection that made them.")
+    columns = {name: number_column(folder / name, arrays[name]) for name in names}
+    return {
+        "layer": "observations",
+        "crs": as_crs(dataset[CRS_NAME].attrs.get("crs_wkt")).to_wkt(),
+        "x": columns["x"],
+        "y": columns["y"],
+        "value": columns["value"],
+        "error": columns.get("error"),
+        "time": time_columns(folder / "time", arrays["time"]) if "time" in arrays else None,
+        "nodata": None,
+        "multipoints": 0,
+    }
+
+
+def number_column(path: Path, numbers: Floats, kind: str = "number") -> Column:
+    numbers.tofile(path)
+    return {"name": path.name, "kind": kind, "path": str(path)}
+
+
+def time_columns(path: Path, times: Times) -> TimeColumns:
+    return {"columns": {"time": number_column(path, days_of(times), "time")}, "date_order": 0}
