@@ -10,7 +10,7 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
 )
 
-from ..ui.styles import Style
+from ..ui.styles import INFERNO, Style
 from . import declare, sharpening
 from .base import Algorithm
 from .rasters import export_raster
@@ -40,7 +40,7 @@ class TestDownscaling(Algorithm):
 
     def declare(self) -> Iterable[Any]:
         yield declare.raster("INPUT", "Fine raster, taken as the truth", "Gaps are left out.")
-        band = QgsProcessingParameterBand("BAND", "Band", 1, "INPUT")
+        band = QgsProcessingParameterBand("BAND", "Band", 1, "INPUT", optional=True)
         yield declare.described(band, "The band that is the truth.")
         yield from sharpening.model_parameters()
         yield sharpening.extent_parameter("By default the input, or its middle 700 x 700 pixels.")
@@ -85,7 +85,7 @@ class TestDownscaling(Algorithm):
         layer = run.raster("INPUT")
         run.outputs.table("SCORES")
         for name, (label, _) in RASTERS.items():
-            style = Style(f"{layer.name()}: {label.lower()}", sharpening.INFERNO)
+            style = Style(f"{layer.name()}: {label.lower()}", INFERNO)
             run.outputs.file(name, Style(style.name) if name == "OUTPUT_SD" else style)
         run.outputs.file("REPORT")
         results = run.call(
