@@ -10,6 +10,14 @@ MORE_PACKAGES=()
 
 say() { printf 'terrakrig: %s\n' "$*" >&2; }
 
+# Run a command while no other runs under the same name: the parts of scripts/test run side by side.
+alone() (
+    mkdir -p "$SCRATCH"
+    exec 9>"$SCRATCH/$1.lock"
+    if command -v flock >/dev/null; then flock 9; fi
+    "${@:2}" 9>&-
+)
+
 # Install whichever of the named Debian packages are missing.
 need_packages() {
     local package missing=() as_root=()
@@ -53,7 +61,9 @@ in_scratch_profile() {
 }
 
 # Enable this checkout in the scratch profile, and set up the engine unless this version has been.
-need_plugin() {
+need_plugin() { alone engine set_up_plugin; }
+
+set_up_plugin() {
     mkdir -p "$SCRATCH/plugins" "$SCRATCH/profile" "$SCRATCH/run"
     chmod 700 "$SCRATCH/run"
     [[ $(readlink "$SCRATCH/plugins/terrakrig") == "$ROOT" ]] || ln -sfn "$ROOT" "$SCRATCH/plugins/terrakrig"
@@ -70,6 +80,10 @@ need_plugin() {
 # development tools.
 need_tools() {
     TOOLS=$SCRATCH/tools
+    alone tools set_up_tools
+}
+
+set_up_tools() {
     local lists=("$ROOT/algorithms/engine/requirements/base.txt" "$ROOT/library/requirements.txt" "$ROOT/tests/requirements.txt")
     if ! cat "${lists[@]}" | cmp -s - "$TOOLS/installed.txt"; then
         say "About to install with pip, into $TOOLS: $(cat "${lists[@]}" | xargs)"

@@ -62,6 +62,7 @@ def test_a_cube_is_filled_from_the_times_round_a_hole(tmp_path):
     assert band_names(filled(result["OUTPUT"])["OUTPUT"]) == TIMES
 
 
+@pytest.mark.portable
 def test_bands_without_times_are_filled_alone_and_only_in_the_mask(clean, tmp_path):
     ring = "500000 5500000, 503000 5500000, 503000 5510000, 500000 5510000, 500000 5500000"
     source = raster(tmp_path / "a.tif", np.array([CLOUDY, 100 * CLOUDY, np.nan * CLOUDY]))

@@ -70,6 +70,7 @@ def test_equal_values_give_that_value_and_no_spread(method):
     assert "Every value is 7.25" in result.log
 
 
+@pytest.mark.portable
 def test_bad_rows_are_skipped_and_multipoints_split():
     shapes = [f"MultiPoint (({x} {y}))" for x, y in zip(X, Y)]
     twins, there = "MultiPoint ((501000 5501000), (509000 5509000))", shapes[0]

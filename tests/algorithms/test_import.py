@@ -4,6 +4,7 @@ import os
 import subprocess
 
 import numpy as np
+import pytest
 from harness import ROOT, TEMPORARY, UTM, refusal, run
 from numpy.testing import assert_array_equal
 from osgeo import ogr
@@ -17,6 +18,7 @@ def load(**parameters):
     return run("importsoundings", **{"OUTPUT": TEMPORARY, **parameters})
 
 
+@pytest.mark.portable
 def test_the_fields_are_utc_in_any_time_zone(tmp_path):
     (source := tmp_path / "a b é.csv").write_text(TABLE, encoding="utf-16")
     output = tmp_path / "out.gpkg"

@@ -55,6 +55,7 @@ def test_the_seed_decides_the_sample(sample):
     assert not np.allclose(*truths)
 
 
+@pytest.mark.portable
 def test_a_cube_is_a_described_and_styled_geotiff(tmp_path):
     path = tmp_path / "mes cartes é" / "CO₂ moyen.tif"
     result = run(
@@ -97,6 +98,7 @@ def test_other_formats_hold_the_same_cube(tmp_path):
     assert "Save it as .tif" in refusal(run, "blockkriging", OUTPUT=tmp_path / "cube.asc", **given)
 
 
+@pytest.mark.portable
 def test_a_mask_changes_nothing_but_which_cells_are_made():
     layer = points(X, Y, v=V)
     whole, masked = (
@@ -121,6 +123,7 @@ def test_a_cell_does_not_depend_on_the_extent_or_its_tiles():
         assert part.cube(output) == pytest.approx(whole.cube(output)[..., 200:], abs=1e-6)
 
 
+@pytest.mark.portable
 def test_targets_keep_their_fields_and_get_theirs(tmp_path):
     bow_tie = (
         "Polygon ((501000 5501000, 503000 5503000, 503000 5501000, 501000 5503000, 501000 5501000))"
@@ -167,6 +170,7 @@ def test_targets_bring_their_own_time_and_error():
     assert fixed.column("estimate") == pytest.approx(own.column("estimate")[1])
 
 
+@pytest.mark.portable
 def test_outputs_load_named_and_styled():
     import processing
 

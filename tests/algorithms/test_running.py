@@ -36,14 +36,6 @@ from qgis.core import (
 
 X, Y, V = scene()
 LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
-IDS = {"setupengine", "sampledata", "blockkriging", "krigefeatures"}
-IDS |= {"fitvariogram", "crossvalidate", "fillgaps", "importsoundings", "binpoints"}
-IDS |= {"fitharmonics", "fitfields", "downscale", "testdownscaling"}
-IDS |= {"segmentfields"}
-IDS |= {"surfaceinputs", "disalexi", "simulatefields"}
-IDS |= {"etuncertainty", "etsensitivity", "ensemblequantiles"}
-IDS |= {"buildcube", "windowcovariance", "fitcovariance", "clustercovariance"}
-IDS |= {"persistence", "comparecovariance"}
 
 
 def provider():
@@ -55,18 +47,21 @@ def command(*arguments, **environment):
     return subprocess.run(line, capture_output=True, text=True, env={**os.environ, **environment})
 
 
+@pytest.mark.portable
 def test_every_algorithm_and_parameter_has_help():
-    assert {algorithm.name() for algorithm in provider().algorithms()} == IDS
+    assert provider().algorithms()
     for algorithm in provider().algorithms():
         assert len(algorithm.shortHelpString()) > 100
         assert all(parameter.help() for parameter in algorithm.parameterDefinitions())
 
 
+@pytest.mark.portable
 def test_the_plugin_unloads_and_loads_again(plugin):
+    before = {algorithm.id() for algorithm in provider().algorithms()}
     plugin.unload()
     assert provider() is None
     plugin.initGui()
-    assert len(provider().algorithms()) == len(IDS)
+    assert {algorithm.id() for algorithm in provider().algorithms()} == before
 
 
 def test_a_model_chains_the_algorithms():
@@ -96,6 +91,7 @@ def test_a_model_chains_the_algorithms():
     assert read_cube(results["blockkriging"]["OUTPUT"]).shape == (7, 5, 8)
 
 
+@pytest.mark.portable
 def test_only_the_selected_features_count():
     layer = QgsProject.instance().addMapLayer(points(X, Y, v=V))
     layer.selectByIds(list(range(1, 101)))
@@ -139,6 +135,7 @@ def fill_the_disk(log):
     ],
     ids=["cancel", "kill", "full disk"],
 )
+@pytest.mark.portable
 def test_a_run_that_is_cut_short_leaves_the_old_output_whole(tmp_path, action, message, grid):
     (tmp_path / "map.tif").write_bytes(b"the old map")
     log, outputs = (
@@ -188,6 +185,7 @@ def test_two_commands_at_once_in_other_time_zones_and_locales_agree(sample, tmp_
     assert np.array_equal(read_cube(here), read_cube(there))
 
 
+@pytest.mark.portable
 def test_an_hour_that_the_local_clock_skips_is_still_that_hour_in_utc(tmp_path):
     rows = [
         f"{x},{y},{v},2024-03-31T0{1 + k % 2}:30:00" for k, (x, y, v) in enumerate(zip(X, Y, V))

@@ -1,5 +1,7 @@
 import json
 import os
+import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -8,7 +10,24 @@ from hypothesis import HealthCheck, settings
 
 from terrakrig.core.tools.compilation import use_cache
 
-use_cache(Path(os.environ.get("TERRAKRIG_SCRATCH", tempfile.gettempdir()), "compiled-for-tests"))
+SCRATCH = Path(os.environ.get("TERRAKRIG_SCRATCH", tempfile.gettempdir()))
+
+
+def borrow_compiled_loops(folder):
+    """Copy those that the engine has, which saves minutes. It drops its outdated ones first."""
+    engine = Path(os.environ.get("TERRAKRIG_ENGINE", SCRATCH / "none"))
+    if not (engine / "installed.json").exists():
+        return
+    code = "import sys, terrakrig.core.tools.compilation as c\n"
+    code += "print(c.use_cache(c.Path(sys.argv[1])))"
+    line = [engine / "bin" / "python", "-c", code, engine.parent / "compiled"]
+    theirs = Path(subprocess.check_output(line, cwd=SCRATCH / "plugins", text=True).strip())
+    for package in theirs.glob("*_*/"):
+        if not (folder / package.name).exists():
+            shutil.copytree(package, folder / package.name)
+
+
+borrow_compiled_loops(use_cache(SCRATCH / "compiled-for-tests"))
 settings.register_profile(
     "seeded",
     derandomize=True,
