@@ -12,7 +12,7 @@ from terrakrig.command.main import main
 from terrakrig.command.profiles import profile_roots
 
 PLUGIN = "python/plugins/terrakrig"
-SETTINGS = b"[Old]\nname=caf\xe9 100%\\x0\n\n[PythonPlugins]\n%b\n[UI]\nterrakrig=wide\n"
+SETTINGS = b"[Old]\nname=caf\xe9 100%%\\x0\n\n[PythonPlugins]\n%b\n[UI]\nterrakrig=wide\n"
 
 
 @pytest.fixture
