@@ -98,7 +98,6 @@ def test_other_formats_hold_the_same_cube(tmp_path):
     assert "Save it as .tif" in refusal(run, "blockkriging", OUTPUT=tmp_path / "cube.asc", **given)
 
 
-@pytest.mark.portable
 def test_a_mask_changes_nothing_but_which_cells_are_made():
     layer = points(X, Y, v=V)
     whole, masked = (
