@@ -89,8 +89,7 @@ set_up_tools() {
         say "About to install with pip, into $TOOLS: $(cat "${lists[@]}" | xargs)"
         [[ -e $TOOLS/installed.txt ]] || "$QGIS_PYTHON" -m venv --clear "$TOOLS" >&2
         rm -f "$TOOLS/installed.txt"
-        # Most of those modules are never imported, so compiling them all would waste time.
-        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check --no-compile "${lists[@]/#/--requirement=}" >&2
+        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check "${lists[@]/#/--requirement=}" >&2
         cat "${lists[@]}" >"$TOOLS/installed.txt"
     fi
 }
