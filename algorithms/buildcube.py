@@ -21,9 +21,9 @@ from . import declare
 from .base import Algorithm
 from .columns import days_since_1970
 from .files import files_of, input_files
-from .layers import as_wkt
 from .rasters import export_raster
 from .run import Run
+from .systems import as_wkt
 
 ENDINGS = (
     *(".tif", ".tiff", ".img", ".asc", ".vrt", ".jp2", ".nc", ".nc4", ".cdf", ".h5", ".tar"),

@@ -14,8 +14,8 @@ from qgis.core import (
 from ..errors import UserError
 from ..jobs import DateRequest, GridRequest
 from .declare import advanced, described, instant, number
-from .layers import as_wkt
 from .run import Run
+from .systems import as_wkt
 
 
 def grid_parameters() -> Iterator[Any]:

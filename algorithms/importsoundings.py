@@ -31,8 +31,8 @@ from .base import Algorithm
 from .columns import MILLISECONDS_A_DAY, new_field
 from .engine.process import watched
 from .files import input_files
-from .layers import as_wkt
 from .run import Run
+from .systems import as_wkt
 
 ENDINGS = (".nc", ".nc4", ".cdf", ".h5", ".he5", ".csv", ".tsv", ".txt", ".dat", ".gz")
 FIELDS = {"time": QVariant.DateTime, "value": QVariant.Double, "error": QVariant.Double}

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFeatureRequest,
     QgsProcessingFeatureSource,
@@ -18,12 +17,9 @@ from ..jobs import Column, Points, Shapes, TimeColumns
 from .columns import time_fields, write_column, write_numbers
 from .engine.process import watched
 from .run import Run
+from .systems import as_wkt
 
 NOWHERE = ((math.nan, math.nan),)
-
-
-def as_wkt(crs: QgsCoordinateReferenceSystem) -> str:
-    return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
 
 
 def field_name(run: Run, source: QgsProcessingFeatureSource, parameter: str) -> str:

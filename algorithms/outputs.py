@@ -27,6 +27,7 @@ from ..jobs import Legend
 from ..ui.origin import PROPERTY, Origin, origin_of
 from ..ui.styles import Style, save_style, style_on_loading
 from .staging import Staging
+from .systems import usable
 
 TABLE_IN_FILE = re.compile(r"""ogr:dbname='(.+)' table="(.+?)\"""")
 NOT_A_FILE = re.compile(r"[A-Za-z]{2,}:|/vsi")
@@ -128,7 +129,7 @@ class Outputs:
             staged.createOptions = getattr(raw, "createOptions", {})
             parameters = {**parameters, name: staged}
         sink, destination = self._algorithm.parameterAsSink(
-            parameters, name, self._context, fields, geometry_type, crs
+            parameters, name, self._context, fields, geometry_type, usable(crs)
         )
         if sink is None:
             raise UserError(self._algorithm.invalidSinkError(self._parameters, name))

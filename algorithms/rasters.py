@@ -8,8 +8,8 @@ from qgis.core import QgsRasterFileWriter, QgsRasterLayer, QgsRasterPipe
 
 from ..errors import UserError
 from ..jobs import Raster
-from .layers import as_wkt
 from .run import Run
+from .systems import as_wkt
 
 # Every build of GDAL reads these alike. Other formats may need a driver that only QGIS has.
 PLAIN = (".tif", ".tiff", ".img", ".asc", ".bil", ".nc", ".grib", ".grb", ".grib2", ".grb2")

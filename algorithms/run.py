@@ -27,6 +27,7 @@ from .columns import MILLISECONDS_A_DAY, days_since_1970, is_null
 from .engine.job import Job
 from .engine.process import stop_if_cancelled
 from .outputs import Outputs
+from .systems import usable
 
 
 class Run:
@@ -57,7 +58,8 @@ class Run:
     def read(self, kind: str, name: str, *more: Any) -> Any:
         """QGIS's own `parameterAs<kind>`."""
         reader = getattr(self.algorithm, f"parameterAs{kind}")
-        return reader(self.parameters, name, self.context, *more)
+        given = (usable(m) if isinstance(m, QgsCoordinateReferenceSystem) else m for m in more)
+        return reader(self.parameters, name, self.context, *given)
 
     def is_set(self, name: str) -> bool:
         raw = self.parameters.get(name)

@@ -19,9 +19,9 @@ from ..ui.styles import CIVIDIS, MAGMA, Style
 from . import declare, energy
 from .base import Algorithm
 from .declare import advanced, described, number
-from .layers import as_wkt
 from .rasters import export_raster
 from .run import Run
+from .systems import as_wkt
 
 BANDS = {
     "RED": "red",

@@ -70,5 +70,5 @@ def show_band(layer: QgsRasterLayer, band: int) -> bool:
         return False
     setter(band)
     layer.triggerRepaint()
-    layer.emitStyleChanged()
+    layer.rendererChanged.emit()
     return True

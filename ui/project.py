@@ -22,14 +22,6 @@ GROUPS = {
         ("sample/soundings_truth.tif", "True CO2", False),
         ("co2_binned.tif", "Binned CO2", False),
     ),
-    "Space-time covariance": (
-        ("persistence.tif", "Persistence", True),
-        ("clusters.tif", "Clusters", False),
-        ("fits.tif", "Variance", False),
-        ("differences.gpkg", "Variance, coarse less fine pixels", False),
-        ("sample/lst_regimes.tif", "True regimes", False),
-        ("sample/lst_cube.tif", "Hourly temperature", False),
-    ),
     "Downscaling": (
         ("fields.gpkg", "Fields found", False),
         ("sharp.tif", "Temperature at 30 m", True),
@@ -43,6 +35,14 @@ GROUPS = {
         ("et_quantiles.tif", "Change in ET, 95 % quantile", False),
         ("et_dominant.tif", "Input that moves ET most", False),
         ("sample/et_truth.tif", "True ET", False),
+    ),
+    "Space-time covariance": (
+        ("persistence.tif", "Persistence", True),
+        ("clusters.tif", "Clusters", False),
+        ("fits.tif", "Variance", False),
+        ("differences.gpkg", "Variance, coarse less fine pixels", False),
+        ("sample/lst_regimes.tif", "True regimes", False),
+        ("sample/lst_cube.tif", "Hourly temperature", False),
     ),
 }
 

@@ -12,7 +12,6 @@ from qgis import utils
 from qgis.core import (
     Qgis,
     QgsApplication,
-    QgsCoordinateTransform,
     QgsProcessingModelAlgorithm,
     QgsProject,
 )
@@ -224,7 +223,7 @@ def run_model():
         for wrapper in wrappers:
             name = wrapper.parameterDefinition().name()
             if name in inputs:
-                wrapper.setParameterValue(inputs[name], batch.processingContext())
+                wrapper.setParameterValue(inputs[name], processing.createContext())
         cell = panel.tblParameters.cellWidget(
             row + 1, panel.parameter_to_column["sharpen:Temperature"]
         )
@@ -267,6 +266,7 @@ def main():
         except Exception:
             seen["errors"].append(traceback.format_exc())
     (FOLDER / "seen.json").write_text(json.dumps(seen, indent=1))
+    project.clear()
     project.setDirty(False)
     iface.actionExit().trigger()
 

@@ -6,6 +6,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -27,6 +28,7 @@ from harness import (
 )
 from qgis.core import (
     QgsApplication,
+    QgsCoordinateReferenceSystem,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
@@ -223,3 +225,17 @@ def test_when_qgis_dies_the_engine_tidies_up_and_follows(sample, tmp_path):
     while any(tmp_path.iterdir()):
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+@pytest.mark.portable
+def test_a_crs_outlives_the_thread_that_made_it():
+    made = []
+    thread = threading.Thread(
+        target=lambda: made.append(QgsCoordinateReferenceSystem("EPSG:25832"))
+    )
+    thread.start()
+    thread.join()
+    time.sleep(0.3)  # for the thread's own clean-up
+    layer = points(X, Y, v=V)
+    layer.setCrs(made[0])
+    assert "ETRS89" in maps(layer, **SQUARE).log

@@ -9,6 +9,7 @@ from qgis.core import QgsApplication, QgsMapLayer, QgsPointXY, QgsProject, QgsRa
 from qgis.gui import QgsDockWidget, QgsMapToolEmitPoint, QgsVertexMarker
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtWidgets import QLabel, QSlider, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
 
 from ..bands import band_times, open_raster, show_band, shown_band
@@ -53,7 +54,9 @@ class Inspector(QgsDockWidget):
         self._cube, self._marker = "", QgsVertexMarker(self._canvas)
         self._times: list[datetime] = []
         self._marker.setIconType(QgsVertexMarker.IconType.ICON_CROSS)
-        self._marker.setPenWidth(2)
+        self._marker.setPenWidth(3)
+        self._marker.setIconSize(16)
+        self._marker.setColor(QColor("#ff2fd0"))  # which none of the ramps has
         self._marker.hide()
         self.tool = QgsMapToolEmitPoint(self._canvas)
         self.tool.canvasClicked.connect(self.inspect)
