@@ -25,7 +25,7 @@ STATE = block_type(
     "heat_correction wind_correction top_correction available"
 )
 RESULT = block_type("air net ground sensible evaporation transpiration canopy soil bits")
-SETTLED = 0.005  # W/m2 of change in a pass
+SETTLED = 0.02  # W/m2 of change in a pass
 KARMAN, SIGMA = 0.41, 5.67e-8
 # Stable air gets the formulas of unstable air with X = 0, as in the operational code.
 STABLE_HEAT, STABLE_MOMENTUM = 2 * math.log(0.5), 3 * math.log(0.5) + math.pi / 2

@@ -20,7 +20,7 @@ from .panels import Panel, map_figure
 
 UNCERTAINTY_PAPER = (
     "Cawse-Nicholson and others (2020): Sensitivity and uncertainty quantification for the "
-    "ECOSTRESS evapotranspiration algorithm - DisALEXI."
+    "ECOSTRESS evapotranspiration algorithm - DisALEXI, doi 10.1016/j.jag.2020.102088."
 )
 MEMBER, SCENE = "#56b4e9", "#1d2530"
 

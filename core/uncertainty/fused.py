@@ -84,7 +84,7 @@ class Sampler:
 
     def __init__(self, model: FusedModel, lattice: Lattice) -> None:
         self._lattice, self._mixing = lattice, np.linalg.inv(model.unmixing)
-        self._fine = np.sqrt(model.spectrum(lattice))
+        self._fine = np.sqrt(model.spectrum(lattice)).astype(np.float32)
         self._centres = np.sqrt(model.centre_spectrum(lattice))
         values, vectors = np.linalg.eigh(model.between)
         self._between = vectors * np.sqrt(values.clip(0))
@@ -93,4 +93,4 @@ class Sampler:
         white = rng.standard_normal((len(self._between), *self._lattice.centres))
         modes = self._lattice.scatter(self._centres * mixed(self._between, white))
         modes += self._fine * rng.standard_normal(self._fine.shape)
-        return to_pixels(mixed(self._mixing, modes))
+        return to_pixels(mixed(self._mixing, modes).astype(np.float32))

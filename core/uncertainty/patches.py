@@ -42,11 +42,12 @@ class Patch:
         lattice = _lattice((counts[0] * spacing, counts[1] * spacing), spacing)
         # Draws are cut from a larger grid, since mirrored edges double the variance beside them.
         sides = [next_fast_len(count + 4, real=True) * spacing for count in counts]
-        self._larger = _lattice((sides[0], sides[1]), spacing)
+        larger = _lattice((sides[0], sides[1]), spacing)
         self._inside = np.s_[:, 2 * spacing :, 2 * spacing :], np.s_[:, :rows, :columns]
         self._pattern: Floats | None = None
         if like is not None:
             self.model: FusedModel = like.model
+            self._sampler = Sampler(self.model, larger)
             return
         residuals = scores - self.trend + DITHER * rng.standard_normal(scores.shape)
         noise = np.array([nugget_of(np.where(valid, image, np.nan)) for image in residuals])
@@ -62,13 +63,14 @@ class Patch:
         self.model = fit_with_gaps(
             residuals, np.pad(valid, margins, "symmetric"), lattice, fit, rng
         )
+        self._sampler = Sampler(self.model, larger)
         if self.model.pattern is not None:
             modes = mixed(np.linalg.inv(self.model.unmixing), lattice.scatter(self.model.pattern))
             self._pattern = to_pixels(modes)[self._inside[1]].astype(np.float32)
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """What a member has beyond the trend."""
-        drawn = Sampler(self.model, self._larger)(rng)[self._inside[0]][self._inside[1]]
+        drawn = self._sampler(rng)[self._inside[0]][self._inside[1]]
         if not self._is_published:
             # The trend has the scene's broad variation already; a draw's own would count it twice.
             return drawn - self._project(drawn)

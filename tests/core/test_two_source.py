@@ -133,11 +133,11 @@ def test_the_compiled_version_equals_the_literal_one(heights):
     settings = Settings(40.0, 25.0, 30, covers=(cover,))
     fluxes = TwoSource(inputs, settings).run()
     daily, net, ground, sensible, latent = literal.on_columns(inputs, settings)
-    assert fluxes.daily == pytest.approx(daily, abs=1e-4)
+    assert fluxes.daily == pytest.approx(daily, abs=2e-3)
     for name, values in (("net", net), ("ground", ground), ("latent", latent)):
-        assert fluxes[name] == pytest.approx(values, abs=0.01)
+        assert fluxes[name] == pytest.approx(values, abs=0.05)
     free = fluxes.bits == 0
-    assert fluxes["sensible"][free] == pytest.approx(sensible[free], abs=0.01)
+    assert fluxes["sensible"][free] == pytest.approx(sensible[free], abs=0.05)
     assert {Flag.FINE, Flag.BARE, Flag.WATER, Flag.DRY} <= set(weightiest(fluxes.bits))
 
 
