@@ -143,7 +143,7 @@ class Ensemble:
             write_columns(tables["OUTPUT_ZONES"], _zone_columns(findings.zones, findings, is_water))
             legends["OUTPUT_ZONES"] = legend_of(findings.zones.reference)
         numbers = {
-            "BIAS_PERCENT": findings.as_percent(means["bias"]),
+            "BIAS_PERCENT": findings.as_percent(means.get("bias", np.nan)),
             "LOWER_PERCENT": findings.as_percent(means[lowest]),
             "UPPER_PERCENT": findings.as_percent(means[highest]),
             "NOT_NORMAL_PERCENT": 100 * scene_mean(maps["not_normal"]),

@@ -126,7 +126,8 @@ class Findings:
         return quantile_name(self.questions.percents[0]), quantile_name(self.questions.percents[-1])
 
     def scene_means(self) -> dict[str, float]:
-        names = ["value", "bias", "sd", *map(quantile_name, self.questions.percents)]
+        names = ["value", *["bias"] * self.has_reference, "sd"]
+        names += map(quantile_name, self.questions.percents)
         return {name: scene_mean(self.maps[name]) for name in names}
 
     def as_percent(self, amount: float) -> float:

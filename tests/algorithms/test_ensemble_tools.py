@@ -175,6 +175,7 @@ def test_without_a_reference_in_degrees_and_with_zones_in_metres(tmp_path):
     result = call("ensemblequantiles", {"INPUT": path}, QUANTILES="2.5 50", ZONES=zones, **outputs)
     assert result.cube()[:, :, 30:] == pytest.approx(quantiles(members[10:, :, 30:], [2.5, 50]))
     assert np.isnan(result.cube()[:, 0, 0]).all() and "OUTPUT_CHANCE" not in result
+    assert result["BIAS_PERCENT"] is None and result["MEAN"] == pytest.approx(-3, abs=0.02)
     area, mean, total = (
         result.column(n, "OUTPUT_ZONES")[0] for n in ("area_ha", "mean", "mean_sum")
     )

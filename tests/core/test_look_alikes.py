@@ -31,7 +31,7 @@ TRUE = FusedModel(
 
 
 def drawn(model, lattice, seed=0):
-    return Sampler(model, lattice)(np.random.default_rng(seed))
+    return Sampler(model, lattice)(np.random.default_rng(seed)).astype(float)
 
 
 def likeness(images, simulator, count=6):

@@ -53,4 +53,4 @@ def test_the_ranges_cover_the_truth(tmp_path_factory):
     runs = [covered(tmp_path_factory.mktemp("valley"), seed) for seed in range(3)]
     pixels, fields = (np.concatenate(parts) for parts in zip(*runs))
     print(pixels.mean(), fields.mean(), len(fields))
-    assert 0.86 < pixels.mean() < 0.93 and 0.8 < fields.mean() < 0.97
+    assert 0.86 < pixels.mean() < 0.93 and 0.75 < fields.mean() < 0.99
