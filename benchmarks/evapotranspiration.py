@@ -111,12 +111,11 @@ def study(folder, inputs, peer_seconds):
     outputs = {name: folder / f"{name}.tif" for name in ("OUTPUT", "OUTPUT_ET", "OUTPUT_BIAS")}
     outputs.update(OUTPUT_NORMALITY=folder / "normality.tif", REPORT=folder / "report.html")
     outputs.update(SUMMARY=folder / "summary.csv")
-    for members in (25, 100, 200):
-        seconds, _, memory = measured(
-            "terrakrig:etuncertainty", MEMBERS=members, **inputs, **outputs
-        )
-        gain = RUNS_A_MEMBER * members * peer_seconds / seconds
-        print(f"{members} members: {seconds:.1f} s, {gain:.0f} times faster, {memory:.2f} GB")
+    for members, method in ((25, 0), (100, 0), (200, 0), (100, 1)):
+        settings = {"MEMBERS": members, "METHOD": method, **inputs, **outputs}
+        seconds, _, memory = measured("terrakrig:etuncertainty", **settings)
+        gain, name = RUNS_A_MEMBER * members * peer_seconds / seconds, ", as published" * method
+        print(f"{members} members{name}: {seconds:.1f} s, {gain:.0f} times faster, {memory:.2f} GB")
         if members == 100:
             show(outputs["SUMMARY"], "statistic", "value", "percent")
             print(f"   Not normal: {np.mean(read(outputs['OUTPUT_NORMALITY']) < 0.05):.1%}")

@@ -86,7 +86,7 @@ class Likeness:
         return float(np.fmax.reduce(abs(drawn - self.parent.correlations), initial=0))
 
     def describe(self) -> str:
-        text = f"The members' variograms are within {self.variogram_error():.0%} of the scene's"
+        text = f"The members' variograms miss the scene's by up to {self.variogram_error():.0%}"
         if len(self.names) > 1:
-            text += f", and their correlations within {self.correlation_error():.2f}"
+            text += f", and their correlations by up to {self.correlation_error():.2f}"
         return f"{text} ({', '.join(self.names)})."
