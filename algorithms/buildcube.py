@@ -196,13 +196,8 @@ def _wkt(run: Run, name: str) -> str | None:
 
 def _grid(run: Run) -> tuple[GridRequest, str | None]:
     """The output's CRS may not be known yet, so the extent goes in its own."""
-    edges, crs = None, None
-    if run.is_set("EXTENT"):
-        own = run.read("ExtentCrs", "EXTENT")
-        box, crs = run.read("Extent", "EXTENT", own), as_wkt(own) if own.isValid() else None
-        if box.isEmpty() or not box.isFinite():
-            raise UserError(f"{run.label('EXTENT')} has no area. Give it as xmin,xmax,ymin,ymax.")
-        edges = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+    own, edges = run.read("ExtentCrs", "EXTENT"), run.extent()
+    crs = as_wkt(own) if edges and own.isValid() else None
     target, size = _wkt(run, "TARGET_CRS") or "", run.positive("PIXEL_SIZE")
     return {"crs": target, "extent": edges, "pixel_size": size, "pixel_size_y": None}, crs
 

@@ -11,7 +11,6 @@ from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterFile,
     QgsProcessingParameterRasterLayer,
-    QgsRasterLayer,
 )
 
 from ..errors import UserError
@@ -165,16 +164,6 @@ def extent_parameter() -> Any:
     )
 
 
-def read_extent(run: Run, layer: QgsRasterLayer | None = None) -> list[float] | None:
-    """In the layer's CRS, or else in its own."""
-    if not run.is_set("EXTENT"):
-        return None
-    box = run.read("Extent", "EXTENT", *([layer.crs()] if layer else []))
-    if box.isEmpty() or not box.isFinite():
-        raise UserError(f"{run.label('EXTENT')} has no area. Give it as xmin,xmax,ymin,ymax.")
-    return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
-
-
 def read_inputs(run: Run) -> EnergyInputs:
     rasters, numbers = {}, {}
     for definition in run.algorithm.parameterDefinitions():
@@ -198,7 +187,7 @@ def read_inputs(run: Run) -> EnergyInputs:
         "rasters": rasters,
         "numbers": numbers,
         "day": run.instant("TIME"),
-        "extent": read_extent(run, run.raster("LST")),
+        "extent": run.extent(run.raster("LST").crs()),
         "lst_unit": list(LST_UNITS.values())[run.read("Enum", "LST_UNIT")],
         "cover_scheme": list(SCHEMES.values())[run.read("Enum", "LAND_COVER_SCHEME")],
         "cover_table": run.read("File", "LAND_COVER_TABLE") or None,

@@ -70,7 +70,7 @@ class EnsembleQuantiles(Algorithm):
             raster=export_raster(run, layer),
             reference=export_raster(run, run.raster("REFERENCE")) if has_reference else None,
             request=summary.request,
-            extent=energy.read_extent(run, layer),
+            extent=run.extent(layer.crs()),
             threshold=run.number("THRESHOLD"),
             point=point,
             outputs=run.outputs.paths,

@@ -11,7 +11,6 @@ from qgis.core import (
     QgsProcessingParameterExtent,
 )
 
-from ..errors import UserError
 from ..jobs import DateRequest, GridRequest
 from .declare import advanced, described, instant, number
 from .run import Run
@@ -61,18 +60,10 @@ def date_parameters() -> Iterator[Any]:
 
 
 def read_grid(run: Run, layer_crs: QgsCoordinateReferenceSystem) -> GridRequest:
-    crs, edges = run.crs("TARGET_CRS", layer_crs), None
-    if run.is_set("EXTENT"):
-        box = run.read("Extent", "EXTENT", crs)
-        edges = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
-        if box.isEmpty() or not box.isFinite():
-            raise UserError(
-                f"{run.label('EXTENT')} has no area in the output CRS. Give it as "
-                "xmin,xmax,ymin,ymax, or leave it unset to cover the points."
-            )
+    crs = run.crs("TARGET_CRS", layer_crs)
     return {
         "crs": as_wkt(crs),
-        "extent": edges,
+        "extent": run.extent(crs),
         "pixel_size": run.positive("PIXEL_SIZE"),
         "pixel_size_y": run.positive("PIXEL_SIZE_Y"),
     }

@@ -23,7 +23,6 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime, Qt, QVariant
 
-from ..errors import UserError
 from ..jobs import Reading
 from ..ui.styles import Style
 from . import declare, kriging
@@ -108,7 +107,7 @@ class ImportSoundings(Algorithm):
         results = run.call(
             files=list(map(str, files)),
             reading=_reading(run, crs),
-            extent=_extent(run, crs),
+            extent=run.extent(crs),
             period=[run.instant("START"), run.end("END")],
             skip_bad_files=run.read("Boolean", "SKIP_BAD_FILES"),
             results=str(rows),
@@ -179,17 +178,6 @@ def _reading(run: Run, crs: QgsCoordinateReferenceSystem) -> Reading:
         "quality_range": [run.number("QUALITY_MIN"), run.number("QUALITY_MAX")],
         "ignore_quality": run.read("Boolean", "IGNORE_QUALITY"),
     }
-
-
-def _extent(run: Run, crs: QgsCoordinateReferenceSystem) -> list[float] | None:
-    if not run.is_set("EXTENT"):
-        return None
-    box = run.read("Extent", "EXTENT", crs)
-    if box.isEmpty() or not box.isFinite():
-        raise UserError(
-            f"{run.label('EXTENT')} has no area. Give it as xmin,xmax,ymin,ymax, or leave it unset."
-        )
-    return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
 
 
 def _points(run: Run, rows: Path, fields: QgsFields) -> Iterator[QgsFeature]:

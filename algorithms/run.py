@@ -134,6 +134,18 @@ class Run:
             raise UserError(f"{self.label(name)} is not a known CRS. Give one such as EPSG:4326.")
         return crs if crs.isValid() else otherwise
 
+    def extent(self, crs: QgsCoordinateReferenceSystem | None = None) -> list[float] | None:
+        """West, south, east and north of EXTENT: in that CRS, or else in its own."""
+        if not self.is_set("EXTENT"):
+            return None
+        box = self.read("Extent", "EXTENT", crs or QgsCoordinateReferenceSystem())
+        if box.isEmpty() or not box.isFinite():
+            raise UserError(
+                f"{self.label('EXTENT')} has no area in the output CRS. Give it as "
+                "xmin,xmax,ymin,ymax, or leave it unset."
+            )
+        return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
+
     def start_engine(self) -> Job:
         """`call` does this too. Do it before reading large layers, and the two overlap."""
         if self._job is None:

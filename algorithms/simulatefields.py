@@ -87,7 +87,7 @@ class SimulateFields(Algorithm):
         run.outputs.file("REPORT")
         results = run.call(
             rasters=rasters,
-            extent=energy.read_extent(run, layers[0]),
+            extent=run.extent(layers[0].crs()),
             **ensembles.read_members(run),
             kind=run.read("Enum", "KIND"),
             outputs=run.outputs.paths,

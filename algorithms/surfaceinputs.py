@@ -87,7 +87,7 @@ class SurfaceInputs(Algorithm):
         if not run.skips("OUTPUT_LST", "INPUT"):
             run.outputs.file("OUTPUT_LST", Style("Surface temperature", MAGMA, "K"))
             run.outputs.spare(_scene_files(Path(scene)))
-        crs, edges = run.read("ExtentCrs", "EXTENT"), energy.read_extent(run)
+        crs, edges = run.read("ExtentCrs", "EXTENT"), run.extent()
         return run.call(
             scene=scene and os.path.abspath(scene),
             bands={

@@ -19,8 +19,8 @@ from ..kriging.observations import Observations
 from ..kriging.status import Status
 from ..kriging.summary import MapSummary
 from ..kriging.variogram import correlation_lengths, semivariance
-from ..space import unit_name
 from .page import KRIGING_PAPER, WIDTH, Page, literal, write_page
+from .panels import map_frame
 
 
 @dataclass(frozen=True)
@@ -68,11 +68,7 @@ def write_map_report(path: Path, report: MapReport, feedback: Feedback) -> None:
 def _maps(report: MapReport) -> Figure:
     summary, grid = report.summary, report.summary.grid
     west, south, east, north = grid.bounds
-    stretch, names = 1.0, ("x", "y")
-    if grid.crs.is_geographic:
-        names = ("Longitude", "Latitude")
-        if east - west < 180:
-            stretch = 1 / max(math.cos(math.radians((south + north) / 2)), 0.2)
+    stretch, names = map_frame(grid)
     height = min(max(0.43 * WIDTH * stretch * (north - south) / (east - west), 1.0), 4.5)
     rows = len(summary.previews)
     figure = Figure((WIDTH, rows * (height + 0.35) + 1.3), layout="constrained")
@@ -94,11 +90,11 @@ def _maps(report: MapReport) -> Figure:
             panel.ticklabel_format(style="plain", useOffset=False)
             if report.days is not None:
                 panel.set_title(iso(report.days[date])[:16].replace("T", " "), fontsize=10)
-        axes[-1].set_xlabel(f"{names[0]} ({unit_name(grid.crs)})")
+        axes[-1].set_xlabel(names[0])
         label = report.label(title)
         figure.colorbar(image, ax=list(axes), location="bottom", label=label, aspect=30, pad=0.02)
     for panel in panels[:, 0]:
-        panel.set_ylabel(f"{names[1]} ({unit_name(grid.crs)})")
+        panel.set_ylabel(names[1])
     return figure
 
 
