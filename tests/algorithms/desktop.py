@@ -64,6 +64,11 @@ def picture(name, widget=window):
     widget.grab().save(str(FOLDER / f"{name}.png"))
 
 
+def only_docks(*names):
+    for dock in window.findChildren(QDockWidget):
+        dock.setVisible(dock.objectName() in names)
+
+
 def algorithms():
     provider = QgsApplication.processingRegistry().providerById("terrakrig")
     return provider.algorithms() if provider else []
@@ -151,7 +156,8 @@ def inspect(name):
     (layer,) = project.mapLayersByName(name)
     for node in project.layerTreeRoot().findLayers():
         node.setItemVisibilityChecked(node.layer() is layer)
-        node.setExpanded(node.layer() is layer)
+        node.setExpanded(False)
+    only_docks("Layers", "TerrakrigInspector")
     iface.setActiveLayer(layer)
     project.setCrs(layer.crs())
     bar.clearWidgets()
@@ -167,6 +173,8 @@ def inspect(name):
         dock.slider.setValue(4)
         both = (layer, *project.mapLayersByName("value: standard deviation"))
         seen["stepped"] = [dock.time.text(), *(own.renderer().usesBands() for own in both)]
+    wait()
+    project.layerTreeRoot().findLayer(layer).setExpanded(True)
     picture(f"walk-{len(seen['clicks'])}")
 
 
@@ -220,7 +228,7 @@ def run_model():
     panel = batch.mainWidget()
     panel.addRow()
     for row, wrappers in enumerate(panel.wrappers):
-        for wrapper in wrappers:
+        for wrapper in filter(None, wrappers):
             name = wrapper.parameterDefinition().name()
             if name in inputs:
                 wrapper.setParameterValue(inputs[name], processing.createContext())
@@ -258,8 +266,7 @@ def main():
     )
     QgsApplication.messageLog().messageReceived.connect(note_error)
     window.resize(1400, 860)
-    for dock in window.findChildren(QDockWidget):
-        dock.setVisible(dock.objectName() == "Layers")
+    only_docks("Layers")
     for step in (install, first_run, walk_through, dialogs, modeler, run_model, reload):
         try:
             step()

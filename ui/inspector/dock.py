@@ -10,7 +10,15 @@ from qgis.gui import QgsDockWidget, QgsMapToolEmitPoint, QgsVertexMarker
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
-from qgis.PyQt.QtWidgets import QLabel, QSlider, QTreeWidget, QTreeWidgetItem, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import (
+    QLabel,
+    QScrollArea,
+    QSlider,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ..bands import band_times, open_raster, show_band, shown_band
 from ..origin import file_of, origin_of
@@ -73,8 +81,10 @@ class Inspector(QgsDockWidget):
         self.table.setUniformRowHeights(True)
         self.slider.setPageStep(1)
         self.slider.valueChanged.connect(self._step)
-        self.setWidget(body := QWidget())
-        body.setMinimumWidth(19 * self.fontMetrics().height())
+        self.setWidget(frame := QScrollArea())  # so that a short dock never enlarges the window
+        frame.setWidgetResizable(True)
+        frame.setMinimumWidth(21 * self.fontMetrics().height())
+        frame.setWidget(body := QWidget())
         layout = QVBoxLayout(body)
         for widget in (self.title, self.note, self.chart, self.time, self.slider):
             layout.addWidget(widget)
