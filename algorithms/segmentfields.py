@@ -17,6 +17,7 @@ from ..errors import UserError
 from ..ui.styles import Style
 from . import declare, tables, weights
 from .base import Algorithm
+from .energy import read_extent
 from .engine import location
 from .rasters import export_raster
 from .run import Run
@@ -129,14 +130,9 @@ class SegmentFields(Algorithm):
             style = Style("Fields", OUTLINE, field="field", outline=True)
             run.outputs.table("OUTPUT_POLYGONS", style)
         rasters = [export_raster(run, layer) for layer in layers]
+        extent = read_extent(run, layers[0])
         uses_network = run.read("Enum", "METHOD") == SEGMENT_ANYTHING
         checkpoint = str(_checkpoint(run)) if uses_network else None
-        extent = None
-        if run.is_set("EXTENT"):
-            box = run.read("Extent", "EXTENT", layers[0].crs())
-            if box.isEmpty():
-                raise UserError(f"{run.label('EXTENT')} has no area. Draw it again, or unset it.")
-            extent = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
         results = run.call(
             rasters=rasters,
             average=run.read("Boolean", "AVERAGE"),

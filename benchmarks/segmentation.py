@@ -53,7 +53,8 @@ def stock(folder, bands, weights):
     np.save(folder / "picture.npy", picture[::-1].transpose(1, 2, 0))  # as red, green and blue
     python = os.environ.get("TERRAKRIG_PYTHON") or f"{os.environ['TERRAKRIG_ENGINE']}/bin/python"
     subprocess.run(
-        [python, ROOT / "benchmarks" / "stock_generator.py", weights, folder], check=True
+        [python, "-Wignore", ROOT / "benchmarks" / "stock_generator.py", weights, folder],
+        check=True,
     )
     return np.load(folder / "stock.npz")
 

@@ -16,6 +16,7 @@ PERCENTILES = (2, 98)
 MOST_CHANNELS = 8
 # Powers of the variance. At 0.5, faint and strong combinations of bands would weigh the same.
 EDGE_WHITENING, VIEW_WHITENING = 0.4, 0.25
+CLEAR_SIGNAL = 0.5  # clean edges give 0.75, and noise 0
 FAINTEST = 1e-4  # a combination with less of the strongest one's variance is a repeated band
 BRIDGES = ((1.5, 1.0), (4.0, 0.05), (12.0, 0.0025))  # widths in pixels, and their weights
 
@@ -61,8 +62,8 @@ class Sample:
 
     def for_edges(self) -> Palette:
         """Channels in which a change of hue counts nearly as much as one of brightness."""
-        axes, shares = _components(self._steps(), MOST_CHANNELS)
-        weights = axes * shares[:, None] ** -EDGE_WHITENING * self._scales
+        axes, gains = self._whitening(EDGE_WHITENING)
+        weights = axes * gains[:, None] * self._scales
         return Palette(self._centres, weights, np.zeros(len(weights)))
 
     def for_viewing(self) -> Palette:
@@ -71,10 +72,10 @@ class Sample:
         Up to three bands keep their places, with stronger hues. More give principal components.
         """
         if self.varied.sum() > 3:
-            mix, _ = _components(self._stretched(), 3)
+            mix, _ = _components(_covariance(self._stretched()), 3)
         else:
-            axes, shares = _components(self._steps(), 3)
-            mix = (axes.T * shares**-VIEW_WHITENING @ axes)[self.varied]
+            axes, gains = self._whitening(VIEW_WHITENING)
+            mix = (axes.T * gains @ axes)[self.varied]
         mix = mix[[0, len(mix) // 2, -1]] * self._scales
         pictures = map(Palette(self._centres, mix, np.zeros(3)).apply, self._patches)
         shown = np.hstack([picture.channels[:, picture.known] for picture in pictures])
@@ -87,8 +88,22 @@ class Sample:
         centres, scales = self._centres[:, None, None], self._scales[:, None, None]
         return [((patch - centres) * scales).clip(-1, 1) for patch in self._patches]
 
-    def _steps(self) -> list[Floats]:
-        return [np.diff(patch, axis=axis) for patch in self._stretched() for axis in (1, 2)]
+    def _whitening(self, power: float) -> tuple[Floats, Floats]:
+        """The principal axes of the steps between pixels, and a gain for each.
+
+        A faint axis gains, unless it is noise: that changes no more over 4 pixels than over one.
+        """
+        near, far = (_covariance(_steps(self._stretched(), lag)) for lag in (1, 4))
+        axes, shares = _components(near, MOST_CHANNELS)
+        over_one, over_four = (((axes @ steps) * axes).sum(axis=1) for steps in (near, far))
+        signal = (1 - over_one / over_four.clip(1e-30)).clip(0.01)
+        gains = shares**-power * (signal / min(signal.max(), CLEAR_SIGNAL)).clip(0, 1)
+        return axes, gains
+
+
+def _steps(images: Sequence[Floats], lag: int) -> list[Floats]:
+    views = [view for image in images for view in (image, image.swapaxes(1, 2))]
+    return [view[:, lag:] - view[:, :-lag] for view in views]
 
 
 def _pixels(images: Sequence[Floats]) -> Floats:
@@ -103,15 +118,19 @@ def _range(values: Floats) -> tuple[float, float]:
     return (low, high) if high > low else (known.min(), known.max())
 
 
-def _components(images: Sequence[Floats], most: int) -> tuple[Floats, Floats]:
-    """Principal axes as rows, and their variances as shares of the first's."""
+def _covariance(images: Sequence[Floats]) -> Floats:
     values = _pixels(images)
     known = np.isfinite(values)
     values[~known] = 0
     values -= known * (values.sum(axis=1) / known.sum(axis=1).clip(1))[:, None]
-    variances, vectors = np.linalg.eigh(values @ values.T)
+    return values @ values.T / max(known.any(axis=0).sum(), 1)
+
+
+def _components(covariance: Floats, most: int) -> tuple[Floats, Floats]:
+    """Principal axes as rows, and their variances as shares of the first's."""
+    variances, vectors = np.linalg.eigh(covariance)
     if not variances[-1] > 0:  # no two pixels with values touch
-        return np.eye(len(values)), np.ones(len(values))
+        return np.eye(len(covariance)), np.ones(len(covariance))
     shares = (variances / variances[-1])[::-1][:most]
     axes = vectors.T[::-1][:most][shares > FAINTEST]
     signs = np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])

@@ -30,7 +30,8 @@ def from_image(picture: Picture, strictness: float) -> Ints:
         return borders.strength * weight / (IMAGE_BORDER * strictness)
 
     strengths = np.minimum(slopes / textures, STEEPEST)
-    return merge_regions(_basins(slopes, known), strengths, cost, [textures, *channels])
+    regions = merge_regions(_basins(slopes, known), strengths, cost, [textures, *channels])
+    return _tidied(regions, channels)
 
 
 def from_votes(shares: Floats, picture: Picture, strictness: float) -> Ints:
@@ -56,3 +57,20 @@ def _basins(relief: Floats, known: Bools) -> Ints:
     # A rim of high ground gives a minimum to every island, and to a relief that is level.
     walled = np.pad(np.where(known, relief, np.inf), 1, constant_values=np.inf)
     return watershed(walled, mask=np.pad(known, 1))[1:-1, 1:-1]
+
+
+def _tidied(regions: Ints, channels: Floats) -> Ints:
+    """A sharp edge is a ridge two pixels wide, so a pixel with a neighbour's colour joins that."""
+    flat, padded = regions.ravel(), np.pad(regions, 1, "edge")
+    means = np.array([np.bincount(flat, image.ravel()) for image in channels])
+    means /= np.bincount(flat).clip(1)
+    near = np.array(
+        [regions, padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
+    )
+    rim = (near != regions).any(axis=0) & (regions > 0)
+    choices = near[:, rim]
+    misfits = sum((mean[choices] - image[rim]) ** 2 for mean, image in zip(means, channels))
+    misfits = np.where(choices > 0, misfits, np.inf) * np.array([0.15, 1, 1, 1, 1])[:, None]
+    tidy = regions.copy()
+    tidy[rim] = np.take_along_axis(choices, misfits.argmin(axis=0)[None], axis=0)[0]
+    return tidy

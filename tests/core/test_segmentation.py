@@ -94,6 +94,15 @@ def test_units_and_the_order_of_bands_do_not_matter(seed):
     assert matched(regions_of(image), regions_of(other), overlap=0.95) > 0.95
 
 
+def test_bands_that_differ_only_by_noise_do_no_harm():
+    image, truth = farm(bands=1, noise=0)
+    copies = image + np.random.default_rng(0).normal(0, 0.01, (6, *truth.shape))
+    palette = Sample([copies]).for_edges()
+    gains = np.linalg.norm(palette.weights, axis=1)
+    assert gains[1:].max(initial=0) < gains[0]
+    assert matched(truth, regions_of(copies), overlap=0.99) == 1
+
+
 def test_a_cloud_in_one_band_leaves_no_outline():
     image, truth = farm(bands=4)
     image[1:3, 30:85, 17:90] = np.nan
