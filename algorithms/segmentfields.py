@@ -23,7 +23,7 @@ from .rasters import export_raster
 from .run import Run
 
 SEGMENT_ANYTHING = 0
-OUTLINE = "#ff2fd0 #ff2fd0"  # a colour that neither land nor the labels have
+OUTLINE = "#ff2fd0 #ff2fd0"  # a colour that land seldom has
 
 
 class SegmentFields(Algorithm):
@@ -151,7 +151,7 @@ class SegmentFields(Algorithm):
 
 def _label_colours() -> str:
     """Grey for no field, then hues that leap round the wheel, so that neighbours differ."""
-    hues = [colorsys.hsv_to_rgb(k * 0.382 % 1, 0.75, 0.95 - k % 3 / 6) for k in range(250)]
+    hues = [colorsys.hsv_to_rgb(k * k * 0.3819 % 1, 0.75, 0.95 - k % 3 / 6) for k in range(250)]
     return " ".join(["#d9d9d9", *("#" + bytes(round(255 * c) for c in rgb).hex() for rgb in hues)])
 
 
