@@ -62,8 +62,8 @@ def _basins(relief: Floats, known: Bools) -> Ints:
 def _tidied(regions: Ints, channels: Floats) -> Ints:
     """A sharp edge is a ridge two pixels wide, so a pixel with a neighbour's colour joins that."""
     flat, padded = regions.ravel(), np.pad(regions, 1, "edge")
-    means = np.array([np.bincount(flat, image.ravel()) for image in channels])
-    means /= np.bincount(flat).clip(1)
+    counts = np.bincount(flat).clip(1)
+    means = [np.bincount(flat, image.ravel()) / counts for image in channels]
     near = np.array(
         [regions, padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]]
     )
