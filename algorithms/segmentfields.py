@@ -17,12 +17,13 @@ from ..errors import UserError
 from ..ui.styles import Style
 from . import declare, tables, weights
 from .base import Algorithm
+from .energy import read_extent
 from .engine import location
 from .rasters import export_raster
 from .run import Run
 
 SEGMENT_ANYTHING = 0
-OUTLINE = "#ff2fd0 #ff2fd0"  # a colour that neither land nor the labels have
+OUTLINE = "#ff2fd0 #ff2fd0"  # a colour that land seldom has
 
 
 class SegmentFields(Algorithm):
@@ -129,14 +130,9 @@ class SegmentFields(Algorithm):
             style = Style("Fields", OUTLINE, field="field", outline=True)
             run.outputs.table("OUTPUT_POLYGONS", style)
         rasters = [export_raster(run, layer) for layer in layers]
+        extent = read_extent(run, layers[0])
         uses_network = run.read("Enum", "METHOD") == SEGMENT_ANYTHING
         checkpoint = str(_checkpoint(run)) if uses_network else None
-        extent = None
-        if run.is_set("EXTENT"):
-            box = run.read("Extent", "EXTENT", layers[0].crs())
-            if box.isEmpty():
-                raise UserError(f"{run.label('EXTENT')} has no area. Draw it again, or unset it.")
-            extent = [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
         results = run.call(
             rasters=rasters,
             average=run.read("Boolean", "AVERAGE"),
@@ -155,7 +151,7 @@ class SegmentFields(Algorithm):
 
 def _label_colours() -> str:
     """Grey for no field, then hues that leap round the wheel, so that neighbours differ."""
-    hues = [colorsys.hsv_to_rgb(k * 0.382 % 1, 0.75, 0.95 - k % 3 / 6) for k in range(250)]
+    hues = [colorsys.hsv_to_rgb(k * k * 0.3819 % 1, 0.75, 0.95 - k % 3 / 6) for k in range(250)]
     return " ".join(["#d9d9d9", *("#" + bytes(round(255 * c) for c in rgb).hex() for rgb in hues)])
 
 
