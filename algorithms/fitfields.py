@@ -54,7 +54,7 @@ class FitFields(Algorithm):
         yield declare.polygon_output(
             "OUTPUT",
             "Fields with parameters",
-            "With length_m, sd_fine, sd_nugget, sd_coarse, pixels and fit_status.",
+            "With length_m, sd_fine, sd_nugget, sd_coarse, fit_pixels and fit_status.",
         )
         yield QgsProcessingOutputNumber("FITTED", "Fields with parameters")
         yield QgsProcessingOutputNumber("FLAGGED", "Fields with a status other than 0")

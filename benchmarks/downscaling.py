@@ -84,6 +84,10 @@ def pydms_ratio(coarse, guides, truth):
     return min(ratio(np.load(f"{prefix}{window}.npy"), truth, coarse) for window in (0, 15))
 
 
+def shown(row):
+    return f"{float(row['rmse_ratio']):.3f}, {100 * float(row['coverage']):.1f} %"
+
+
 def accuracy(folder):
     print("RMSE over bicubic's, and coverage of the 95 % interval")
     for name, (band, guide_bands, window) in SCENES.items():
@@ -99,8 +103,12 @@ def accuracy(folder):
         measured("terrakrig:testdownscaling", INPUT=truth, GUIDES=guides, **fields, **outputs)
         print(name)
         for row in list(csv.DictReader(outputs["SCORES"].read_text().splitlines()))[:-1]:
-            scores = f"{float(row['rmse_ratio']):.3f}, {100 * float(row['coverage']):.1f} %"
-            print(f"  {row['method']}: {scores}")
+            print(f"  {row['method']}: {shown(row)}")
+        if name.startswith("Sudan"):  # the paper, too, finds its fields in the near infrared
+            measured("terrakrig:segmentfields", INPUT=truth, METHOD=1, OUTPUT=labels)
+            measured("terrakrig:testdownscaling", INPUT=truth, **fields, **outputs)
+            row = next(csv.DictReader(outputs["SCORES"].read_text().splitlines()))
+            print(f"  fields alone, found in the truth: {shown(row)}")
         print(f"  pyDMS: {pydms_ratio(outputs['OUTPUT_COARSE'], guides, images[0]):.3f}")
 
         # What pyDMS assumes: each coarse pixel is the plain mean of its fine ones.

@@ -68,11 +68,11 @@ def downscaling_page(
             "share add little detail."
         )
         figures.append((_shares(model.shares), caption))
-    lead = ""
+    lead, suffix = "", f" {unit}" if unit else ""
     if preview.misfit is not None:
         lead = (
             f"Blurring the result gives the input back within {preview.misfit:.2g}"
-            f"{' ' + unit if unit else ''} (RMS), and the sensor's noise is {noise:.2g}."
+            f"{suffix} (RMS), and the sensor's noise is {noise:.2g}{suffix}."
         )
         caption = (
             "The result is blurred as the sensor would. What is left should be within its noise."

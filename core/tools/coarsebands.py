@@ -114,8 +114,9 @@ class Dates:
         if np.isnan(values).all():
             raise TooFewPixels(self._images.source.layer, 0)
         if usual and self._sharpener.settings.published and any(usual.cycles):
-            mean = usual.mean(date)
-            return [fit(bridge(values - mean, wanted)), fit(bridge(mean, wanted), published=False)]
+            mean, whole = usual.mean(date), CoarseImage(values)
+            parts = (values - mean, True), (mean, False)
+            return [fit(bridge(part, wanted), published, whole) for part, published in parts]
         pattern = usual.pattern_without(date) if usual and np.isnan(values[wanted]).any() else None
         return [fit(bridge(values, wanted, pattern))]
 

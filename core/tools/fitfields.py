@@ -88,7 +88,7 @@ def run(
         sd_fine=np.sqrt(variances),
         sd_nugget=np.sqrt(nuggets),
         sd_coarse=np.sqrt(unblurred),
-        pixels=np.bincount(numbers.ravel(), minlength=len(names) + 1)[1:],
+        fit_pixels=np.bincount(numbers.ravel(), minlength=len(names) + 1)[1:],
         fit_status=statuses.astype(int),
     )
     write_columns(table, columns)

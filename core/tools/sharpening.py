@@ -125,11 +125,14 @@ class Sharpener:
         padded = np.pad(image, rims, constant_values=np.nan)
         return padded.reshape(-1, k, padded.shape[1] // k, k).mean(axis=(1, 3))
 
-    def fit(self, image: CoarseImage, published: bool | None = None) -> Fitted:
-        """`image` is on the grid `coarse`."""
+    def fit(
+        self, image: CoarseImage, published: bool | None = None, whole: CoarseImage | None = None
+    ) -> Fitted:
+        """`image` is on the grid `coarse`. If it is a part of a `whole`, that gives the shift."""
         frame, settings, executor = self._frame(image), self.settings, self._executor
         pieces, tiles = self._patches(frame, MOST_PATCHES)
-        shift = estimate_shift(pieces, self.optics, executor)
+        telling = self._patches(self._frame(whole), MOST_PATCHES)[0] if whole else pieces
+        shift = estimate_shift(telling, self.optics, executor)
         if shift and settings.correct_shift:
             frame = replace(frame, shift=shift)
             pieces = [replace(p, readings=p.readings.moved(*shift)) for p in pieces]

@@ -176,7 +176,7 @@ def test_odd_polygons_and_labels_follow_the_stated_rule(files):
     shapes += [f"MultiPolygon ({box(30, 30, 5, 5)}, {box(40, 40, 5, 5)})", bow, None]
     layer = layer_of("MultiPolygon", shapes, number=list(range(6)))
     result = run("fitfields", FIELDS=layer, FINE_RESIDUALS=files["guide"], OUTPUT=TEMPORARY)
-    assert result.column("pixels") == pytest.approx([36, 364, 0, 50, 50, 0], rel=0.01)
+    assert result.column("fit_pixels") == pytest.approx([36, 364, 0, 50, 50, 0], rel=0.01)
     assert np.flatnonzero(result.column("fit_status") == 1).tolist() == [2, 5]
     given = {"FIELD_LABELS": files["labels"], "FINE_RESIDUALS": files["guide"], "OUTPUT": TEMPORARY}
     result = run("fitfields", **given)

@@ -132,7 +132,8 @@ def test_a_hole_is_filled_with_a_growing_spread_and_a_border_is_not(sharpen):
     assert abs(np.diff(filled["mean"][21:56, 35:70], 2)).max() < 0.1 * truth.std()
 
 
-def test_a_cloud_and_a_missing_date_fall_back_on_the_harmonic_mean(sharpen):
+@pytest.mark.parametrize("published", [False, True])
+def test_a_cloud_and_a_missing_date_fall_back_on_the_harmonic_mean(sharpen, published):
     pattern, _, rng = scene(5, 56)
     days = np.arange(8) * 45
     truth = pattern + (10 * np.cos(days / 58.13) + rng.normal(0, 1, 8))[:, None, None]
@@ -140,7 +141,10 @@ def test_a_cloud_and_a_missing_date_fall_back_on_the_harmonic_mean(sharpen):
     coarse = dense.sensed(truth, BLUR, STEP, 0.1, rng)
     coarse[2, 6:18, 6:], coarse[5] = np.nan, np.nan
     times = [str(np.datetime64("2024-01-01") + day) for day in days]
-    result, cloud = sharpen(coarse, fwhm=160, times=times), np.s_[2, 14:42, 14:]
+    result, cloud = (
+        sharpen(coarse, fwhm=160, times=times, published=published),
+        np.s_[2, 14:42, 14:],
+    )
     errors, sd = result["mean"] - truth, result["sd"]
     assert rms(errors[cloud]) < 1.4 * rms(errors[3]) < 0.6 * pattern.std()
     assert errors[5].std() < 1.5 * rms(errors[3]) and sd[5].mean() > 1.2 * sd[3].mean()
