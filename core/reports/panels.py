@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from ...jobs import Range
@@ -19,6 +20,7 @@ from ..space import unit_name
 from .page import WIDTH, literal
 
 NO_VALUE = "#d9d9d9"
+MOST_PIXELS_A_SIDE = 1500
 
 
 class Panel(NamedTuple):
@@ -28,6 +30,13 @@ class Panel(NamedTuple):
     legend: Range | None = None  # by default from the image
     ticks: dict[int, str] | None = None
     is_logarithmic: bool = False
+    unit: str = ""
+
+
+def class_panel(title: str, image: Floats, classes: dict[str, str]) -> Panel:
+    """`classes` has the name and the colour of each value, from 0."""
+    ramp, legend = ListedColormap(list(classes.values())), Range(low=-0.5, high=len(classes) - 0.5)
+    return Panel(title, image, ramp, legend, dict(enumerate(classes)))
 
 
 def map_frame(grid: Grid) -> tuple[float, tuple[str, str]]:
@@ -49,18 +58,22 @@ def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
     (west, south, east, north), (stretch, names) = grid.bounds, map_frame(grid)
     rows, width = math.ceil(len(panels) / columns), 0.72 * WIDTH / columns
     height = min(max(width * stretch * (north - south) / (east - west), 1.0), 1.3 * width)
-    figure = Figure((WIDTH, rows * (height + 0.4) + 0.5), layout="compressed")
+    layout = ConstrainedLayoutEngine(h_pad=0.08, compress=True, rect=(0, 0, 1, 0.99))
+    figure = Figure((WIDTH, rows * (height + 0.4) + 0.5), layout=layout)
     frames = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     for frame, panel in zip(frames.flat, panels):
         legend = panel.legend or legend_of(panel.image)
         is_wide = panel.is_logarithmic and legend["high"] > 8 * legend["low"] > 0
         norm = (LogNorm if is_wide else Normalize)(legend["low"], legend["high"])
         place = {"extent": (west, east, south, north), "interpolation": "nearest"}
-        image = frame.imshow(panel.image, panel.colours, norm, aspect=stretch, **place)
+        step = math.ceil(max(panel.image.shape) / MOST_PIXELS_A_SIDE)
+        shown = panel.image[::step, ::step]
+        image = frame.imshow(shown, panel.colours, norm, aspect=stretch, **place)
         frame.set(title=literal(panel.title), facecolor=NO_VALUE)
         frame.locator_params(nbins=4)
         frame.ticklabel_format(style="plain", useOffset=False)
         bar = figure.colorbar(image)
+        bar.ax.set_xlabel(literal(panel.unit), loc="left", size="small")
         if is_wide:
             bar.locator, bar.formatter = LogLocator(subs=(1, 2, 5)), StrMethodFormatter("{x:g}")
             bar.minorticks_off()
