@@ -73,7 +73,10 @@ def small(request, executor):
     piece = Piece(Tile(apron + 8, apron + 8, 40, 40), readings, np.pad(labels, apron), guides)
     if request.param == "combined":
         model = fit_combined([piece], OPTICS, {}, 0.1, executor)
-        prior, whole = replace(model.prior(piece), adaptive=False), Tile(apron, apron, side, side)
+        prior, whole = (
+            replace(model.prior(piece), adaptive=False, least_variance=None),
+            Tile(apron, apron, side, side),
+        )
         assert model.weights["Field offsets"] > 0 and model.slopes.any()
         covariance = dense.layered_covariance(crop(prior.layers, whole), (side, side), OPTICS.pixel)
         trend = (prior.background + prior.detail)[span(whole)].ravel()

@@ -175,7 +175,7 @@ def test_the_sample_farm_is_seeded_and_small(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         (folder := tmp_path / name).mkdir()
         legends = farm.write(folder, seed, Feedback())
-        contents.append([(folder / f"{key.lower()}.tif").read_bytes() for key in legends])
+        contents.append([(folder / file).read_bytes() for file in legends])
     assert contents[0] == contents[1] != contents[2] and sum(map(len, contents[0])) < 2e6
     truth, thermal = (read(folder / f"farm_{name}.tif") for name in ("thermal_truth", "thermal"))
     misfits = dense.sensed(truth, BLUR, STEP, 0, np.random.default_rng(0)) - thermal
