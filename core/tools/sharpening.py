@@ -100,8 +100,8 @@ class Sharpener:
     def _adopt(self, fwhm: float) -> None:
         self.fwhm = fwhm
         samples = fwhm / spacing_of(self.native)
-        # Resampling leaves ripples from pixel to pixel, which no blur explains.
-        fewest = 2 if self._is_resampled and samples > NEAR * USUAL_FWHM else 1
+        # Resampling leaves ripples finer than the sensor's own pixels, which would be sharpened.
+        fewest = 3 if self._is_resampled and samples > NEAR * USUAL_FWHM else 1
         self.bins = max(int(samples / SAMPLES_A_FWHM), fewest)
         self.coarse = coarsened(self.native, self.bins)
         optics = Optics(
