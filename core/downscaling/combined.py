@@ -100,7 +100,7 @@ class Combined:
             "Within fields": [
                 region._replace(weight=kernel.variance, length=kernel.length)
                 for region, kernel in zip(regions.values(), kernels)
-                if max(np.shape(region.image)) > widest_offset
+                if region.image is not None and max(region.image.shape) > widest_offset
             ],
             "Field edges": [Layer(1.0, GRAIN * scale, np.sqrt(np.where(mixed > 1e-6, mixed, 0)))],
             "Between fields": [region._replace(length=GRAIN * scale) for region in between],
@@ -120,7 +120,9 @@ class Combined:
         finest = axes[:2] - smoothed(axes[:2], self.optics.in_pixels(0.4 * scale))
         texture = smoothed((finest**2).sum(axis=0)[None], self.optics.in_pixels(0.2 * scale))[0]
         terms["Guide texture"] = [Layer(1.0, GRAIN * scale, np.sqrt(texture))]
-        terms["Without guides"] = self._unaided(np.isnan(piece.guides).all(axis=0) * 1.0)
+        terms["Without guides"] = self._unaided(
+            np.where(np.isnan(piece.guides).all(axis=0), 1.0, 0.0)
+        )
         return terms, trends
 
     def _unaided(self, mask: Floats) -> list[Layer]:

@@ -64,7 +64,8 @@ def bridge(values: Floats, wanted: Bools, pattern: Floats | None = None) -> Coar
     if not gaps.any():
         return CoarseImage(values)
     distances = ndimage.distance_transform_edt(np.isnan(values))
-    guess, detailed = np.zeros((2, 1, 1))
+    guess: Floats = np.zeros(1)
+    detailed: Floats = np.zeros(1)
     if pattern is not None and (both := np.isfinite(pattern + values)).sum() > 30:
         own, usual = (_changes(np.where(both, image, np.nan), 3) for image in (values, pattern))
         if (shared := float(own @ usual)) > 0:

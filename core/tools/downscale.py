@@ -46,6 +46,8 @@ def run(
         images = Images(source, scene, chosen)
         executor = stack.enter_context(thread_pool())
         sample = images.read(images.clearest)
+        if np.nanmin(sample) == np.nanmax(sample):
+            feedback.warn(f"Every value of '{source.layer}' is the same, so the spread is 0.")
         sharpener = Sharpener(scene, source.layer, images.grid, sample, chosen, kernels, executor)
         _describe(sharpener, len(kernels), feedback)
         dates = Dates(images, sharpener, keep_gaps, feedback)

@@ -27,7 +27,7 @@ from ..io.scene import ground_pixel, spacing_of
 from ..io.shapes import as_wkt, parts_of
 from ..io.sources import Source, open_source
 from ..io.warping import affine, covering_tile, place_in
-from ..kriging.polygons import Shape
+from ..kriging.polygons import Part
 from ..legends import legend_of
 from ..tasks import in_order, thread_pool
 
@@ -103,7 +103,7 @@ def run(
 def _outlines(fields: LabelFields) -> dict[str, Any]:
     """The label and the polygons of each field, in the raster's own CRS."""
     grid = fields.source.grid
-    parts: dict[int, Shape] = defaultdict(list)
+    parts: dict[int, list[Part]] = defaultdict(list)
     labels = fields.on(grid).astype(np.int32)
     for geometry, label in shapes(labels, labels != 0, transform=affine(grid)):
         parts[int(label)] += parts_of(geometry)

@@ -235,8 +235,8 @@ class Sharpener:
         if (count := sum(len(piece.measured()) for piece in chosen.values())) < FEWEST_PIXELS:
             raise TooFewPixels(self._layer, count)
         pieces = list(chosen.values())
-        counts = [(len(np.unique(p.labels)), p.labels.size) for p in pieces if p.labels is not None]
-        if scene.fields and any(SMALLEST_FIELD * fields > size for fields, size in counts):
+        labels = [piece.labels[span(piece.inner)] for piece in pieces if piece.labels is not None]
+        if scene.fields and any(SMALLEST_FIELD * len(np.unique(own)) > own.size for own in labels):
             raise UserError(
                 f"'{scene.fields.layer}' has a field for nearly every pixel. If it is an image, "
                 "give it as a guide, or make fields from it with 'Segment fields'."

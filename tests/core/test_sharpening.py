@@ -10,6 +10,7 @@ from scipy import ndimage
 from terrakrig.core.feedback import Feedback
 from terrakrig.core.tools import downscale
 from terrakrig.core.tools.samples import farm
+from terrakrig.errors import UserError
 
 WEST, NORTH, CRS, SIDE = 500_000, 4_000_000, "EPSG:32611", 112
 BLUR, STEP = 160 / 2.3548 / 30, 7 / 3  # in fine pixels
@@ -168,6 +169,20 @@ def test_any_unit_gives_the_same_map_and_a_flat_image_stays_flat(sharpen):
         assert rescaled["sd"] / unit == pytest.approx(usual["sd"], rel=0.01)
     flat = sharpen(0 * coarse + 290, guide)
     assert flat["mean"] == pytest.approx(290, abs=1e-4) and flat["sd"].max() < 1e-4
+    assert "is the same" in flat["feedback"].warnings[0]
+
+
+def test_a_band_that_is_nearly_all_gaps_stays_empty_and_an_image_is_no_labels(sharpen):
+    truth, _, rng = scene(8, 35)
+    coarse = dense.sensed(np.array([truth, truth]), BLUR, STEP, 0.1, rng)
+    coarse[0, 1:] = np.nan
+    result = sharpen(coarse, fwhm=160)
+    assert np.isnan(result["mean"][0]).all() and np.isfinite(result["mean"][1]).all()
+    assert "'band 1' is all or nearly all gaps" in result["feedback"].warnings[0]
+    with pytest.raises(UserError, match="30 are needed"):
+        sharpen(coarse[0])
+    with pytest.raises(UserError, match="a field for nearly every pixel"):
+        sharpen(coarse[1], labels=(1000 * truth).round())
 
 
 def test_the_sample_farm_is_seeded_and_small(tmp_path):
