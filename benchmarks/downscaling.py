@@ -9,6 +9,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -88,39 +90,47 @@ def shown(row):
     return f"{float(row['rmse_ratio']):.3f}, {100 * float(row['coverage']):.1f} %"
 
 
+def scored(folder, name):
+    (band, guide_bands, window), lines = SCENES[name], []
+    say, folder = lines.append, Path(tempfile.mkdtemp(dir=folder))
+    images, crs, place = load([band, *guide_bands], window)
+    truth = save(folder / "truth.tif", images[:1], crs, place)
+    guides, labels = save(folder / "guides.tif", images[1:], crs, place), folder / "labels.tif"
+    if name.startswith("Denmark"):
+        fields = {"FIELDS": DATA / "denmark_fields_s2" / "fields_2016.gpkg"}
+    else:
+        measured("terrakrig:segmentfields", INPUT=guides, METHOD=1, OUTPUT=labels)
+        fields = {"FIELD_LABELS": labels}
+    outputs = {"SCORES": folder / "scores.csv", "OUTPUT_COARSE": folder / "coarse.tif"}
+    measured("terrakrig:testdownscaling", INPUT=truth, GUIDES=guides, **fields, **outputs)
+    say(name)
+    for row in list(csv.DictReader(outputs["SCORES"].read_text().splitlines()))[:-1]:
+        say(f"  {row['method']}: {shown(row)}")
+    if name.startswith("Sudan"):  # the paper, too, finds its fields in the near infrared
+        measured("terrakrig:segmentfields", INPUT=truth, METHOD=1, OUTPUT=labels)
+        measured("terrakrig:testdownscaling", INPUT=truth, **fields, **outputs)
+        row = next(csv.DictReader(outputs["SCORES"].read_text().splitlines()))
+        say(f"  fields alone, found in the truth: {shown(row)}")
+    say(f"  pyDMS: {pydms_ratio(outputs['OUTPUT_COARSE'], guides, images[0]):.3f}")
+
+    # What pyDMS assumes: each coarse pixel is the plain mean of its fine ones.
+    rows, columns = (side // 3 for side in images.shape[1:])
+    whole = images[:, : 3 * rows, : 3 * columns]
+    means = whole[:1].reshape(1, rows, 3, columns, 3).mean(axis=(2, 4))
+    for path, part in ((truth, whole[:1]), (guides, whole[1:])):
+        save(path, part, crs, place)
+    coarse, result = save(folder / "means.tif", means, crs, place, 3), folder / "result.tif"
+    measured("terrakrig:downscale", INPUT=coarse, GUIDES=guides, OUTPUT=result)
+    own, theirs = ratio(read(result), whole[0], coarse), pydms_ratio(coarse, guides, whole[0])
+    say(f"  from means of 3 x 3, guides alone: {own:.3f}; pyDMS: {theirs:.3f}")
+    return "\n".join(lines)
+
+
 def accuracy(folder):
     print("RMSE over bicubic's, and coverage of the 95 % interval")
-    for name, (band, guide_bands, window) in SCENES.items():
-        images, crs, place = load([band, *guide_bands], window)
-        truth = save(folder / "truth.tif", images[:1], crs, place)
-        guides, labels = save(folder / "guides.tif", images[1:], crs, place), folder / "labels.tif"
-        if name.startswith("Denmark"):
-            fields = {"FIELDS": DATA / "denmark_fields_s2" / "fields_2016.gpkg"}
-        else:
-            measured("terrakrig:segmentfields", INPUT=guides, METHOD=1, OUTPUT=labels)
-            fields = {"FIELD_LABELS": labels}
-        outputs = {"SCORES": folder / "scores.csv", "OUTPUT_COARSE": folder / "coarse.tif"}
-        measured("terrakrig:testdownscaling", INPUT=truth, GUIDES=guides, **fields, **outputs)
-        print(name)
-        for row in list(csv.DictReader(outputs["SCORES"].read_text().splitlines()))[:-1]:
-            print(f"  {row['method']}: {shown(row)}")
-        if name.startswith("Sudan"):  # the paper, too, finds its fields in the near infrared
-            measured("terrakrig:segmentfields", INPUT=truth, METHOD=1, OUTPUT=labels)
-            measured("terrakrig:testdownscaling", INPUT=truth, **fields, **outputs)
-            row = next(csv.DictReader(outputs["SCORES"].read_text().splitlines()))
-            print(f"  fields alone, found in the truth: {shown(row)}")
-        print(f"  pyDMS: {pydms_ratio(outputs['OUTPUT_COARSE'], guides, images[0]):.3f}")
-
-        # What pyDMS assumes: each coarse pixel is the plain mean of its fine ones.
-        rows, columns = (side // 3 for side in images.shape[1:])
-        whole = images[:, : 3 * rows, : 3 * columns]
-        means = whole[:1].reshape(1, rows, 3, columns, 3).mean(axis=(2, 4))
-        for path, part in ((truth, whole[:1]), (guides, whole[1:])):
-            save(path, part, crs, place)
-        coarse, result = save(folder / "means.tif", means, crs, place, 3), folder / "result.tif"
-        measured("terrakrig:downscale", INPUT=coarse, GUIDES=guides, OUTPUT=result)
-        own, theirs = ratio(read(result), whole[0], coarse), pydms_ratio(coarse, guides, whole[0])
-        print(f"  from means of 3 x 3, guides alone: {own:.3f}; pyDMS: {theirs:.3f}", flush=True)
+    with ThreadPoolExecutor(2) as pool:  # nothing is timed here
+        for text in pool.map(partial(scored, folder), SCENES):
+            print(text, flush=True)
 
 
 @threadpool_limits.wrap(limits=1)
