@@ -9,7 +9,6 @@ from typing import Any
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
-    QgsField,
     QgsFields,
     QgsGeometry,
     QgsPointXY,
@@ -24,16 +23,15 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime, Qt, QVariant
 
-from ..errors import UserError
 from ..jobs import Reading
 from ..ui.styles import Style
 from . import declare, kriging
 from .base import Algorithm
-from .columns import MILLISECONDS_A_DAY
+from .columns import MILLISECONDS_A_DAY, new_field
 from .engine.process import watched
 from .files import input_files
-from .layers import as_wkt
 from .run import Run
+from .systems import as_wkt
 
 ENDINGS = (".nc", ".nc4", ".cdf", ".h5", ".he5", ".csv", ".tsv", ".txt", ".dat", ".gz")
 FIELDS = {"time": QVariant.DateTime, "value": QVariant.Double, "error": QVariant.Double}
@@ -109,14 +107,14 @@ class ImportSoundings(Algorithm):
         results = run.call(
             files=list(map(str, files)),
             reading=_reading(run, crs),
-            extent=_extent(run, crs),
+            extent=run.extent(crs),
             period=[run.instant("START"), run.end("END")],
             skip_bad_files=run.read("Boolean", "SKIP_BAD_FILES"),
             results=str(rows),
         )
         fields = QgsFields()
         for name, kind in FIELDS.items():
-            fields.append(QgsField(name, kind))
+            fields.append(new_field(name, kind))
         points = watched(_points(run, rows, fields), run.feedback)
         run.outputs.write_features("OUTPUT", fields, QgsWkbTypes.Type.Point, crs, points)
         return results
@@ -180,17 +178,6 @@ def _reading(run: Run, crs: QgsCoordinateReferenceSystem) -> Reading:
         "quality_range": [run.number("QUALITY_MIN"), run.number("QUALITY_MAX")],
         "ignore_quality": run.read("Boolean", "IGNORE_QUALITY"),
     }
-
-
-def _extent(run: Run, crs: QgsCoordinateReferenceSystem) -> list[float] | None:
-    if not run.is_set("EXTENT"):
-        return None
-    box = run.read("Extent", "EXTENT", crs)
-    if box.isEmpty() or not box.isFinite():
-        raise UserError(
-            f"{run.label('EXTENT')} has no area. Give it as xmin,xmax,ymin,ymax, or leave it unset."
-        )
-    return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
 
 
 def _points(run: Run, rows: Path, fields: QgsFields) -> Iterator[QgsFeature]:

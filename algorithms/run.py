@@ -27,6 +27,7 @@ from .columns import MILLISECONDS_A_DAY, days_since_1970, is_null
 from .engine.job import Job
 from .engine.process import stop_if_cancelled
 from .outputs import Outputs
+from .systems import usable
 
 
 class Run:
@@ -57,7 +58,8 @@ class Run:
     def read(self, kind: str, name: str, *more: Any) -> Any:
         """QGIS's own `parameterAs<kind>`."""
         reader = getattr(self.algorithm, f"parameterAs{kind}")
-        return reader(self.parameters, name, self.context, *more)
+        given = (usable(m) if isinstance(m, QgsCoordinateReferenceSystem) else m for m in more)
+        return reader(self.parameters, name, self.context, *given)
 
     def is_set(self, name: str) -> bool:
         raw = self.parameters.get(name)
@@ -131,6 +133,18 @@ class Run:
         if not crs.isValid() and self.is_set(name) and isinstance(self.parameters[name], str):
             raise UserError(f"{self.label(name)} is not a known CRS. Give one such as EPSG:4326.")
         return crs if crs.isValid() else otherwise
+
+    def extent(self, crs: QgsCoordinateReferenceSystem | None = None) -> list[float] | None:
+        """West, south, east and north of EXTENT: in that CRS, or else in its own."""
+        if not self.is_set("EXTENT"):
+            return None
+        box = self.read("Extent", "EXTENT", crs or QgsCoordinateReferenceSystem())
+        if box.isEmpty() or not box.isFinite():
+            raise UserError(
+                f"{self.label('EXTENT')} has no area in the output CRS. Give it as "
+                "xmin,xmax,ymin,ymax, or leave it unset."
+            )
+        return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
 
     def start_engine(self) -> Job:
         """`call` does this too. Do it before reading large layers, and the two overlap."""

@@ -19,9 +19,9 @@ from ..ui.styles import CIVIDIS, MAGMA, Style
 from . import declare, energy
 from .base import Algorithm
 from .declare import advanced, described, number
-from .layers import as_wkt
 from .rasters import export_raster
 from .run import Run
+from .systems import as_wkt
 
 BANDS = {
     "RED": "red",
@@ -87,7 +87,7 @@ class SurfaceInputs(Algorithm):
         if not run.skips("OUTPUT_LST", "INPUT"):
             run.outputs.file("OUTPUT_LST", Style("Surface temperature", MAGMA, "K"))
             run.outputs.spare(_scene_files(Path(scene)))
-        crs, edges = run.read("ExtentCrs", "EXTENT"), energy.read_extent(run)
+        crs, edges = run.read("ExtentCrs", "EXTENT"), run.extent()
         return run.call(
             scene=scene and os.path.abspath(scene),
             bands={

@@ -10,6 +10,14 @@ MORE_PACKAGES=()
 
 say() { printf 'terrakrig: %s\n' "$*" >&2; }
 
+# Run a command while no other runs under the same name: the parts of scripts/test run side by side.
+alone() (
+    mkdir -p "$SCRATCH"
+    exec 9>"$SCRATCH/$1.lock"
+    if command -v flock >/dev/null; then flock 9; fi
+    "${@:2}" 9>&-
+)
+
 # Install whichever of the named Debian packages are missing.
 need_packages() {
     local package missing=() as_root=()
@@ -53,7 +61,9 @@ in_scratch_profile() {
 }
 
 # Enable this checkout in the scratch profile, and set up the engine unless this version has been.
-need_plugin() {
+need_plugin() { alone engine set_up_plugin; }
+
+set_up_plugin() {
     mkdir -p "$SCRATCH/plugins" "$SCRATCH/profile" "$SCRATCH/run"
     chmod 700 "$SCRATCH/run"
     [[ $(readlink "$SCRATCH/plugins/terrakrig") == "$ROOT" ]] || ln -sfn "$ROOT" "$SCRATCH/plugins/terrakrig"
@@ -66,14 +76,20 @@ need_plugin() {
     fi
 }
 
-# Sets TOOLS: an environment with the engine's libraries and the development tools.
+# Sets TOOLS: an environment with the libraries of the engine and of terrakrig.library, and the
+# development tools.
 need_tools() {
     TOOLS=$SCRATCH/tools
-    local lists=("$ROOT/algorithms/engine/requirements/base.txt" "$ROOT/tests/requirements.txt")
+    alone tools set_up_tools
+}
+
+set_up_tools() {
+    local lists=("$ROOT/algorithms/engine/requirements/base.txt" "$ROOT/library/requirements.txt" "$ROOT/tests/requirements.txt")
     if ! cat "${lists[@]}" | cmp -s - "$TOOLS/installed.txt"; then
         say "About to install with pip, into $TOOLS: $(cat "${lists[@]}" | xargs)"
-        "$QGIS_PYTHON" -m venv --clear "$TOOLS" >&2
-        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check -r "${lists[0]}" -r "${lists[1]}" >&2
+        [[ -e $TOOLS/installed.txt ]] || "$QGIS_PYTHON" -m venv --clear "$TOOLS" >&2
+        rm -f "$TOOLS/installed.txt"
+        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check "${lists[@]/#/--requirement=}" >&2
         cat "${lists[@]}" >"$TOOLS/installed.txt"
     fi
 }
