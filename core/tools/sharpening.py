@@ -100,8 +100,8 @@ class Sharpener:
     def _adopt(self, fwhm: float) -> None:
         self.fwhm = fwhm
         samples = fwhm / spacing_of(self.native)
-        # Resampling leaves ripples from pixel to pixel, which no blur explains.
-        fewest = 2 if self._is_resampled and samples > NEAR * USUAL_FWHM else 1
+        # Resampling leaves ripples finer than the sensor's own pixels, which would be sharpened.
+        fewest = 3 if self._is_resampled and samples > NEAR * USUAL_FWHM else 1
         self.bins = max(int(samples / SAMPLES_A_FWHM), fewest)
         self.coarse = coarsened(self.native, self.bins)
         optics = Optics(
@@ -125,11 +125,14 @@ class Sharpener:
         padded = np.pad(image, rims, constant_values=np.nan)
         return padded.reshape(-1, k, padded.shape[1] // k, k).mean(axis=(1, 3))
 
-    def fit(self, image: CoarseImage, published: bool | None = None) -> Fitted:
-        """`image` is on the grid `coarse`."""
+    def fit(
+        self, image: CoarseImage, published: bool | None = None, whole: CoarseImage | None = None
+    ) -> Fitted:
+        """`image` is on the grid `coarse`. If it is a part of a `whole`, that gives the shift."""
         frame, settings, executor = self._frame(image), self.settings, self._executor
         pieces, tiles = self._patches(frame, MOST_PATCHES)
-        shift = estimate_shift(pieces, self.optics, executor)
+        telling = self._patches(self._frame(whole), MOST_PATCHES)[0] if whole else pieces
+        shift = estimate_shift(telling, self.optics, executor)
         if shift and settings.correct_shift:
             frame = replace(frame, shift=shift)
             pieces = [replace(p, readings=p.readings.moved(*shift)) for p in pieces]
@@ -232,8 +235,8 @@ class Sharpener:
         if (count := sum(len(piece.measured()) for piece in chosen.values())) < FEWEST_PIXELS:
             raise TooFewPixels(self._layer, count)
         pieces = list(chosen.values())
-        counts = [(len(np.unique(p.labels)), p.labels.size) for p in pieces if p.labels is not None]
-        if scene.fields and any(SMALLEST_FIELD * fields > size for fields, size in counts):
+        labels = [piece.labels[span(piece.inner)] for piece in pieces if piece.labels is not None]
+        if scene.fields and any(SMALLEST_FIELD * len(np.unique(own)) > own.size for own in labels):
             raise UserError(
                 f"'{scene.fields.layer}' has a field for nearly every pixel. If it is an image, "
                 "give it as a guide, or make fields from it with 'Segment fields'."

@@ -10,6 +10,7 @@ from scipy import ndimage
 from terrakrig.core.feedback import Feedback
 from terrakrig.core.tools import downscale
 from terrakrig.core.tools.samples import farm
+from terrakrig.errors import UserError
 
 WEST, NORTH, CRS, SIDE = 500_000, 4_000_000, "EPSG:32611", 112
 BLUR, STEP = 160 / 2.3548 / 30, 7 / 3  # in fine pixels
@@ -132,7 +133,8 @@ def test_a_hole_is_filled_with_a_growing_spread_and_a_border_is_not(sharpen):
     assert abs(np.diff(filled["mean"][21:56, 35:70], 2)).max() < 0.1 * truth.std()
 
 
-def test_a_cloud_and_a_missing_date_fall_back_on_the_harmonic_mean(sharpen):
+@pytest.mark.parametrize("published", [False, True])
+def test_a_cloud_and_a_missing_date_fall_back_on_the_harmonic_mean(sharpen, published):
     pattern, _, rng = scene(5, 56)
     days = np.arange(8) * 45
     truth = pattern + (10 * np.cos(days / 58.13) + rng.normal(0, 1, 8))[:, None, None]
@@ -140,7 +142,10 @@ def test_a_cloud_and_a_missing_date_fall_back_on_the_harmonic_mean(sharpen):
     coarse = dense.sensed(truth, BLUR, STEP, 0.1, rng)
     coarse[2, 6:18, 6:], coarse[5] = np.nan, np.nan
     times = [str(np.datetime64("2024-01-01") + day) for day in days]
-    result, cloud = sharpen(coarse, fwhm=160, times=times), np.s_[2, 14:42, 14:]
+    result, cloud = (
+        sharpen(coarse, fwhm=160, times=times, published=published),
+        np.s_[2, 14:42, 14:],
+    )
     errors, sd = result["mean"] - truth, result["sd"]
     assert rms(errors[cloud]) < 1.4 * rms(errors[3]) < 0.6 * pattern.std()
     assert errors[5].std() < 1.5 * rms(errors[3]) and sd[5].mean() > 1.2 * sd[3].mean()
@@ -164,6 +169,20 @@ def test_any_unit_gives_the_same_map_and_a_flat_image_stays_flat(sharpen):
         assert rescaled["sd"] / unit == pytest.approx(usual["sd"], rel=0.01)
     flat = sharpen(0 * coarse + 290, guide)
     assert flat["mean"] == pytest.approx(290, abs=1e-4) and flat["sd"].max() < 1e-4
+    assert "is the same" in flat["feedback"].warnings[0]
+
+
+def test_a_band_that_is_nearly_all_gaps_stays_empty_and_an_image_is_no_labels(sharpen):
+    truth, _, rng = scene(8, 35)
+    coarse = dense.sensed(np.array([truth, truth]), BLUR, STEP, 0.1, rng)
+    coarse[0, 1:] = np.nan
+    result = sharpen(coarse, fwhm=160)
+    assert np.isnan(result["mean"][0]).all() and np.isfinite(result["mean"][1]).all()
+    assert "'band 1' is all or nearly all gaps" in result["feedback"].warnings[0]
+    with pytest.raises(UserError, match="30 are needed"):
+        sharpen(coarse[0])
+    with pytest.raises(UserError, match="a field for nearly every pixel"):
+        sharpen(coarse[1], labels=(1000 * truth).round())
 
 
 def test_the_sample_farm_is_seeded_and_small(tmp_path):
@@ -171,7 +190,7 @@ def test_the_sample_farm_is_seeded_and_small(tmp_path):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         (folder := tmp_path / name).mkdir()
         legends = farm.write(folder, seed, Feedback())
-        contents.append([(folder / f"{key.lower()}.tif").read_bytes() for key in legends])
+        contents.append([(folder / file).read_bytes() for file in legends])
     assert contents[0] == contents[1] != contents[2] and sum(map(len, contents[0])) < 2e6
     truth, thermal = (read(folder / f"farm_{name}.tif") for name in ("thermal_truth", "thermal"))
     misfits = dense.sensed(truth, BLUR, STEP, 0, np.random.default_rng(0)) - thermal
