@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsProject
 
 from .algorithms.engine import location
 from .algorithms.models import ShippedModel
 from .algorithms.provider import TerrakrigProvider
+from .ui.bands import resume_playing
 
 
 class TerrakrigPlugin:
@@ -24,6 +26,7 @@ class TerrakrigPlugin:
 
     def initGui(self) -> None:
         self.initProcessing()
+        QgsProject.instance().layersAdded.connect(resume_playing)
         if self._iface is None or self._provider is None:
             return
         from .ui.menu import Menu
@@ -32,10 +35,12 @@ class TerrakrigPlugin:
         files = sorted((model.displayName(), model.path) for model in models)
         self._menu = Menu(self._iface, location.home(), files)
         if not location.is_ready():
-            text = "The engine is not set up yet. That downloads about 250 MB, once."
+            text = "The engine is not set up yet. That downloads about 220 MB, once."
             self._menu.first_run.offer(text)
 
     def unload(self) -> None:
+        with suppress(TypeError):  # without a desktop it was never connected
+            QgsProject.instance().layersAdded.disconnect(resume_playing)
         if self._menu is not None:
             self._menu.withdraw()
         if self._provider is not None:

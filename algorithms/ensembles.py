@@ -94,8 +94,7 @@ class Summary:
 
     def _read_zones(self, style: Style) -> None:
         run, source = self._run, self._run.source("ZONES")
-        if run.is_set("OUTPUT_ZONES"):
-            run.outputs.table("OUTPUT_ZONES", style)
+        run.outputs.table("OUTPUT_ZONES", style)
         self._zones = list(features(run, source))
         self.request["zones"] = export_shapes(run, source, self._zones, "ZONES")
         index = source.fields().lookupField(field_name(run, source, "ZONE_NAME_FIELD") or "name")

@@ -156,10 +156,17 @@ class Outputs:
             n: str(Path(own).absolute()) for n, own in self._results.items() if n in self._staged
         }
         files = {**self._results, **saved, **self.links}
+        self._styles = {name: own for name, own in self._styles.items() if name in self._results}
+        rasters = {
+            self._staged[n].with_suffix("")
+            for n in saved
+            if n in self._styles and not self._styles[n].field
+        }
         for name, style in self._styles.items():
             self._styles[name] = style = replace(style, origin=Origin(name, files).as_text())
             if name in self._staged:
-                save_style(self._staged[name], style, self.legends[name])
+                is_taken = bool(style.field) and self._staged[name].with_suffix("") in rasters
+                save_style(self._staged[name], style, self.legends[name], inside=is_taken)
             elif (layer := self._context.getMapLayer(self._results[name])) is not None:
                 layer.setCustomProperty(PROPERTY, style.origin)  # for a model's next step
         self._staging.publish()

@@ -45,7 +45,7 @@ def _copy(run: Run, layer: QgsRasterLayer, path: str) -> None:
 
         try:
             failed = gdal.Translate(path, layer.source(), format="GTiff", callback=go_on) is None
-        except RuntimeError:
+        except (RuntimeError, ValueError):
             failed = True
     else:
         pipe, provider = QgsRasterPipe(), layer.dataProvider()

@@ -17,7 +17,6 @@ from ..errors import UserError
 from ..ui.styles import Style
 from . import declare, tables, weights
 from .base import Algorithm
-from .energy import read_extent
 from .engine import location
 from .rasters import export_raster
 from .run import Run
@@ -126,11 +125,10 @@ class SegmentFields(Algorithm):
         least, most = run.read("Int", "MIN_PIXELS"), run.positive("MAX_PIXELS")
         if most is not None and most < least:
             raise UserError(f"{run.label('MAX_PIXELS')} is under the smallest. Raise or unset it.")
-        if wants_polygons := run.is_set("OUTPUT_POLYGONS"):
-            style = Style("Fields", OUTLINE, field="field", outline=True)
-            run.outputs.table("OUTPUT_POLYGONS", style)
+        run.outputs.table("OUTPUT_POLYGONS", Style("Fields", OUTLINE, field="field", outline=True))
+        wants_polygons = run.is_set("OUTPUT_POLYGONS")
         rasters = [export_raster(run, layer) for layer in layers]
-        extent = read_extent(run, layers[0])
+        extent = run.extent(layers[0].crs())
         uses_network = run.read("Enum", "METHOD") == SEGMENT_ANYTHING
         checkpoint = str(_checkpoint(run)) if uses_network else None
         results = run.call(

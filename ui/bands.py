@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
-from qgis.core import Qgis, QgsDateTimeRange, QgsRasterLayer
+from qgis.core import Qgis, QgsDateTimeRange, QgsMapLayer, QgsRasterLayer
 from qgis.PyQt.QtCore import QDateTime, Qt
 
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+WAITING = "terrakrig/playable"
 
 
 def open_raster(source: str) -> Any:
@@ -56,6 +58,15 @@ def make_playable(layer: QgsRasterLayer, source: str) -> None:
     properties.setMode(Qgis.RasterTemporalMode.FixedRangePerBand)
     properties.setFixedRangePerBand(dict(enumerate(ranges, start=1)))
     properties.setIsActive(True)
+    layer.setCustomProperty(WAITING, True)
+
+
+def resume_playing(layers: Iterable[QgsMapLayer]) -> None:
+    """QGIS switches a style's times off as it opens a raster. Switch them on again, once."""
+    for layer in layers if has_temporal_bands() else ():
+        if isinstance(layer, QgsRasterLayer) and layer.customProperty(WAITING):
+            layer.removeCustomProperty(WAITING)
+            layer.temporalProperties().setIsActive(True)
 
 
 def shown_band(layer: QgsRasterLayer) -> int:

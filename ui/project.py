@@ -12,6 +12,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from .bands import resume_playing
+
 # From the top down: file, name, and whether it is shown. Each family has a place of its own.
 GROUPS = {
     "Kriging": (
@@ -69,6 +71,7 @@ def fill_project(project: QgsProject, folder: Path) -> None:
                 bookmark.setName(title)
                 bookmark.setExtent(QgsReferencedRectangle(layer.extent(), layer.crs()))
                 project.bookmarkManager().addBookmark(bookmark)
+    resume_playing(project.mapLayers().values())
     for first in project.bookmarkManager().bookmarks()[:1]:
         project.setCrs(first.extent().crs())
         project.viewSettings().setDefaultViewExtent(first.extent())

@@ -32,7 +32,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
 from ..jobs import Legend
-from .bands import make_playable
+from .bands import make_playable, resume_playing
 from .origin import PROPERTY
 
 # Perceptually uniform. They are spelt out because a user may have edited QGIS's library of ramps.
@@ -123,7 +123,8 @@ def _symbol(layer: QgsVectorLayer, colour: QColor) -> QgsSymbol:
     return symbol
 
 
-def save_style(path: Path, style: Style, legend: Legend) -> None:
+def save_style(path: Path, style: Style, legend: Legend, inside: bool = False) -> None:
+    """`inside` is for a vector file whose .qml would also be that of a raster."""
     if style.field:
         options = QgsVectorLayer.LayerOptions(False)
         options.skipCrsValidation = True
@@ -138,7 +139,10 @@ def save_style(path: Path, style: Style, legend: Legend) -> None:
         apply_style(layer, style, legend)
         if not style.field:
             make_playable(layer, str(path))
-        layer.saveNamedStyle(str(path.with_suffix(".qml")))
+        if not inside:
+            layer.saveNamedStyle(str(path.with_suffix(".qml")))
+        elif path.suffix.lower() == ".gpkg":
+            layer.saveStyleToDatabase(style.name, "", True, "")
 
 
 def is_ours(qml: Path) -> bool:
@@ -162,6 +166,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         apply_style(layer, self._style, self._legend)
         if isinstance(layer, QgsRasterLayer):
             make_playable(layer, layer.source())
+            resume_playing([layer])
         layer.triggerRepaint()
         self.done = True
 

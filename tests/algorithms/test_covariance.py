@@ -90,6 +90,12 @@ def test_the_raster_and_the_polygons_of_a_fit_agree(fits):
     assert Path(fits["REPORT"]).read_text().count("<img") == 2
 
 
+@pytest.mark.portable
+def test_polygons_and_a_raster_of_one_name_both_keep_their_styles(fits):
+    assert QgsVectorLayer(fits["OUTPUT"]).renderer().type() == "graduatedSymbol"
+    assert QgsRasterLayer(fits["OUTPUT_RASTER"]).renderer().type() == "singlebandpseudocolor"
+
+
 def test_the_samples_regimes_come_out_as_styled_clusters(fits, tmp_path):
     outputs = {"OUTPUT": TEMPORARY, "SUMMARY": TEMPORARY, "REPORT": TEMPORARY}
     found = run(

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsDateTimeRange,
     QgsMapSettings,
     QgsPointXY,
+    QgsProject,
     QgsRasterLayer,
     QgsVectorLayer,
 )
@@ -80,7 +81,8 @@ def test_a_cube_can_be_stepped_through(kriged):
 
 @pytest.mark.skipif(not has_temporal_bands(), reason="Bands have times from QGIS 3.38 on")
 def test_a_cube_plays_in_the_temporal_controller(kriged):
-    layer = QgsRasterLayer(kriged[1]["OUTPUT"])
+    layer = QgsProject.instance().addMapLayer(QgsRasterLayer(kriged[1]["OUTPUT"]))
+    layer = QgsProject.instance().takeMapLayer(layer)
     assert layer.temporalProperties().isActive()
     for band, name in enumerate(band_names(layer.source()), start=1):
         start = QDateTime.fromString(name, Qt.DateFormat.ISODate)
