@@ -30,7 +30,7 @@ ENDINGS = (
     *(".grib", ".grb", ".grib1", ".grib2", ".grb2"),
 )
 RESAMPLINGS = {
-    "Nearest pixel, or the average into much larger cells": "auto",
+    "Nearest pixel; average into large cells": "auto",
     "Nearest pixel": "nearest",
     "Bilinear": "bilinear",
     "Average": "average",
@@ -78,9 +78,9 @@ class BuildCube(Algorithm):
         )
         yield _file(
             "FILL_INPUT",
-            "Second source for the gaps (file, pattern or folder)",
-            "Such as sea temperature. Each gap takes its value at the nearest time, if it has one "
-            "there. Celsius and kelvin are converted.",
+            "Second source for the gaps",
+            "A file, pattern or folder, such as of sea temperature. Each gap takes its value at "
+            "the nearest time. Celsius and kelvin are converted.",
         )
         yield declare.words(
             "FILL_VARIABLE", "Variable of the second source", "By default its sea temperature."
@@ -160,7 +160,7 @@ def _rare_parameters() -> Iterator[Any]:
         )
     yield declare.number(
         "FILL_HOURS",
-        "Longest time to an image of the second source (hours)",
+        "Longest time to the second source (hours)",
         "By default that source's own time step, or 24 hours if it has one image.",
     )
     yield declare.words(

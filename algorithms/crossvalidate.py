@@ -42,7 +42,7 @@ class CrossValidate(Algorithm):
         yield declare.advanced(
             declare.number(
                 "PIXEL_SIZE",
-                "Cell size of the binning compared (units of the layer's CRS)",
+                "Cell size of the binning (CRS units)",
                 "By default that of block kriging.",
             )
         )

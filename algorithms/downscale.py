@@ -41,8 +41,8 @@ class Downscale(Algorithm):
         )
         yield declare.number(
             "PSF_FWHM",
-            "Width of the sensor's blur at half maximum (metres)",
-            "160 for ECOSTRESS. By default 2.3 input pixels, unless the image shows another width.",
+            "Sensor's blur, as FWHM (metres)",
+            "Full width at half maximum: 160 for ECOSTRESS. By default judged from the image.",
         )
         yield declare.switch(
             "CORRECT_SHIFT",
@@ -53,7 +53,7 @@ class Downscale(Algorithm):
         yield declare.advanced(
             declare.number(
                 "SENSOR_NOISE",
-                "Sensor noise (standard deviation, in the input's unit)",
+                "Sensor noise (sd, in the input's unit)",
                 "By default it is estimated from each image.",
             )
         )

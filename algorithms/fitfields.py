@@ -42,7 +42,7 @@ class FitFields(Algorithm):
         )
         yield declare.number(
             "PSF_FWHM",
-            "Width of the coarse sensor's blur at half maximum (metres)",
+            "Coarse sensor's blur, as FWHM (metres)",
             "By default 16/7 of its pixel size, which is 160 for ECOSTRESS.",
         )
         yield declare.number(

@@ -127,7 +127,7 @@ def _name(name: str, label: str, text: str) -> Any:
 def _rare_parameters() -> Iterator[Any]:
     yield _name(
         "ERROR_VARIABLE",
-        "Variable or column of the errors (standard deviation, in the value's unit)",
+        "Variable of the errors (sd, in the value's unit)",
         "By default the one named like the values, with uncertainty, precision, error or std.",
     )
     yield _name(

@@ -52,7 +52,7 @@ def observation_parameters() -> Iterator[Any]:
     )
     yield field(
         "ERROR_FIELD",
-        "Error field (standard deviation, in the value's unit)",
+        "Error field (sd, in the value's unit)",
         "Each observation's reported error. Those with a larger one count for less.",
         "INPUT",
     )

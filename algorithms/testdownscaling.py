@@ -56,7 +56,7 @@ class TestDownscaling(Algorithm):
         )
         yield declare.number(
             "SENSOR_NOISE",
-            "Its noise (standard deviation, in the input's unit)",
+            "Its noise (sd, in the input's unit)",
             "By default 0.1 for kelvin, or else 2.5 % of the image's standard deviation.",
         )
         yield declare.advanced(

@@ -123,8 +123,8 @@ def _rare_parameters() -> Iterator[Any]:
     )
     yield declare.number(
         "MAX_SHIFT",
-        "Largest offset of the valid pixels' centre (% of the window's width)",
-        "A time step with a larger one, on either axis, is left out of that window.",
+        "Largest offset of the valid pixels (% of the window)",
+        "Of their centroid. A time step with a larger one, on either axis, is left out.",
         default=15,
         most=100,
     )

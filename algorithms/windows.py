@@ -52,7 +52,7 @@ def fit_parameters() -> Iterator[Any]:
         ),
         declare.number(
             "MAX_DISTANCE",
-            "Longest distance to fit (the file's unit of distance)",
+            "Longest distance to fit (the file's unit)",
             "By default every distance in the file.",
         ),
         declare.number(

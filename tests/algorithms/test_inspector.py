@@ -98,8 +98,8 @@ def test_an_ensemble_shows_its_members_and_quantiles(sample, tmp_path):
     for path in files.values():
         members = click(QgsRasterLayer(str(path)), 330_315, 4_209_705).chart
         assert np.allclose(members.values, expected)
-        percents, quantiles = zip(*members.quantiles.items())
-        assert np.allclose(quantiles, np.percentile(expected, percents))
+        mapped = (result.cube() + result.cube("OUTPUT_ET"))[:, 10, 10]
+        assert np.allclose(list(members.quantiles.values()), mapped, atol=1e-4)
     assert ink(members) > 0.1
 
 

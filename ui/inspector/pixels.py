@@ -87,11 +87,7 @@ def _ensemble(values: list[float], unit: str, rows: list[tuple[str, str]]) -> Fi
     if not (members := sorted(value for value in values if value == value)):
         return Finding("No member has a value here.", rows)
 
-    def quantile(percent: int) -> float:
-        below, share = divmod((len(members) - 1) * percent / 100, 1)
-        return (1 - share) * members[int(below)] + share * members[math.ceil(below + share)]
-
-    quantiles = {percent: quantile(percent) for percent in PERCENTS}
+    quantiles = {p: members[math.ceil(len(members) * p / 100) - 1] for p in PERCENTS}  # as mapped
     own = [
         (f"{percent} % of the members", shown(value, unit)) for percent, value in quantiles.items()
     ]
