@@ -16,7 +16,7 @@ EXTRAS = {"WITH_SAM": "sam", "WITH_CLUSTER": "cluster"}
 class SetupEngine(Algorithm):
     """Installs, updates or repairs the engine that does Terrakrig's numerical work.
 
-    The engine is a Python environment in your QGIS profile. Setting it up downloads about 200 MB
+    The engine is a Python environment in your QGIS profile. Setting it up downloads about 220 MB
     with pip, takes a few minutes, and leaves QGIS's own Python unchanged. Running this again is
     safe, and keeps the extras that are there.
 
