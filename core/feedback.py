@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
+
+from .timeleft import TimeLeft
 
 Listener = Callable[[str, object], None]
 
@@ -15,6 +18,7 @@ class Feedback:
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._span = (0.0, 1.0)
+        self._time_left = TimeLeft()
 
     def info(self, text: str) -> None:
         self.notes.append(text)
@@ -27,8 +31,12 @@ class Feedback:
     def stage(self, start: float, end: float) -> None:
         """Make the following progress fill the part of the whole job from `start` to `end`."""
         self._span = (start, end)
+        self._time_left.enter(start, end)
         self.progress(0.0)
 
     def progress(self, share: float) -> None:
         start, end = self._span
-        self.send("progress", start + (end - start) * share)
+        place = start + (end - start) * share
+        self.send("progress", place)
+        if notice := self._time_left.notice(place, time.monotonic()):
+            self.send("info", notice)  # not a note: a report must not depend on the clock
