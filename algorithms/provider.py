@@ -13,7 +13,7 @@ from qgis.PyQt.QtGui import QIcon
 from .. import __version__
 from ..ui import ICON
 from .base import Algorithm
-from .engine import location
+from .engine import settings
 from .models import shipped_models
 
 
@@ -45,13 +45,13 @@ class TerrakrigProvider(QgsProcessingProvider):
         return ICON
 
     def load(self) -> bool:
-        location.add_setting(self.name(), self.icon())
+        settings.add(self.name(), self.icon())
         self.refreshAlgorithms()
         QgsApplication.processingRegistry().providerAdded.connect(self._add_models)
         return True
 
     def unload(self) -> None:
-        location.remove_setting()
+        settings.remove()
         with suppress(TypeError, RuntimeError):  # QGIS may be closing
             QgsApplication.processingRegistry().providerAdded.disconnect(self._add_models)
 

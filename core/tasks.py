@@ -16,10 +16,10 @@ Result = TypeVar("Result")
 
 
 def core_count() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may use: at most TERRAKRIG_THREADS, if that is a count."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    most = os.environ.get("TERRAKRIG_THREADS", "").strip()
+    return min(filter(None, (cores, most.isdecimal() and int(most))), default=1)
 
 
 @contextmanager

@@ -7,10 +7,10 @@ import json
 import os
 from pathlib import Path
 
-from qgis.core import QgsApplication, QgsSettings
-from qgis.PyQt.QtGui import QIcon
+from qgis.core import QgsApplication
 
-VARIABLE = "TERRAKRIG_PYTHON"  # also the name of the Processing setting
+from . import settings
+
 REQUIREMENTS = Path(__file__).with_name("requirements")
 
 
@@ -29,8 +29,7 @@ def receipt() -> Path:
 
 def chosen_python() -> Path | None:
     """The interpreter that the user named instead of the plugin's own."""
-    named = os.environ.get(VARIABLE) or QgsSettings().value(f"Processing/Configuration/{VARIABLE}")
-    named = str(named or "").strip().strip('"')
+    named = settings.text(settings.PYTHON)
     return Path(named).expanduser() if named else None
 
 
@@ -54,24 +53,3 @@ def is_ready() -> bool:
     return chosen_python() is not None or (
         own_python().exists() and installed().get("base") == fingerprint("base")
     )
-
-
-def add_setting(group: str, icon: QIcon) -> None:
-    try:
-        from processing.core.ProcessingConfig import ProcessingConfig, Setting
-    except ImportError:  # a script that uses QGIS without its Processing plugin
-        return
-    ProcessingConfig.settingIcons[group] = icon
-    label = "Python for the engine (empty: the plugin's own)"
-    setting = Setting(group, VARIABLE, label, "", valuetype=Setting.FILE)
-    ProcessingConfig.addSetting(setting)
-    setting.read()
-
-
-def remove_setting() -> None:
-    try:
-        from processing.core.ProcessingConfig import ProcessingConfig
-    except ImportError:
-        return
-    if VARIABLE in ProcessingConfig.settings:
-        ProcessingConfig.removeSetting(VARIABLE)

@@ -17,6 +17,7 @@ from urllib.parse import quote
 from qgis.core import QgsProcessingFeedback, QgsSettings
 
 from ...errors import UserError
+from . import settings
 
 Item = TypeVar("Item")
 POLL_SECONDS = 0.1
@@ -46,18 +47,22 @@ def watched(items: Iterable[Item], feedback: QgsProcessingFeedback) -> Iterator[
 def clean_environment() -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if name not in QGIS_PATHS}
     environment["PYTHONUTF8"] = "1"
+    threads = settings.most_threads()
+    environment[settings.THREADS] = str(threads or "")
+    if threads:
+        environment["OMP_NUM_THREADS"] = str(threads)  # for scikit-learn and torch
     if (proxy := _qgis_proxy()) and "HTTPS_PROXY" not in map(str.upper, environment):
         environment["HTTPS_PROXY"] = proxy
     return environment
 
 
 def _qgis_proxy() -> str:
-    settings = QgsSettings()
+    stored = QgsSettings()
     host, port, user, password, kind = (
-        str(settings.value(f"proxy/proxy{name}") or "")
+        str(stored.value(f"proxy/proxy{name}") or "")
         for name in ("Host", "Port", "User", "Password", "Type")
     )
-    if not (settings.value("proxy/proxyEnabled", False, type=bool) and host and "Http" in kind):
+    if not (stored.value("proxy/proxyEnabled", False, type=bool) and host and "Http" in kind):
         return ""
     login = f"{quote(user, safe='')}:{quote(password, safe='')}@" if user else ""
     return f"http://{login}{host}:{port or 80}"

@@ -27,6 +27,7 @@ from ..dates import SECONDS_A_DAY, iso
 from ..grid import TILE, Grid, Tile
 
 FORMAT_VERSION = 1
+MOST_BANDS = 65_535  # of a GeoTIFF
 GDAL_FAULTS = (RasterioError, CPLE_BaseError, SystemError)
 LARGEST = float(np.finfo(np.float32).max)
 

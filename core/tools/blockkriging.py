@@ -15,7 +15,7 @@ from ..dates import plan_maps
 from ..feedback import Feedback
 from ..grid import Grid, plan_grid
 from ..io.points import Soundings
-from ..io.rasters import Band, RasterLayout, check_format, raster_writer
+from ..io.rasters import MOST_BANDS, Band, RasterLayout, check_format, raster_writer
 from ..io.shapes import read_mask
 from ..kriging.maps import MapRequest, krige_maps
 from ..kriging.summary import MapSummary
@@ -44,7 +44,6 @@ RASTERS = {
         "error_scale": "",
     },
 }
-MOST_BANDS = 65_535
 
 
 def run(

@@ -22,11 +22,11 @@ from ..io.imagery.catalogue import Faults, catalogue
 from ..io.imagery.regridding import default_crs, known_datum, plan_cube_grid
 from ..io.imagery.series import Series
 from ..io.imagery.stack import Choice, Quality, Stack, standard_unit, unit_shift
-from ..io.rasters import Band, RasterLayout, check_format, raster_writer
+from ..io.rasters import MOST_BANDS, Band, RasterLayout, check_format, raster_writer
 from ..legends import legend_of
 from ..space import transformer
+from ..tasks import core_count
 
-MOST_BANDS = 65_535  # of a GeoTIFF
 SAMPLE_CELLS = 200_000  # for the legend
 
 
@@ -52,7 +52,7 @@ def run(
         crs=reading["crs"],
     )
     # GDAL would call a GRIB file's kelvin Celsius, and convert only some of them.
-    with rasterio.Env(GRIB_NORMALIZE_UNITS="NO", GDAL_NUM_THREADS="ALL_CPUS"):
+    with rasterio.Env(GRIB_NORMALIZE_UNITS="NO", GDAL_NUM_THREADS=str(core_count())):
         feedback.stage(0, 0.1)
         stacks = _in_period(catalogue(files, layers, choice, faults), period)
         target = _target(grid, extent_crs, stacks)

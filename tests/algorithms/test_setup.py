@@ -6,14 +6,14 @@ import sys
 import pytest
 from harness import ROOT, SQUARE, maps, points, refusal, run, scene
 
-from terrakrig.algorithms.engine import location
+from terrakrig.algorithms.engine import location, settings
 
 X, Y, V = scene()
 
 
 @pytest.fixture
 def new_profile(tmp_path, monkeypatch):
-    monkeypatch.delenv(location.VARIABLE, raising=False)
+    monkeypatch.delenv(settings.PYTHON, raising=False)
     monkeypatch.setattr(location, "home", lambda: tmp_path / "new profile é")
 
 
@@ -28,11 +28,27 @@ def test_setting_up_again_only_reports():
 
 
 def test_another_python_can_be_named(monkeypatch, tmp_path):
-    monkeypatch.setenv(location.VARIABLE, str(tmp_path / "nothing"))
+    monkeypatch.setenv(settings.PYTHON, str(tmp_path / "nothing"))
     assert "cannot be started" in refusal(run, "setupengine")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
-    monkeypatch.setenv(location.VARIABLE, str(tmp_path / "bare" / "bin" / "python"))
+    monkeypatch.setenv(settings.PYTHON, str(tmp_path / "bare" / "bin" / "python"))
     assert "No module named 'numpy'" in refusal(run, "setupengine")
+
+
+def test_the_thread_setting_reaches_the_engine_and_leaves_the_maps_as_they_are(monkeypatch):
+    from processing.core.ProcessingConfig import ProcessingConfig
+
+    monkeypatch.delenv(settings.THREADS, raising=False)
+    layer = points(X, Y, v=V)
+    on_all_cores = maps(layer, **SQUARE).cube()
+    try:
+        ProcessingConfig.setSettingValue(settings.THREADS, "1")
+        assert "Cores: 1" in run("setupengine").log.splitlines()
+        assert (maps(layer, **SQUARE).cube() == on_all_cores).all()
+        monkeypatch.setenv(settings.THREADS, "half")
+        assert "'half', which is not a count" in refusal(maps, layer)
+    finally:
+        ProcessingConfig.setSettingValue(settings.THREADS, "")
 
 
 def test_the_paths_of_qgis_do_not_reach_the_engine(monkeypatch, tmp_path):

@@ -10,7 +10,7 @@ from harness import TEMPORARY, Log, raster, refusal, run
 from reference.fields import farm, matched
 
 from terrakrig.algorithms import weights
-from terrakrig.algorithms.engine import location
+from terrakrig.algorithms.engine import location, settings
 
 IMAGE, PLOTS = farm(48, 16)
 
@@ -94,11 +94,11 @@ def test_without_the_extra_the_message_says_how_to_add_it(
     publisher, segment, mobile_sam, monkeypatch
 ):
     with monkeypatch.context() as patch:
-        patch.delenv(location.VARIABLE, raising=False)
+        patch.delenv(settings.PYTHON, raising=False)
         patch.setattr(location, "home", lambda: weights.folder() / "new profile")
         assert "WITH_SAM" in refusal(segment, DOWNLOAD=1) and not publisher.served
     # The development tools have the engine's libraries, but not torch.
-    monkeypatch.setenv(location.VARIABLE, f"{os.environ['TERRAKRIG_SCRATCH']}/tools/bin/python")
+    monkeypatch.setenv(settings.PYTHON, f"{os.environ['TERRAKRIG_SCRATCH']}/tools/bin/python")
     message = refusal(segment, CHECKPOINT=mobile_sam)
     assert "No module named 'torch'" in message and "WITH_SAM" in message
     assert segment(METHOD=1)["FIELD_COUNT"] >= 9
