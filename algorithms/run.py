@@ -16,6 +16,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeatureSource,
     QgsProcessingFeedback,
+    QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
     QgsProperty,
     QgsRasterLayer,
@@ -63,6 +64,8 @@ class Run:
 
     def is_set(self, name: str) -> bool:
         raw = self.parameters.get(name)
+        if isinstance(raw, QgsProcessingOutputLayerDefinition):  # even of a batch's empty cell
+            raw = raw.sink
         if isinstance(raw, QgsProperty):
             raw = raw.value(self.context.expressionContext())[0]
         return not (is_null(raw) or (isinstance(raw, str) and not raw.strip()))

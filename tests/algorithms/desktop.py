@@ -1,5 +1,6 @@
 """Runs inside the QGIS desktop, in an empty profile, as a new user would. It leaves pictures."""
 
+import gc
 import json
 import os
 import re
@@ -254,6 +255,11 @@ def reload():
     picture("reloaded")
 
 
+def let_tasks_end():
+    gc.collect()  # the task of a batch lasts as long as Python holds on to it
+    wait(lambda: not QgsApplication.taskManager().countActiveTasks(), 20)
+
+
 def note_error(text, tag, level):
     is_fault = level == Qgis.MessageLevel.Critical or tag == "Python error"
     if is_fault and not text.startswith("Cancelled"):
@@ -267,12 +273,15 @@ def main():
     QgsApplication.messageLog().messageReceived.connect(note_error)
     window.resize(1400, 860)
     only_docks("Layers")
-    for step in (install, first_run, walk_through, dialogs, modeler, run_model, reload):
+    steps = (install, first_run, walk_through, dialogs, modeler, run_model, reload, let_tasks_end)
+    for step in steps:
         try:
             step()
         except Exception:
             seen["errors"].append(traceback.format_exc())
     (FOLDER / "seen.json").write_text(json.dumps(seen, indent=1))
+    if QgsApplication.taskManager().countActiveTasks():  # QGIS would ask, and wait for ever
+        os._exit(0)
     project.clear()
     project.setDirty(False)
     iface.actionExit().trigger()
