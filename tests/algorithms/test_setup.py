@@ -32,7 +32,8 @@ def test_another_python_can_be_named(monkeypatch, tmp_path):
     assert "cannot be started" in refusal(run, "setupengine")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
     monkeypatch.setenv(settings.PYTHON, str(tmp_path / "bare" / "bin" / "python"))
-    assert "No module named 'numpy'" in refusal(run, "setupengine")
+    message = refusal(run, "setupengine")
+    assert str(tmp_path / "bare") in message and "cannot load a package (No module" in message
 
 
 def test_the_thread_setting_reaches_the_engine_and_leaves_the_maps_as_they_are(monkeypatch):
