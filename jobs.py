@@ -5,10 +5,18 @@ Times are days since 1970-01-01 UTC, a CRS is WKT, and None leaves a value to be
 
 from __future__ import annotations
 
-from typing import TypedDict
+from typing import Any, TypedDict
 
 SAMPLE_SIZE, SPACE_WEIGHT_PER_KM, TIME_WEIGHT_PER_DAY = 500, 1.0, 0.5  # as published
 MOST_NEIGHBOURS = 4000
+
+
+class Job(TypedDict):
+    arguments: dict[str, Any]  # of the tool's function `run`
+    scratch: list[str]  # folders that the engine removes if QGIS dies
+    scheduler: str  # a Dask address; empty for this computer
+    unfinished: str  # the folder of the journals; empty if the tool keeps none
+    memory_gb: float | None
 
 
 class Column(TypedDict):

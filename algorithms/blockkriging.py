@@ -53,6 +53,7 @@ class BlockKriging(Algorithm):
             optional=True,
         )
         yield from kriging.method_parameters()
+        yield declare.scheduler()
         yield declare.raster_output("OUTPUT", "Estimate", "The mean of each cell, a band a date.")
         yield declare.raster_output(
             "OUTPUT_SD",

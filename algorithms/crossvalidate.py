@@ -47,6 +47,7 @@ class CrossValidate(Algorithm):
             )
         )
         yield from kriging.method_parameters()
+        yield declare.scheduler()
         yield declare.described(
             QgsProcessingParameterFeatureSink("OUTPUT", "Residuals", declare.POINTS),
             "The tested points with time, observed, estimate, sd_obs, residual (estimate less "

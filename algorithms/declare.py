@@ -91,6 +91,15 @@ def seed(text: str) -> Parameter:
     return number("SEED", "Random seed", text, default=0, whole=True)
 
 
+def scheduler() -> Parameter:
+    """An algorithm that has it also continues a run that was stopped."""
+    text = (
+        "Such as tcp://10.0.0.5:8786, on a trusted network. Its workers then do the bulk of the "
+        "work, and need this version of Terrakrig. Empty uses this computer."
+    )
+    return advanced(words("SCHEDULER", "Address of a Dask scheduler", text))
+
+
 def raster_output(name: str, label: str, text: str, by_default: bool = True) -> Parameter:
     """All but OUTPUT are optional."""
     optional = name != "OUTPUT"

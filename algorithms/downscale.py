@@ -65,6 +65,7 @@ class Downscale(Algorithm):
         crs = QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True)
         text = "By default that of the labels, or else of the first guide, or else of the input."
         yield declare.advanced(declare.described(crs, text))
+        yield declare.scheduler()
         yield declare.raster_output("OUTPUT", "Sharpened", "A band for each band of the input.")
         yield declare.raster_output(
             "OUTPUT_SD", "Standard deviation", "Of each pixel's true value."

@@ -39,6 +39,7 @@ class EtSensitivity(Algorithm):
         yield from energy.error_parameters()
         text = "Runs of the model for each input. The table says how exact that makes it."
         yield from ensembles.member_parameters(30, text)
+        yield declare.scheduler()
         kind = QgsProcessing.SourceType.TypeVector
         yield declare.described(
             QgsProcessingParameterFeatureSink("OUTPUT", "Sensitivity", kind),

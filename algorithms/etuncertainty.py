@@ -33,6 +33,7 @@ class EtUncertainty(Algorithm):
         yield from energy.error_parameters()
         yield from ensembles.member_parameters(100, "Runs of the model. The paper has 100.")
         yield from ensembles.summary_parameters()
+        yield declare.scheduler()
         text = "In mm/day, a band for each quantile. Add them to the daily ET for its range."
         yield declare.raster_output("OUTPUT", "Quantiles of the change in ET", text)
         yield declare.raster_output("OUTPUT_ET", "Daily ET", "In mm/day, from the inputs as given.")

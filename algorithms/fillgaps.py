@@ -38,6 +38,7 @@ class FillGaps(Algorithm):
             optional=True,
         )
         yield from kriging.method_parameters(points=False)
+        yield declare.scheduler()
         yield declare.raster_output("OUTPUT", "Filled", "The input with its gaps filled.")
         yield declare.raster_output("OUTPUT_SD", "Standard deviation", "Of each filled value.")
         yield QgsProcessingOutputNumber("FILLED", "Cells filled")

@@ -8,8 +8,6 @@ from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsFeature,
-    QgsFields,
     QgsGeometry,
     QgsPointXY,
     QgsProcessingOutputNumber,
@@ -18,7 +16,6 @@ from qgis.core import (
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFile,
-    QgsProcessingParameterString,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QDateTime, Qt, QVariant
@@ -27,11 +24,11 @@ from ..jobs import Reading
 from ..ui.styles import Style
 from . import declare, kriging
 from .base import Algorithm
-from .columns import MILLISECONDS_A_DAY, new_field
-from .engine.process import watched
+from .columns import MILLISECONDS_A_DAY
 from .files import input_files
 from .run import Run
 from .systems import as_wkt
+from .tables import write_rows
 
 ENDINGS = (".nc", ".nc4", ".cdf", ".h5", ".he5", ".csv", ".tsv", ".txt", ".dat", ".gz")
 FIELDS = {"time": QVariant.DateTime, "value": QVariant.Double, "error": QVariant.Double}
@@ -61,7 +58,7 @@ class ImportSoundings(Algorithm):
             QgsProcessingParameterFile("INPUT_FOLDER", "Or a folder", folder, optional=True),
             f"Every file in it or below it that ends in {', '.join(ENDINGS)}.",
         )
-        yield _name(
+        yield declare.words(
             "VARIABLE",
             "Variable or column of the values",
             "By default the product's main one, or the only one that could be.",
@@ -112,35 +109,27 @@ class ImportSoundings(Algorithm):
             skip_bad_files=run.read("Boolean", "SKIP_BAD_FILES"),
             results=str(rows),
         )
-        fields = QgsFields()
-        for name, kind in FIELDS.items():
-            fields.append(new_field(name, kind))
-        points = watched(_points(run, rows, fields), run.feedback)
-        run.outputs.write_features("OUTPUT", fields, QgsWkbTypes.Type.Point, crs, points)
+        write_rows(run, "OUTPUT", FIELDS, _points(run, rows), QgsWkbTypes.Type.Point, crs)
         return results
 
 
-def _name(name: str, label: str, text: str) -> Any:
-    return declare.described(QgsProcessingParameterString(name, label, optional=True), text)
-
-
 def _rare_parameters() -> Iterator[Any]:
-    yield _name(
+    yield declare.words(
         "ERROR_VARIABLE",
         "Variable of the errors (sd, in the value's unit)",
         "By default the one named like the values, with uncertainty, precision, error or std.",
     )
-    yield _name(
+    yield declare.words(
         "X_VARIABLE",
         "Variable or column of longitude or x",
         "By default the one with a name such as lon, longitude, x or easting.",
     )
-    yield _name(
+    yield declare.words(
         "Y_VARIABLE",
         "Variable or column of latitude or y",
         "By default the one with a name such as lat, latitude, y or northing.",
     )
-    yield _name(
+    yield declare.words(
         "TIME_VARIABLE",
         "Variable or column of the times (UTC)",
         "By default one such as time or date. For a date in three columns, name the year's.",
@@ -149,7 +138,7 @@ def _rare_parameters() -> Iterator[Any]:
         QgsProcessingParameterCrs("CRS", "CRS of a table's x and y", optional=True),
         "The output has this CRS too. By default longitude and latitude, EPSG:4326.",
     )
-    yield _name(
+    yield declare.words(
         "QUALITY_VARIABLE",
         "Variable or column of quality",
         "By default xco2_quality_flag or qa_value. Any other needs one of the two limits below.",
@@ -180,7 +169,7 @@ def _reading(run: Run, crs: QgsCoordinateReferenceSystem) -> Reading:
     }
 
 
-def _points(run: Run, rows: Path, fields: QgsFields) -> Iterator[QgsFeature]:
+def _points(run: Run, rows: Path) -> Iterator[tuple[list[Any], QgsGeometry]]:
     run.feedback.setProgressText("Writing the points")
     size, utc = rows.stat().st_size, Qt.TimeSpec.UTC
     with rows.open("rb") as file:
@@ -189,8 +178,6 @@ def _points(run: Run, rows: Path, fields: QgsFields) -> Iterator[QgsFeature]:
                 time = None
                 if not math.isnan(day):
                     time = QDateTime.fromMSecsSinceEpoch(round(day * MILLISECONDS_A_DAY), utc)
-                feature = QgsFeature(fields)
-                feature.setGeometry(QgsGeometry.fromPointXY(QgsPointXY(x, y)))
-                feature.setAttributes([time, value, None if math.isnan(error) else error])
-                yield feature
+                attributes = [time, value, None if math.isnan(error) else error]
+                yield attributes, QgsGeometry.fromPointXY(QgsPointXY(x, y))
             run.feedback.setProgress(50 + 49 * file.tell() / size)

@@ -1,12 +1,9 @@
 from __future__ import annotations
 
-import math
-from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 from qgis.core import (
-    QgsFeature,
     QgsFields,
     QgsProcessing,
     QgsProcessingParameterFeatureSink,
@@ -21,14 +18,7 @@ from .columns import time_fields, write_column
 from .engine.process import watched
 from .layers import export_shapes, features, field_name, time_columns
 from .run import Run
-from .tables import extended_fields
-
-NEW_FIELDS = {
-    "estimate": QVariant.Double,
-    "sd": QVariant.Double,
-    "sd_obs": QVariant.Double,
-    "fit_status": QVariant.Int,
-}
+from .tables import extend_sink, table_path
 
 
 class KrigeFeatures(Algorithm):
@@ -67,6 +57,7 @@ class KrigeFeatures(Algorithm):
             "For targets without a time of their own.",
         )
         yield from kriging.method_parameters()
+        yield declare.scheduler()
         # The type is the targets'. The modeler offers this one to point and polygon inputs alike.
         kind = QgsProcessing.SourceType.TypeVectorAnyGeometry
         yield declare.described(
@@ -92,7 +83,6 @@ class KrigeFeatures(Algorithm):
             return write_column(run.scratch, fields.field(name), values)
 
         times = time_fields(fields, time) if time else {}
-        estimates = run.scratch / "estimates"
         results = run.call(
             points=points,
             kriging=kriging.read_method(run),
@@ -100,26 +90,12 @@ class KrigeFeatures(Algorithm):
             target_time=time_columns(run, {part: column(name) for part, name in times.items()}),
             target_day=day,
             target_error=column(error) if error else None,
-            results=str(estimates),
+            results=table_path(run, "OUTPUT"),
         )
-        filled = _filled(run, rows, array("d", estimates.read_bytes()))
-        extended = extended_fields(run, fields, NEW_FIELDS)
-        run.outputs.write_features(
-            "OUTPUT", extended, targets.wkbType(), targets.sourceCrs(), filled
-        )
+        extend_sink(run, "OUTPUT", targets, rows, fit_status=QVariant.Int)
         return results
 
 
 def _namesake(fields: QgsFields, name: str) -> str:
     index = fields.lookupField(name) if name else -1
     return str(fields[index].name()) if index >= 0 else ""
-
-
-def _filled(run: Run, rows: list[QgsFeature], numbers: array[float]) -> Iterator[QgsFeature]:
-    count = len(NEW_FIELDS)
-    for k, row in enumerate(watched(rows, run.feedback)):
-        *values, status = (
-            None if math.isnan(v) else v for v in numbers[k * count : (k + 1) * count]
-        )
-        row.setAttributes([*row.attributes(), *values, None if status is None else int(status)])
-        yield row

@@ -9,14 +9,23 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingOutputNumber,
-    QgsProcessingParameterFile,
     QgsProcessingParameterMultipleLayers,
-    QgsProcessingParameterString,
 )
 
 from .. import jobs
 from .columns import likely_time_field
-from .declare import POINTS, advanced, choice, described, field, layer, number, seed
+from .declare import (
+    POINTS,
+    advanced,
+    choice,
+    described,
+    field,
+    file_input,
+    layer,
+    number,
+    seed,
+    words,
+)
 from .layers import export_points, field_name
 from .rasters import export_raster
 from .run import Run
@@ -67,14 +76,12 @@ def method_parameters(estimates: bool = True, points: bool = True) -> Iterator[A
         "random sample round every single estimate.",
         ("Local likelihood", "As published"),
     )
-    yield described(
-        QgsProcessingParameterFile(
-            "MODEL",
-            "Covariance file",
-            optional=True,
-            fileFilter="JSON files (*.json);;All files (*.*)",
-        ),
+    yield file_input(
+        "MODEL",
+        "Covariance file",
         "A Terrakrig covariance file. With one, nothing is fitted.",
+        "JSON files (*.json);;All files (*.*)",
+        optional=True,
     )
     yield described(
         QgsProcessingParameterMultipleLayers(
@@ -96,8 +103,9 @@ def method_parameters(estimates: bool = True, points: bool = True) -> Iterator[A
         ("Choose by likelihood", "No", "Yes"),
     )
     yield from map(advanced, (family, anisotropy)) if estimates else (family, anisotropy)
-    unit = described(
-        QgsProcessingParameterString("UNIT", "Unit of the values", optional=True),
+    unit = words(
+        "UNIT",
+        "Unit of the values",
         "Such as ppm. It labels the outputs, and changes no number.",
     )
     neighbours = number(

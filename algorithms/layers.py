@@ -19,6 +19,7 @@ from .engine.process import watched
 from .run import Run
 from .systems import as_wkt
 
+MOST_POINTS = 50_000_000
 NOWHERE = ((math.nan, math.nan),)
 
 
@@ -48,6 +49,11 @@ def export_points(
     run: Run, source: QgsProcessingFeatureSource, value: str, error: str, time: str
 ) -> Points:
     """The points of a layer with the named fields; `error` and `time` may be empty."""
+    if (count := source.featureCount()) > MOST_POINTS:
+        raise UserError(
+            f"Layer '{source.sourceName()}' has {count:,} points, and the limit is "
+            f"{MOST_POINTS:,}. Filter it to a shorter period or a smaller area at a time."
+        )
     run.feedback.setProgressText(f"Reading '{source.sourceName()}'")
     fields = source.fields()
     times = time_fields(fields, time) if time else {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,26 +12,22 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
     QgsFields,
-    QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
-    QgsProperty,
-    QgsProviderRegistry,
 )
 
 from ..errors import UserError
 from ..jobs import Legend
 from ..ui.origin import PROPERTY, Origin, origin_of
 from ..ui.styles import Style, save_style, style_on_loading
+from .inputs import files_in_use, layer_of, plain_value
 from .staging import Staging
 from .systems import usable
 
 TABLE_IN_FILE = re.compile(r"""ogr:dbname='(.+)' table="(.+?)\"""")
 NOT_A_FILE = re.compile(r"[A-Za-z]{2,}:|/vsi")
-LAYER_TYPES = ("source", "vector", "raster", "layer", "multilayer")
 
 
 class Outputs:
@@ -66,7 +62,7 @@ class Outputs:
 
     def is_saved(self, name: str) -> bool:
         """Whether the user named a place for it, as opposed to a temporary one or none."""
-        return bool(self._plain(self._parameters.get(name)) not in (None, "", "TEMPORARY_OUTPUT"))
+        return bool(self._given(name) not in (None, "", "TEMPORARY_OUTPUT"))
 
     def file(self, name: str, style: Style | None = None) -> None:
         """A raster or any other file."""
@@ -97,7 +93,7 @@ class Outputs:
         if style:
             self._styles[name] = style
         raw = self._parameters.get(name)
-        destination = str(self._plain(raw) or "")
+        destination = str(self._given(name) or "")
         if in_file := TABLE_IN_FILE.match(destination):
             self._refuse_input(Path(in_file[1]).resolve(), in_file[2])
         is_file = Path(destination).suffix and not NOT_A_FILE.match(destination)
@@ -110,10 +106,7 @@ class Outputs:
         taken = [path for path in map(Path, self._results.values()) if path.exists()]
         for source in inputs:
             if any(map(source.samefile, taken)):
-                raise UserError(
-                    f"The output '{source}' is also one of the inputs, which would be lost. "
-                    "Choose another file for the output."
-                )
+                raise _overwrites(source, "one of the inputs")
 
     def write_features(
         self,
@@ -147,7 +140,7 @@ class Outputs:
 
     def inherit(self, parameter: str, link: str) -> None:
         """Pass on a link of an input layer."""
-        layer = self._layer(self._plain(self._parameters.get(parameter)))
+        layer = layer_of(self._given(parameter), self._context)
         if layer is not None and (path := origin_of(layer).files.get(link)):
             self.links[link] = path
 
@@ -196,41 +189,21 @@ class Outputs:
             self._styles[name] = style
 
     def _refuse_input(self, path: Path, table: str | None = None) -> None:
-        for name, used in self._inputs() if path.exists() else ():
-            source = Path(re.sub(r"^/vsi\w+/", "", str(used.get("path") or "")))
-            same_table = table is None or (used.get("layerName") or source.stem) == table
-            if same_table and source.is_file() and source.samefile(path):
-                raise UserError(
-                    f"The output '{path}' is also the input {name}, which would be lost. "
-                    "Choose another file for the output."
-                )
+        if not path.exists():
+            return
+        for name, source, layer in files_in_use(self._algorithm, self._parameters, self._context):
+            if table in (None, layer) and source.is_file() and source.samefile(path):
+                raise _overwrites(path, f"the input {name}")
 
-    def _inputs(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        """The parameter, and the path and layer name, of every input."""
-        for definition in self._algorithm.parameterDefinitions():
-            name = definition.name()
-            given = self._plain(self._parameters.get(name))
-            if definition.type() == "file":
-                yield name, {"path": given}
-            elif definition.type() in LAYER_TYPES:
-                for layer in map(self._layer, given if isinstance(given, list) else [given]):
-                    if layer is not None:
-                        registry = QgsProviderRegistry.instance()
-                        yield name, registry.decodeUri(layer.providerType(), layer.source())
+    def _given(self, name: str) -> Any:
+        return plain_value(self._parameters.get(name), self._context)
 
-    def _layer(self, given: Any) -> QgsMapLayer | None:
-        if isinstance(given, str):
-            given = QgsProcessingUtils.mapLayerFromString(given, self._context)
-        return given if isinstance(given, QgsMapLayer) else None
 
-    def _plain(self, value: Any) -> Any:
-        if isinstance(value, QgsProcessingOutputLayerDefinition):
-            value = value.sink
-        elif isinstance(value, QgsProcessingFeatureSourceDefinition):
-            value = value.source
-        if isinstance(value, QgsProperty):
-            value = value.value(self._context.expressionContext())[0]
-        return value
+def _overwrites(path: Path, what: str) -> UserError:
+    return UserError(
+        f"The output '{path}' is also {what}, which would be lost. "
+        "Choose another file for the output."
+    )
 
 
 def _require_whole(path: Path, count: int) -> None:

@@ -16,9 +16,7 @@ from qgis.core import (
     QgsProcessingContext,
     QgsProcessingFeatureSource,
     QgsProcessingFeedback,
-    QgsProcessingOutputLayerDefinition,
     QgsProcessingUtils,
-    QgsProperty,
     QgsRasterLayer,
 )
 from qgis.PyQt.QtCore import QDate
@@ -27,6 +25,7 @@ from ..errors import UserError
 from .columns import MILLISECONDS_A_DAY, days_since_1970, is_null
 from .engine.job import Job
 from .engine.process import stop_if_cancelled
+from .inputs import plain_value
 from .outputs import Outputs
 from .systems import usable
 
@@ -63,11 +62,7 @@ class Run:
         return reader(self.parameters, name, self.context, *given)
 
     def is_set(self, name: str) -> bool:
-        raw = self.parameters.get(name)
-        if isinstance(raw, QgsProcessingOutputLayerDefinition):  # even of a batch's empty cell
-            raw = raw.sink
-        if isinstance(raw, QgsProperty):
-            raw = raw.value(self.context.expressionContext())[0]
+        raw = plain_value(self.parameters.get(name), self.context)
         return not (is_null(raw) or (isinstance(raw, str) and not raw.strip()))
 
     def skips(self, output: str, needed: str) -> bool:
@@ -157,13 +152,18 @@ class Run:
 
     def call(self, **arguments: Any) -> dict[str, Any]:
         """Run the algorithm's tool in the engine, and return its results."""
-        results = self.start_engine().run(arguments, [self.scratch, *self.outputs.folders])
+        is_long = self.algorithm.parameterDefinition("SCHEDULER") is not None
+        scheduler = self.text("SCHEDULER").strip() if is_long else None
+        scratch = [self.scratch, *self.outputs.folders]
+        results = self.start_engine().run(arguments, scratch, scheduler)
         self.outputs.legends = results.pop("legends", {})
         return results
 
     def finish(self, results: dict[str, Any]) -> dict[str, Any]:
         stop_if_cancelled(self.feedback)
         results = {**results, **self.outputs.publish()}
+        if self._job is not None:
+            self._job.remove_journal()
         self.feedback.setProgress(100)
         return results
 

@@ -56,6 +56,7 @@ class SimulateFields(Algorithm):
         )
         yield from ensembles.member_parameters(100, "Look-alikes of each raster.")
         yield energy.extent_parameter()
+        yield declare.scheduler()
         yield declare.described(
             QgsProcessingParameterFolderDestination("OUTPUT", "Folder"),
             "The ensembles are written here. Other files in the folder are left alone.",

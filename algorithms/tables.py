@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,30 +44,47 @@ def fill_sink(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = No
     elif crs:
         kind, places = QgsWkbTypes.Type.Point, [columns.pop(axis)["values"] for axis in "xy"]
         geometries = map(QgsGeometry.fromPointXY, map(QgsPointXY, *places))
-    fields = QgsFields()
-    for heading, column in columns.items():
-        fields.append(new_field(heading, TYPES[column["kind"]]))
+    rows = zip(_rows(columns), geometries or itertools.repeat(None))
+    write_rows(run, name, _types(columns), rows, kind, crs)
+
+
+def write_rows(
+    run: Run,
+    name: str,
+    types: dict[str, Any],
+    rows: Iterable[tuple[Sequence[Any], QgsGeometry | None]],
+    kind: Any,
+    crs: QgsCoordinateReferenceSystem | None,
+) -> None:
+    """New features, each from its attributes and its geometry. `types` are by field."""
+    fields = _extended_fields(run, QgsFields(), types)
 
     def features() -> Iterator[QgsFeature]:
-        for row in _rows(columns):
+        for attributes, geometry in watched(rows, run.feedback):
             feature = QgsFeature(fields)
-            feature.setAttributes(list(row))
-            if geometries:
-                feature.setGeometry(next(geometries))
+            feature.setAttributes(list(attributes))
+            if geometry is not None:
+                feature.setGeometry(geometry)
             yield feature
 
-    rows = watched(features(), run.feedback)
-    run.outputs.write_features(name, fields, kind, crs or QgsCoordinateReferenceSystem(), rows)
+    crs = crs or QgsCoordinateReferenceSystem()
+    run.outputs.write_features(name, fields, kind, crs, features())
 
 
 def extend_sink(
-    run: Run, name: str, source: QgsProcessingFeatureSource, members: Iterable[QgsFeature]
+    run: Run,
+    name: str,
+    source: QgsProcessingFeatureSource,
+    members: Iterable[QgsFeature],
+    **types: Any,
 ) -> None:
-    """The `members` of a source with all their fields, and a row of the table after each."""
+    """The `members` of a source with all their fields, and a row of the table after each.
+
+    `types` are for the columns that are not to get the widest of their kind.
+    """
     if not run.is_set(name):
         return
     columns = json.loads(Path(table_path(run, name)).read_bytes())
-    added = {heading: TYPES[column["kind"]] for heading, column in columns.items()}
 
     def features() -> Iterator[QgsFeature]:
         for member, row in zip(watched(members, run.feedback), _rows(columns)):
@@ -74,11 +92,11 @@ def extend_sink(
             feature.setAttributes([*member.attributes(), *row])
             yield feature
 
-    fields = extended_fields(run, source.fields(), added)
+    fields = _extended_fields(run, source.fields(), {**_types(columns), **types})
     run.outputs.write_features(name, fields, source.wkbType(), source.sourceCrs(), features())
 
 
-def extended_fields(run: Run, fields: QgsFields, added: dict[str, Any]) -> QgsFields:
+def _extended_fields(run: Run, fields: QgsFields, added: dict[str, Any]) -> QgsFields:
     """A field that already has the name of a new one is kept, as name_old."""
     extended = QgsFields()
     for field in map(QgsField, fields):
@@ -91,6 +109,10 @@ def extended_fields(run: Run, fields: QgsFields, added: dict[str, Any]) -> QgsFi
     for name, kind in added.items():
         extended.append(new_field(name, kind))
     return extended
+
+
+def _types(columns: dict[str, Any]) -> dict[str, Any]:
+    return {heading: TYPES[column["kind"]] for heading, column in columns.items()}
 
 
 def _rows(columns: dict[str, Any]) -> Iterator[tuple[Any, ...]]:

@@ -81,6 +81,7 @@ class WindowCovariance(Algorithm):
             "land from 30 %, and a window needs two thirds of such pixels.",
         )
         yield from map(declare.advanced, _rare_parameters())
+        yield declare.scheduler()
         yield declare.described(
             QgsProcessingParameterFileDestination("OUTPUT", "Window covariances", NETCDF),
             "The covariance and the number of pairs, by window, distance and time lag.",

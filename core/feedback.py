@@ -17,6 +17,7 @@ class Feedback:
         self.send: Listener = listener or (lambda kind, content: None)
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self.place = "this computer"  # where the work is done
         self._span = (0.0, 1.0)
         self._time_left = TimeLeft()
 
@@ -27,6 +28,18 @@ class Feedback:
     def warn(self, text: str) -> None:
         self.warnings.append(text)
         self.send("warning", text)
+
+    def tell(self, text: str) -> None:
+        """For the log alone, since a report must not depend on the clock or the machine."""
+        self.send("info", text)
+
+    def announce(self, size: str) -> None:
+        """Before the heavy work."""
+        self.tell(f"Size of the job: {size}. It runs on {self.place}.")
+
+    def forget_pace(self) -> None:
+        """The progress so far says nothing of the time that the rest will take."""
+        self._time_left.forget()
 
     def stage(self, start: float, end: float) -> None:
         """Make the following progress fill the part of the whole job from `start` to `end`."""
@@ -39,4 +52,4 @@ class Feedback:
         place = start + (end - start) * share
         self.send("progress", place)
         if notice := self._time_left.notice(place, time.monotonic()):
-            self.send("info", notice)  # not a note: a report must not depend on the clock
+            self.tell(notice)

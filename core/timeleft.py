@@ -21,6 +21,10 @@ class TimeLeft:
         if is_long or self._goal < 1.0:
             self._origin, self._goal, self._wait = None, end if is_long else 1.0, FIRST_AFTER
 
+    def forget(self) -> None:
+        """Measure the pace from the next notice on."""
+        self._origin, self._wait = None, FIRST_AFTER
+
     def notice(self, place: float, now: float) -> str | None:
         """A line for the log, when one is due."""
         if self._origin is None:

@@ -131,7 +131,8 @@ def krige_points(
             results=str(folder / "results"),
             feedback=feedback,
         )
-        results = np.fromfile(folder / "results").reshape(-1, 4).T
+        table = json.loads((folder / "results").read_bytes())
+    results = [np.array(column["values"], float) for column in table.values()]
     names = ("estimate", "sd", "sd_obs", "status")
     found = xr.Dataset(
         {name: ("point", column) for name, column in zip(names, results)},

@@ -33,7 +33,9 @@ def install(extras: Sequence[str], feedback: QgsProcessingFeedback) -> list[str]
         before, python = location.installed(), location.own_python()
         names = [name for name in MODULES if name in ("base", *before, *extras)]
         wanted = {name: location.fingerprint(name) for name in names}
-        sound = bool(before) and _imports(python, [n for n in names if n in before], feedback)
+        # A set that an update has changed may name packages that are not there yet.
+        unchanged = [name for name in names if before.get(name) == wanted[name]]
+        sound = bool(before) and _imports(python, unchanged, feedback)
         if sound and before == wanted:
             feedback.pushInfo(f"The engine in {location.environment_folder()} is up to date.")
             return names
@@ -48,7 +50,7 @@ def install(extras: Sequence[str], feedback: QgsProcessingFeedback) -> list[str]
             _run([python, *pip, "--only-binary=:all:", "--progress-bar=off", *packages], feedback)
         except UserError:
             # An extra that cannot be had must not cost the user an engine that works.
-            if sound and not feedback.isCanceled() and _imports(python, list(before), feedback):
+            if sound and not feedback.isCanceled() and _imports(python, unchanged, feedback):
                 location.receipt().write_text(json.dumps(before), encoding="utf-8")
             raise
         location.receipt().write_text(json.dumps(wanted), encoding="utf-8")
@@ -56,7 +58,7 @@ def install(extras: Sequence[str], feedback: QgsProcessingFeedback) -> list[str]
 
 
 def _imports(python: Path, names: list[str], feedback: QgsProcessingFeedback) -> bool:
-    modules = ", ".join(module for name in names for module in MODULES.get(name, ()))
+    modules = ", ".join(["pip", *(module for name in names for module in MODULES[name])])
     return answers([python, "-c", f"import {modules}; print('sound')"], "sound", feedback)
 
 

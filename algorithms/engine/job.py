@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingFeedback
 
+from ... import jobs
 from ...errors import UserError
-from . import location
+from . import location, settings
 from .install import install
 from .process import Child
 
@@ -29,14 +31,24 @@ class Job:
             if not location.environment_folder().exists():
                 raise UserError(NO_ENGINE)
             install((), feedback)  # the user has asked for an engine, and it is unfinished or old
-        self._feedback = feedback
+        self._feedback, self._memory_gb = feedback, settings.most_memory_gb()
+        self._journal: Path | None = None
         python = location.chosen_python() or location.own_python()
         self._child = Child([python, LAUNCHER, tool, location.home() / "compiled"])
 
-    def run(self, arguments: dict[str, Any], scratch: Sequence[Path]) -> dict[str, Any]:
-        """The engine removes the `scratch` folders if QGIS dies."""
+    def run(
+        self, arguments: dict[str, Any], scratch: Sequence[Path], scheduler: str | None
+    ) -> dict[str, Any]:
+        """`scheduler` is None for a tool without long jobs, and empty for this computer."""
         feedback = self._feedback
-        self._child.tell(json.dumps({"arguments": arguments, "scratch": list(map(str, scratch))}))
+        job: jobs.Job = {
+            "arguments": arguments,
+            "scratch": list(map(str, scratch)),
+            "scheduler": scheduler or "",
+            "unfinished": "" if scheduler is None else str(location.unfinished_folder()),
+            "memory_gb": self._memory_gb,
+        }
+        self._child.tell(json.dumps(job))
         for line in self._child.lines(feedback):
             try:
                 kind, content = json.loads(line)
@@ -48,9 +60,18 @@ class Job:
                 raise UserError(content)
             if kind == "progress":
                 feedback.setProgress(100 * content)
+            elif kind == "journal":
+                self._journal = Path(content)
             else:
                 (feedback.pushWarning if kind == "warning" else feedback.pushInfo)(content)
         raise UserError(self._cause_of_death())
+
+    def remove_journal(self) -> None:
+        """Once the outputs are in place. Its folder goes too, unless it holds another's."""
+        if self._journal is not None:
+            with suppress(OSError):
+                self._journal.unlink()
+                self._journal.parent.rmdir()
 
     def stop(self) -> None:
         self._child.stop()

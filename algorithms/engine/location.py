@@ -22,6 +22,10 @@ def environment_folder() -> Path:
     return home() / "engine"
 
 
+def unfinished_folder() -> Path:
+    return home() / "unfinished"
+
+
 def receipt() -> Path:
     """It lists the installed sets of requirements, and exists only while they are whole."""
     return environment_folder() / "installed.json"

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import os
+import re
 
 from qgis.core import QgsSettings
 from qgis.PyQt.QtGui import QIcon
 
 from ...errors import UserError
 
-PYTHON, THREADS = "TERRAKRIG_PYTHON", "TERRAKRIG_THREADS"
+PYTHON, THREADS, MEMORY = "TERRAKRIG_PYTHON", "TERRAKRIG_THREADS", "TERRAKRIG_MEMORY_GB"
 LABELS = {
     PYTHON: "Python for the engine (empty: the plugin's own)",
     THREADS: "Most threads (empty: one for each core)",
+    MEMORY: "Most memory in GB (empty: no limit)",
 }
 
 
@@ -25,11 +27,23 @@ def most_threads() -> int | None:
     """None stands for all cores, and so does a setting of 0."""
     given = text(THREADS) or "0"
     if not given.isdecimal():
-        raise UserError(
-            f"The number of threads is set to '{given}', which is not a count. Correct or clear "
-            f"{THREADS} and the Terrakrig setting under Processing options."
-        )
+        raise _refusal(THREADS, "The number of threads", "a count")
     return int(given) or None
+
+
+def most_memory_gb() -> float | None:
+    """None stands for no limit, and so does a setting of 0."""
+    given = re.fullmatch(r"([0-9]+(?:[.,][0-9]+)?) *(?:G|GB|GiB)?", text(MEMORY) or "0", re.I)
+    if not given:
+        raise _refusal(MEMORY, "The memory limit", "a number of gigabytes")
+    return float(given[1].replace(",", ".")) or None
+
+
+def _refusal(name: str, meaning: str, wanted: str) -> UserError:
+    return UserError(
+        f"{meaning} is set to '{text(name)}', which is not {wanted}. Correct or clear {name} and "
+        "the Terrakrig setting under Processing options."
+    )
 
 
 def add(group: str, icon: QIcon) -> None:

@@ -3,38 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ...errors import UserError
 from ..arrays import Bools, Floats, Ints
-from ..grid import Tile
 from ..sun import is_daytime
-from ..tasks import core_count
+from ..tasks import WAITING, checkpoint, core_count, farm_out
+from .chunks import Chunk, HeldSteps, Reader, Rules, chunk_totals, region_of
 from .lags import Distances, TimeLags
-from .spectra import basis
 from .status import Status
-from .sums import add_window, scratch_size
 from .surfaces import FEWEST_BLOCKS, MOST_BLOCKS, Surfaces, surfaces_from
 from .windows import Windows
 
-CHUNK_STEPS = 64
+CHUNK_STEPS, CHUNKS_A_CHECKPOINT, WINDOWS_A_TASK = 64, 8, 32
 BUFFER_BYTES, TOTALS_BYTES, RESULT_BYTES = 350e6, 350e6, 16e6
 MOST_WINDOW_CELLS = 25_000_000  # pixels times the steps that must be held at once
-
-Reader = Callable[[Ints, Tile, Floats], None]  # fills the array with those steps of the tile
-
-
-@dataclass(frozen=True)
-class Rules:
-    most_missing: float  # of a window's pixels
-    most_shift: float  # of the valid pixels' centroid, as a share of the window's width
-    daytime_margin_hours: float | None = None  # None takes day and night
 
 
 @dataclass(frozen=True)
@@ -59,30 +48,37 @@ class Estimator:
         self, read: Reader, executor: Executor, progress: Callable[[float], None]
     ) -> Iterator[tuple[Ints, Surfaces]]:
         """Batches of windows, in no set order. Those that are not OK are left out."""
-        times = (self.days - self.days[0]) * 24 / self.lags.step_hours
-        # The first step that each can pair with.
-        reach = np.searchsorted(times, times - (self.lags.count - 1 + self.lags.tolerance))
-        memory = int((np.arange(len(times)) - reach).max())
         chosen, done = np.flatnonzero(self.status == Status.OK), 0
-        for group in self._groups(chosen, min(CHUNK_STEPS + memory, len(times))):
+        for group in self._groups(chosen, min(CHUNK_STEPS + self._memory, len(self.days))):
             share = partial(_scaled, progress, done / len(chosen), len(group) / len(chosen))
-            yield from self._run_group(group, times, reach, memory, read, executor, share)
+            yield from self._run_group(group, read, executor, share)
             done += len(group)
+
+    @cached_property
+    def _times(self) -> Floats:
+        """In units of the time lag."""
+        return (self.days - self.days[0]) * 24 / self.lags.step_hours
+
+    @cached_property
+    def _reach(self) -> Ints:
+        """The first step that each can pair with."""
+        longest = self.lags.count - 1 + self.lags.tolerance
+        return np.searchsorted(self._times, self._times - longest)
+
+    @cached_property
+    def _memory(self) -> int:
+        """The most earlier steps that any needs."""
+        return int((np.arange(len(self.days)) - self._reach).max())
 
     @property
     def _shape(self) -> tuple[int, ...]:
         return self.blocks, 2, len(self.distances.values), self.lags.count
 
-    def _region(self, group: Ints) -> Tile:
-        boxes = self.windows.boxes[group]
-        first, last = boxes[:, :2].min(axis=0), (boxes[:, :2] + boxes[:, 2:]).max(axis=0)
-        return Tile(*first.tolist(), *(last - first).tolist())
-
     def _groups(self, group: Ints, steps: int) -> Iterator[Ints]:
         """Neighbouring windows, halved until their pixels and their sums fit in memory."""
         if not len(group):
             return
-        region = self._region(group)
+        region = region_of(self.windows.boxes[group])
         held = region.columns * region.rows * steps * np.dtype(self.dtype).itemsize
         if len(group) == 1 or (
             held <= BUFFER_BYTES and len(group) * 8 * math.prod(self._shape) <= TOTALS_BYTES
@@ -94,47 +90,29 @@ class Estimator:
             yield from self._groups(np.sort(half), steps)
 
     def _run_group(
-        self,
-        group: Ints,
-        times: Floats,
-        reach: Ints,
-        memory: int,
-        read: Reader,
-        executor: Executor,
-        progress: Callable[[float], None],
+        self, group: Ints, read: Reader, executor: Executor, progress: Callable[[float], None]
     ) -> Iterator[tuple[Ints, Surfaces]]:
-        region, largest = self._region(group), int(self.windows.boxes[group, 2:].prod(axis=1).max())
-        chunk = min(CHUNK_STEPS, MOST_WINDOW_CELLS // largest - memory)
-        if chunk < 1:
+        boxes, count = self.windows.boxes[group], len(self.days)
+        largest = int(boxes[:, 2:].prod(axis=1).max())
+        length = min(CHUNK_STEPS, MOST_WINDOW_CELLS // largest - self._memory)
+        if length < 1:
             raise UserError(
                 f"A window spans {largest:,} pixels, which is too many for {self.lags.count} time "
                 "lags. Use smaller windows, a shorter longest lag, or a cube with larger pixels."
             )
-        buffer = np.empty(
-            (min(chunk + memory, len(times)), region.rows, region.columns), self.dtype
-        )
+        held = HeldSteps(read, region_of(boxes), min(length + self._memory, count), self.dtype)
         totals = np.zeros((len(group), *self._shape))
         passed, daytime = np.zeros(len(group), int), np.zeros(len(group), bool)
-        held = np.zeros(0, int)  # the steps in the buffer
-        for block, span in enumerate(np.array_split(np.arange(len(times)), self.blocks)):
-            for new in np.array_split(span, math.ceil(len(span) / chunk)):
-                new = new[self._usable(group, new).any(axis=0)]
-                if not len(new):
-                    continue
-                old = held[held >= reach[new[0]]]
-                for place in range(len(old)):
-                    buffer[place] = buffer[len(held) - len(old) + place]
-                held = np.r_[old, new]
-                read(new, region, buffer[len(old) : len(held)])
-                usable = self._usable(group, held)
-                daytime |= usable.any(axis=1)
-                given = (buffer[: len(held)], region, len(old))
-                own = np.where(usable, times[held], np.nan)
-                parts = np.array_split(np.arange(len(group)), min(len(group), 16 * core_count()))
-                add = partial(self._add, *given, group, own, totals[:, block])
-                passed += np.concatenate(list(executor.map(add, parts)))
-                progress((new[-1] + 1) / len(times))
-        del buffer
+        for block, span in enumerate(np.array_split(np.arange(count), self.blocks)):
+            chunks = np.array_split(span, math.ceil(len(span) / length))
+            for first in range(0, len(chunks), CHUNKS_A_CHECKPOINT):
+                some = chunks[first : first + CHUNKS_A_CHECKPOINT]
+                found = checkpoint(partial(self._sum, group, some, held, executor, progress))
+                totals[:, block] += found[0]
+                passed += found[1]
+                daytime |= found[2]
+                progress((some[-1][-1] + 1) / count)
+        del held
         failure = np.where(daytime, Status.TOO_MANY_GAPS, Status.NO_DAYTIME_STEPS)
         status = np.where(passed > 0, Status.OK, failure)
         batch = max(1, int(RESULT_BYTES / totals[0].nbytes))
@@ -148,38 +126,47 @@ class Estimator:
         longitude, latitude = self.places[group].T[:, :, None]
         return is_daytime(longitude, latitude, self.days[steps], self.rules.daytime_margin_hours)
 
-    def _add(
+    def _sum(
         self,
-        values: Floats,
-        region: Tile,
-        first_new: int,
         group: Ints,
-        times: Floats,
-        totals: Floats,
-        part: Ints,
-    ) -> Ints:
-        """Add a chunk to the totals of a part of the group. Returns how many steps passed."""
-        boxes, members = self.windows.boxes[group[part]].tolist(), self.windows.members
-        scratch = np.empty(max(scratch_size(len(values), *box[2:]) for box in boxes), self.dtype)
-        passed, shape = [], None
-        for k, (column, row, columns, rows) in zip(part, boxes):
-            if members is not None:
-                shape = self._outline(members[group[k]])
-            outside, gates = shape = shape or self._outline(np.ones((rows, columns), bool))
-            window = (values, (row - region.row, column - region.column), outside, gates)
-            pairing = (times[k], first_new, self.lags.tolerance)
-            bases = basis(columns, self.dtype), basis(rows, self.dtype)
-            passed.append(
-                add_window(*window, *pairing, bases, self.distances.slots, scratch, totals[k])
+        chunks: Sequence[Ints],
+        held: HeldSteps,
+        executor: Executor,
+        progress: Callable[[float], None],
+    ) -> tuple[Floats, Ints, Bools]:
+        """Of each window: the totals, how many steps passed, and whether any was by day."""
+        shape, parts = self._shape[1:], _neighbours(self.windows.boxes[group])
+        totals = np.zeros((len(group), *shape))
+        passed, daytime = np.zeros(len(group), int), np.zeros(len(group), bool)
+        add = partial(chunk_totals, self.rules, self.lags.tolerance, self.distances.slots, shape)
+        boxes, members = self.windows.boxes[group], self.windows.members
+        boxes[:, :2] -= boxes[:, :2].min(axis=0)
+        for chunk in chunks:
+            steps = np.arange(self._reach[chunk[0]], chunk[-1] + 1)
+            usable = self._usable(group, steps)
+            steps, usable = steps[usable.any(axis=0)], usable[:, usable.any(axis=0)]
+            if (old := int(np.searchsorted(steps, chunk[0]))) == len(steps):
+                continue
+            daytime |= usable.any(axis=1)
+            values = held.of(steps)
+            times = np.ascontiguousarray(np.where(usable, self._times[steps], np.nan))
+            tasks = (
+                Chunk(values, boxes[k], members and [members[w] for w in group[k]], times[k], old)
+                for k in parts
             )
-        return np.array(passed)
+            scratch_bytes = 2.5 * values[:, 0, 0].nbytes * boxes[:, 2:].prod(axis=1).max()
+            for (_, found), part in zip(farm_out(executor, add, tasks, scratch_bytes), parts):
+                totals[part] += found[0]
+                passed[part] += found[1]
+            progress((chunk[-1] + 1) / len(self.days))
+        return totals, passed, daytime
 
-    def _outline(self, member: Bools) -> tuple[Floats, Floats]:
-        """The `outside` and the `gates` of `add_window`."""
-        (rows, columns), (height, width) = np.nonzero(member), member.shape
-        least, shift = len(rows) * (1 - self.rules.most_missing), self.rules.most_shift
-        gates = np.array([least, columns.mean(), shift * width, rows.mean(), shift * height])
-        return np.where(member, 0, np.nan).astype(self.dtype, order="C"), gates
+
+def _neighbours(boxes: Ints) -> list[Ints]:
+    """Compact clumps of windows, which share most of their pixels."""
+    order = np.lexsort((boxes[:, 0], boxes[:, 1] // (2 * int(np.median(boxes[:, 3])))))
+    count = max(math.ceil(len(boxes) / WINDOWS_A_TASK), WAITING * WAITING * core_count())
+    return np.array_split(order, min(count, len(boxes)))
 
 
 def _scaled(progress: Callable[[float], None], start: float, width: float, share: float) -> None:

@@ -8,7 +8,8 @@ from pyproj import CRS
 from ..arrays import Floats, Ints
 from ..grid import Grid, Tile
 from ..tasks import thread_pool
-from .estimator import Estimator, Rules
+from .chunks import Rules
+from .estimator import Estimator
 from .fitting import FitSettings, fit_surfaces
 from .lags import TimeLags, plan_distances
 from .windows import square_windows

@@ -12,11 +12,13 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..grid import TILE, Grid, Tile
-from ..tasks import in_order
+from ..tasks import farm_out
 from .footprints import Optics
 from .guides import detail_reach
 from .pieces import Piece, span
 from .solver import Prior, Tiling, solve
+
+BLOCK_BYTES = 150e6
 
 
 class Model(Protocol):
@@ -63,8 +65,8 @@ def blocks(
             yield read(Tile(*tile[:2], columns, rows), apron) if mask.any() else None, mask
 
     spills: dict[tuple[int, int], list[Floats]] = {}
-    solved = in_order(executor, partial(_solve_block, model, tiling), tasks())
-    for tile, (sums, mask) in zip(grid.tiles(), solved):
+    solved = farm_out(executor, partial(_solve_block, model, tiling), tasks(), BLOCK_BYTES)
+    for ((_, mask), sums), tile in zip(solved, grid.tiles()):
         for down, across in ((0, TILE), (TILE, 0), (TILE, TILE)):
             spill = sums[:, down : down + TILE, across : across + TILE].copy()
             spills.setdefault((tile.row + down, tile.column + across), []).append(spill)
@@ -75,14 +77,12 @@ def blocks(
         yield Block(tile, mean, variance)
 
 
-def _solve_block(
-    model: Model, tiling: Tiling, task: tuple[Piece | None, Bools]
-) -> tuple[Floats, Bools]:
+def _solve_block(model: Model, tiling: Tiling, task: tuple[Piece | None, Bools]) -> Floats:
     piece, mask = task
     if piece is None or not len(piece.readings):
-        return np.zeros((3, *mask.shape)), mask
+        return np.zeros((3, *mask.shape))
     there = span(Tile(*piece.inner[:2], *mask.shape[::-1]))
     wanted = np.zeros(piece.shape, bool)
     wanted[there] = mask
     sums = solve(piece.readings, model.prior(piece), model.optics, tiling, piece.inner, wanted)
-    return sums[(slice(None), *there)], mask
+    return sums[(slice(None), *there)].copy()

@@ -53,6 +53,10 @@ class SceneModel:
         self._keeps = np.count_nonzero(scene.valid) <= MOST_PREPARED
         self._prepared: dict[int, TwoSource] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine prepares the strips itself, if it needs them."""
+        return SceneModel, (self.scene,)
+
     def over_strips(
         self, function: Callable[[slice, TwoSource], Result], within: range | None = None
     ) -> Iterator[tuple[slice, Result]]:

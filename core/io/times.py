@@ -169,7 +169,7 @@ def _parse(text: str, day_first: bool) -> float:
         else:
             return _parse_words(text)
         return date(year, month, day).toordinal() - EPOCH + _seconds(match) / SECONDS_A_DAY
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         return math.nan
 
 

@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..tasks import in_order
+from ..tasks import farm_out
 from .kriger import Estimates, Kriger
 from .observations import BLUR
 from .polygons import Shape, shape_supports
+from .solver import Neighbourhood
 from .support import Locate, Supports, point_supports
 
 SHAPES_A_TASK = 256
@@ -37,15 +39,20 @@ def krige_shapes(
         size = kriger.targets_a_task(around)
         parts = [members[start : start + size] for start in range(0, len(members), size)]
         tasks = (
-            (around, _supports(locate, [shapes[k] for k in part], is_point), days[part])
-            for part in parts
+            (_supports(locate, [shapes[k] for k in part], is_point), days[part]) for part in parts
         )
-        for part, result in zip(parts, in_order(executor, lambda t: kriger.predict(*t), tasks)):
+        solve = partial(_predict, kriger, around)
+        solved = farm_out(executor, solve, tasks, kriger.task_bytes(around))
+        for (_, result), part in zip(solved, parts):
             for name, column in found.items():
                 column[part] = getattr(result, name)
             done += len(part)
             progress(done / len(shapes))
     return Estimates(**found)
+
+
+def _predict(kriger: Kriger, around: Neighbourhood, task: tuple[Supports, Floats]) -> Estimates:
+    return kriger.predict(around, *task)
 
 
 def _supports(locate: Locate, shapes: Sequence[Shape], is_point: bool) -> Supports:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Bools, Floats, Ints
-from ..tasks import in_order
+from ..tasks import farm_out
 from .kriger import Kriger
 from .status import count_statuses
 from .support import point_supports
@@ -58,7 +58,7 @@ def fill_holes(
         histories = KDTree(kriger.space_time() * slow, balanced_tree=False)
     size = min(neighbours or NEIGHBOURS_OF_A_PATCH, tree.n)
 
-    def solve(patch: _Patch) -> tuple[_Patch, Floats, Ints]:
+    def solve(patch: _Patch) -> tuple[Floats, Ints]:
         places = positions[patch.rows, patch.columns]
         when = np.full(len(places), days[patch.band])
         targets = np.column_stack([places, when])
@@ -68,13 +68,12 @@ def fill_holes(
         rows = np.concatenate(ranked)
         chosen = rows[np.sort(np.unique(rows, return_index=True)[1])[:size]]
         found = kriger.predict(kriger.among(chosen, like), point_supports(places), when)
-        return patch, np.array([found.estimate, found.sd_of_measurement(0.0) ** 2]), found.status
+        return np.array([found.estimate, found.sd_of_measurement(0.0) ** 2]), found.status
 
     sums, status = np.zeros((3, *holes.shape)), np.zeros(holes.shape, dtype=np.int8)
     done, total = 0.0, int(holes.sum())
-    for patch, values, flags in in_order(
-        executor, solve, _patches(holes, PATCH_IN_TIME if in_time else PATCH)
-    ):
+    patches = _patches(holes, PATCH_IN_TIME if in_time else PATCH)
+    for patch, (values, flags) in farm_out(executor, solve, patches):
         cells = (patch.band, patch.rows, patch.columns)
         for layer, part in zip(sums, (*values, 1.0)):
             layer[cells] += patch.weights * part

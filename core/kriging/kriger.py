@@ -14,6 +14,7 @@ from ...errors import UserError
 from ...jobs import MOST_NEIGHBOURS
 from ..arrays import Bools, Floats, Ints
 from ..feedback import Feedback
+from ..tasks import Inline
 from . import solver
 from .allowance import variance_factor
 from .drift import FREE_SLOPE, SLOPE_PRECISION, Drift
@@ -144,6 +145,11 @@ class Kriger:
             return 16
         return 1024 if around.shared else min(max(8_000_000 // around.size**2, 4), 1024)
 
+    def task_bytes(self, around: Neighbourhood) -> float:
+        """0 where it is too little to matter."""
+        size = self._settings.sampling.size if isinstance(self._source, WindowFits) else 0
+        return 40.0 * most**2 if (most := max(size, around.size)) > 1000 else 0.0
+
     def neighbourhood(self, detail_km: float = 0.0, for_shapes: bool = False) -> Neighbourhood:
         """Prepare the search for supports in which nothing finer than `detail_km` matters."""
         uniform = self.node_count == 1
@@ -159,14 +165,17 @@ class Kriger:
         return around._replace(allowance=variance_factor(around, self._best, self._executor))
 
     def without(self, withheld: Bools, like: Neighbourhood) -> tuple[Kriger, Neighbourhood]:
-        """The same fit over fewer observations, and a search for points tuned `like` another."""
+        """The same fit over fewer observations, and a search for points tuned `like` another.
+
+        It uses one core, so a task may call it.
+        """
         rest, kept = copy.copy(self), ~withheld[self._order]
         rest._table = table = self._table[kept]
         rest._all = around = self._by_covariance(table)
         if not (self._constant or self.is_literal):
             model, speed = (self._source.structure, self._overall), like.rule.speed
             uniform = self.node_count == 1
-            around = balanced_neighbours(table, *model, uniform, 0.0, False, self._executor, speed)
+            around = balanced_neighbours(table, *model, uniform, 0.0, False, Inline(), speed)
         return rest, around._replace(allowance=like.allowance, slope_precision=like.slope_precision)
 
     def among(self, chosen: Ints, like: Neighbourhood) -> Neighbourhood:

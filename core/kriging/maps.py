@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..grid import Grid, Tile
 from ..space import Locator, Space, quarter_turn
-from ..tasks import in_order
+from ..tasks import farm_out
 from .kriger import Estimates, Kriger
 from .support import MOST_POINTS_A_SIDE, CellRule, cell_supports, side_lengths
 
@@ -27,10 +27,11 @@ class MapRequest:
     days: Floats
     footprint_km: tuple[float, float] | None = None
     mask: Callable[[Tile], Bools] | None = None  # the cells that are wanted
+    quantities: Collection[str] = QUANTITIES
 
 
 class Sheet(NamedTuple):
-    """One tile on one date: an array (rows, columns) for each of `QUANTITIES`, NaN if masked."""
+    """One tile on one date: an array (rows, columns) for each quantity, NaN if masked."""
 
     tile: Tile
     date: int
@@ -64,22 +65,23 @@ def krige_maps(
     rule = CellRule(request.footprint_km, kriger.is_literal, patches)
     is_point = request.footprint_km is not None and min(request.footprint_km) >= cell_km
     around = kriger.neighbourhood(0.0 if is_point else cell_km / FEWEST_PATCHES)
+    names = request.quantities
 
-    def solve(task: _Task) -> tuple[_Task, Estimates | None]:
+    def solve(task: _Task) -> dict[str, Floats]:
         if not len(task.cells):
-            return task, None
+            return {}
         supports = cell_supports(locate, task.x, task.y, size, rule)
-        return task, kriger.predict(around, supports, np.full(len(task.cells), days[task.date]))
+        found = kriger.predict(around, supports, np.full(len(task.cells), days[task.date]))
+        return {name: getattr(found, name) for name in names}
 
     layers: dict[str, Floats] = {}
     finished, total = 0, grid.columns * grid.rows * len(days)
     tasks = _tasks(request, locate, kriger.targets_a_task(around))
-    for task, estimates in in_order(executor, solve, tasks):
+    for task, found in farm_out(executor, solve, tasks, kriger.task_bytes(around)):
         shape = (task.tile.rows, task.tile.columns)
-        layers = layers or {name: np.full(shape, np.nan) for name in QUANTITIES}
-        if estimates is not None:
-            for name, layer in layers.items():
-                layer.ravel()[task.cells] = getattr(estimates, name)
+        layers = layers or {name: np.full(shape, np.nan) for name in names}
+        for name, values in found.items():
+            layers[name].ravel()[task.cells] = values
         progress((finished + task.done * math.prod(shape)) / total)
         if task.done == 1:
             yield Sheet(task.tile, task.date, layers)

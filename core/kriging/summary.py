@@ -14,6 +14,7 @@ from .maps import Sheet
 from .status import count_statuses
 
 SHOWN = ("estimate", "sd", "distance_km")
+NEEDED = (*SHOWN, "status")
 PREVIEW_SIDE = 720
 PREVIEW_DATES = 3
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +14,16 @@ from scipy.special import ndtr
 
 from ...errors import UserError
 from ..arrays import Bools, Floats, Ints
+from ..tasks import Inline, farm_out
 from .blocks import partition
 from .kriger import Kriger, KrigingSettings
 from .observations import Observations
-from .solver import Neighbourhood
 from .support import point_supports
 
 BLOCKS = 25
 FOLD_WORK = 3_000_000  # observations times folds, beyond which groups share a fold
 FEWEST_FOLDS = 10
+FOLD_BYTES_A_ROW = 500
 COMPARED_DAYS = 15
 SCORES = (
     *("count", "mae", "rmse", "relative_mae", "relative_rmse", "bias"),
@@ -88,20 +89,26 @@ def withheld_estimates(
     errors = np.zeros(count) if seen.errors is None else seen.errors
     groups = np.random.default_rng(0).permutation(np.unique(trial.groups[trial.tested]))
     folds = np.array_split(groups, min(len(groups), max(FEWEST_FOLDS, work // count)))
-    found = np.full((2, count), np.nan)
+    size = min(kriger.targets_a_task(like), 128)
 
-    def estimate(rest: Kriger, around: Neighbourhood, rows: Ints) -> None:
+    def tasks() -> Iterator[tuple[Ints, Ints]]:
+        for fold in folds:
+            if not (withheld := np.isin(trial.groups, fold)).all():
+                rows = np.flatnonzero(withheld & trial.tested)
+                # Each task prepares its own search, which takes longer the more data there are.
+                most = size * max(count // 10_000, 4)
+                yield from ((fold, part) for part in np.array_split(rows, -(-len(rows) // most)))
+
+    def estimate(task: tuple[Ints, Ints]) -> Floats:
+        fold, rows = task
+        rest, around = kriger.without(np.isin(trial.groups, fold), like)
         result = rest.predict(around, point_supports(seen.positions[rows]), days[rows])
-        found[:, rows] = result.estimate, result.sd_of_measurement(errors[rows])
+        return np.array([result.estimate, result.sd_of_measurement(errors[rows])])
 
-    for number, fold in enumerate(folds, start=1):
-        withheld = np.isin(trial.groups, fold)
-        if not withheld.all():
-            rest, around = kriger.without(withheld, like)
-            rows = np.flatnonzero(withheld & trial.tested)
-            parts = np.array_split(rows, -(-len(rows) // min(rest.targets_a_task(around), 128)))
-            list(executor.map(partial(estimate, rest, around), parts))
-        progress(number / len(folds))
+    found, done, total = np.full((2, count), np.nan), 0, int(trial.tested.sum())
+    for (_, rows), result in farm_out(executor, estimate, tasks(), FOLD_BYTES_A_ROW * count):
+        found[:, rows], done = result, done + len(rows)
+        progress(done / total)
     return found
 
 
@@ -121,20 +128,26 @@ def spatial_estimates(
     day = np.zeros(len(seen.values)) if seen.days is None else np.floor(seen.days + 1e-9)
     days = np.unique(day[trial.tested])
     days = days[np.linspace(0, len(days) - 1, min(len(days), COMPARED_DAYS)).round().astype(int)]
-    for number, today in enumerate(days, start=1):
+
+    def estimate(today: float) -> tuple[Ints, Floats]:
         near = np.abs(day - today) <= reach_days
         window = replace(seen.only(near), days=None)
         part = Trial(trial.groups[near], (trial.tested & (day == today))[near])
+        estimates = np.full((2, len(window.values)), np.nan)
         if np.ptp(part.groups):
-            try:
-                kriger = Kriger(window, settings, executor)
-            except UserError:  # too few observations to fit
-                continue
-            share = FOLD_WORK // (4 * len(days))
-            estimates = withheld_estimates(kriger, window, part, executor, lambda _: None, share)
-            found[:, np.flatnonzero(near)[part.tested]] = estimates[:, part.tested]
+            with suppress(UserError):  # too few observations to fit
+                kriger, share = Kriger(window, settings, Inline()), FOLD_WORK // (4 * len(days))
+                estimates = withheld_estimates(kriger, window, part, Inline(), _ignore, share)
+        return np.flatnonzero(near)[part.tested], estimates[:, part.tested]
+
+    for number, (_, (rows, estimates)) in enumerate(farm_out(executor, estimate, days), start=1):
+        found[:, rows] = estimates
         progress(number / len(days))
     return found
+
+
+def _ignore(share: float) -> None:
+    """Progress that no one follows."""
 
 
 def binned_estimates(values: Floats, bins: Ints, trial: Trial) -> Floats:

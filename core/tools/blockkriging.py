@@ -18,7 +18,7 @@ from ..io.points import Soundings
 from ..io.rasters import MOST_BANDS, Band, RasterLayout, check_format, raster_writer
 from ..io.shapes import read_mask
 from ..kriging.maps import MapRequest, krige_maps
-from ..kriging.summary import MapSummary
+from ..kriging.summary import NEEDED, MapSummary
 from ..tasks import thread_pool
 from .kriging import (
     fit_kriger,
@@ -88,11 +88,16 @@ def run(
         check_format(Path(outputs[key]), layout)
     observations = soundings.observations
     times = np.zeros(count) if days is None or observations.days is None else days
-    request = MapRequest(cells, times, footprint_km, inside)
+    quantities = {*NEEDED, *(name for key in layouts for name in RASTERS[key])}
+    request = MapRequest(cells, times, footprint_km, inside, quantities)
     warn_of_time_gaps(observations, request.days, settings, feedback)
 
     summary = MapSummary(cells, count)
-    fitting = 0.4 / (1 + cells.columns * cells.rows * count / 100_000)
+    size_of_job = cells.columns * cells.rows * count
+    feedback.announce(
+        f"{size_of_job:,} cells in {count:,} map(s), from {len(observations.values):,} observations"
+    )
+    fitting = 0.4 / (1 + size_of_job / 100_000)
     with thread_pool() as executor, ExitStack() as files:
         feedback.stage(0.0, fitting)
         kriger = fit_kriger(observations, settings, executor, feedback)

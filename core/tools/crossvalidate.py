@@ -49,6 +49,7 @@ def run(
         f"Testing {trial.tested.sum():,} observations, with {WITHHELD[scheme]} withheld."
         + ("" if settings.model else " They take part in fitting the covariance.")
     )
+    feedback.announce(f"{trial.tested.sum():,} estimates from {len(seen.values):,} observations")
     share = 0.4 if compared and seen.has_time else 1.0
     with thread_pool() as executor:
         feedback.stage(0.0, 0.3 * share)

@@ -43,6 +43,8 @@ def run(
         feedback.info(f"The inputs are aligned onto {scene.grid.describe()}.")
         record = {"algorithm": "downscale", "layer": source.layer, **settings}
         layouts = _layouts(source, scene, record, outputs)
+        pixels = scene.grid.columns * scene.grid.rows
+        feedback.announce(f"{source.count:,} band(s) of {pixels:,} fine pixels")
         images = Images(source, scene, chosen)
         executor = stack.enter_context(thread_pool())
         sample = images.read(images.clearest)

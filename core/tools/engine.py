@@ -1,8 +1,9 @@
 """Runs one job: the function `run` of the tool that has the algorithm's id.
 
-The job is one line of JSON on standard input, with `arguments` and the `scratch` folders. It may
-come late, so that the imports overlap with QGIS reading its layers. Each line of standard output
-is [kind, content], where kind is info, warning, progress, and last of all result or error.
+The job, a `jobs.Job`, is one line of JSON on standard input. It may come late, so that the imports
+overlap with QGIS reading its layers. Each line of standard output is [kind, content], where kind is
+info, warning, progress, journal (a file to remove once the outputs are in place), and last of all
+result or error.
 """
 
 from __future__ import annotations
@@ -13,12 +14,15 @@ import os
 import shutil
 import sys
 import threading
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
 from ...errors import UserError
+from ...jobs import Job
 from ..feedback import Feedback, Listener
-from .compilation import compile_methods, use_cache
+from ..running import memory
+from ..running.compilation import compile_methods, use_cache
 
 
 def main(tool: str, cache: Path) -> None:
@@ -29,7 +33,7 @@ def main(tool: str, cache: Path) -> None:
     except UserError as error:
         send("error", str(error))
     except MemoryError:
-        send("error", "The engine ran out of memory. Close other programs, or use fewer points.")
+        send("error", "The engine ran out of memory. Close other programs, or use a smaller input.")
     except ImportError as error:
         send(
             "error",
@@ -47,27 +51,35 @@ def main(tool: str, cache: Path) -> None:
 
 
 def _run(tool: str, compiled: Path, feedback: Feedback) -> Any:
-    arrived = threading.Event()
-    job: dict[str, Any] = {}
-    threading.Thread(target=_listen, args=(job, arrived), daemon=True).start()
+    arrival: Future[Job] = Future()
+    threading.Thread(target=_listen, args=(arrival,), daemon=True).start()
+    from ..running.conditions import conditions_of  # here, so that a missing package is explained
+
     module = importlib.import_module(f"{__package__}.{tool}")
     compile_methods(compiled, tool == "setupengine", Feedback(feedback.send))
-    arrived.wait()
-    return module.run(feedback=feedback, **job["arguments"])
+    job = arrival.result()
+
+    def stop(message: str) -> None:
+        feedback.send("error", message)
+        os._exit(0)
+
+    if job["memory_gb"]:
+        memory.watch(job["memory_gb"], stop)
+    with conditions_of(tool, job, feedback):
+        return module.run(feedback=feedback, **job["arguments"])
 
 
-def _listen(job: dict[str, Any], arrived: threading.Event) -> None:
+def _listen(arrival: Future[Job]) -> None:
     """Take the job. When standard input ends, QGIS is gone: tidy up and stop."""
     received = b""
     while not received.endswith(b"\n") and (more := os.read(0, 1 << 16)):
         received += more
     if received.endswith(b"\n"):
-        job.update(json.loads(received))
-        arrived.set()
+        arrival.set_result(job := json.loads(received))
         while os.read(0, 1):
             pass
-    for folder in job.get("scratch", ()):
-        shutil.rmtree(folder, ignore_errors=True)
+        for folder in job["scratch"]:
+            shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 

@@ -32,6 +32,7 @@ from ..uncertainty.summary import (
 from ..uncertainty.zones import Zones
 
 MOST_PIXELS = 20_000_000
+MEMBER_BYTES_A_PIXEL = 120
 NORMALITY = class_legend({0: "Could be normal", 1: "Not normal (p < 0.05)"})
 
 
@@ -73,6 +74,11 @@ def summary_bands(percents: Sequence[float], unit: str) -> dict[str, dict[str, B
 
 def member_bands(members: int, unit: str) -> dict[str, Band]:
     return {f"member_{k}": Band(f"member_{k}", unit) for k in range(1, members + 1)}
+
+
+def member_bytes(grid: Grid) -> float:
+    """What making one member takes."""
+    return MEMBER_BYTES_A_PIXEL * grid.rows * grid.columns
 
 
 class Ensemble:

@@ -14,11 +14,11 @@ from ..feedback import Feedback
 from ..io.columns import write_columns
 from ..io.rasters import Band
 from ..legends import class_legend, legend_of
-from ..tasks import in_order, thread_pool
+from ..tasks import farm_out, thread_pool
 from ..uncertainty.members import VARYING
 from ..uncertainty.sensitivity import Response, Sensitivity, code_of, moments_of
 from .energy import parent_of, read_study, report_lost_cells
-from .ensembles import MOST_PIXELS, Rasters
+from .ensembles import MOST_PIXELS, Rasters, member_bytes
 from .members import plan_members
 
 
@@ -40,6 +40,7 @@ def run(
     }
     record = study.record("etsensitivity", members=count, seed=seed, method=method)
     rasters, valid = Rasters(outputs, bands, study.grid, record), study.scene.valid
+    feedback.announce(f"{count:,} members of {valid.sum():,} pixels for each input that varies")
     with thread_pool() as executor:
         feedback.stage(0.02, 0.05)
         model, parent, _ = parent_of(study, executor, feedback)
@@ -56,8 +57,9 @@ def run(
         runs = [(name, number) for name in members.varying for number in range(count)]
         squares = {name: np.zeros(valid.shape, np.float32) for name in members.varying}
         moments, lost = np.empty((len(runs), 5, 5)), 0
-        for k, (square, moments[k], cells) in enumerate(in_order(executor, task, runs)):
-            squares[runs[k][0]] += square
+        solved = farm_out(executor, task, runs, member_bytes(study.grid))
+        for k, ((name, _), (square, moments[k], cells)) in enumerate(solved):
+            squares[name] += square
             lost += cells
             feedback.progress((k + 1) / len(runs))
     report_lost_cells(model, lost, len(runs), feedback)

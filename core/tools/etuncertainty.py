@@ -13,11 +13,11 @@ from ..evapotranspiration.search import TOLERANCE
 from ..feedback import Feedback
 from ..io.rasters import Band, raster_writer
 from ..legends import legend_of
-from ..tasks import in_order, thread_pool
+from ..tasks import farm_out, thread_pool
 from ..uncertainty.summary import Questions, parse_percents, scene_mean
 from ..uncertainty.variograms import COMPARED_MEMBERS, Likeness, Texture
 from .energy import FLAG_BANDS, FLAG_LEGEND, parent_of, read_study, report_lost_cells
-from .ensembles import MOST_PIXELS, Ensemble, Rasters, member_bands, summary_bands
+from .ensembles import MOST_PIXELS, Ensemble, Rasters, member_bands, member_bytes, summary_bands
 from .members import plan_members
 
 UNIT = "mm/day"
@@ -45,6 +45,7 @@ def run(
         Rasters(outputs, bands, study.grid, record),
         Ensemble(request, study.grid, count),
     )
+    feedback.announce(f"{count:,} members of {study.scene.valid.sum():,} pixels")
     with thread_pool() as executor, ExitStack() as stack:
         feedback.stage(0.02, 0.06)
         model, parent, bits = parent_of(study, executor, feedback)
@@ -64,7 +65,8 @@ def run(
         writer, lost = None, 0
         if "OUTPUT_ENSEMBLE" in outputs:
             writer = stack.enter_context(raster_writer(*rasters.target("OUTPUT_ENSEMBLE")))
-        for number, (daily, cells, textures) in enumerate(in_order(executor, task, range(count))):
+        solved = farm_out(executor, task, range(count), member_bytes(study.grid))
+        for number, (daily, cells, textures) in solved:
             ensemble.add(daily)
             if writer:
                 writer.write(number, study.grid.whole, daily)

@@ -50,7 +50,7 @@ def run(
                 f"The covariates do not overlap the data of '{layer}'. Check their CRS."
             )
     holes = ~measured & usable & (read_mask(mask, grid)(whole) if mask else True)
-    feedback.info(f"{holes.sum():,} of {holes.size:,} cells are to be filled.")
+    feedback.announce(f"{holes.sum():,} of {holes.size:,} cells are to be filled")
 
     record = {"algorithm": "fillgaps", "layer": layer, **settings_record(kriging, settings)}
     layouts = {}

@@ -11,6 +11,7 @@ from ...errors import UserError
 from ...jobs import Column, Kriging, Points, Shapes, TimeColumns
 from ..arrays import Floats
 from ..feedback import Feedback
+from ..io.columns import write_columns
 from ..io.points import impossible_coordinates, read_errors
 from ..io.shapes import read_shapes
 from ..io.times import read_times
@@ -34,7 +35,7 @@ def run(
     results: str,
     feedback: Feedback,
 ) -> dict[str, Any]:
-    """Writes a row of raw float64 a target to `results`: estimate, sd, sd_obs and status."""
+    """`results` is where to write the new columns of the targets."""
     settings = read_settings(kriging)
     soundings = read_soundings(points, kriging, feedback)
     observations, crs = soundings.observations, CRS.from_user_input(targets["crs"])
@@ -52,6 +53,7 @@ def run(
     warn_of_time_gaps(observations, days, settings, feedback)
     errors = read_errors(target_error, feedback) if target_error and shapes else None
 
+    feedback.announce(f"{len(shapes):,} estimates from {len(observations.values):,} observations")
     with thread_pool() as executor:
         feedback.stage(0.0, 0.4)
         kriger = fit_kriger(observations, settings, executor, feedback)
@@ -61,7 +63,11 @@ def run(
     if errors is None and kriger.typical_error:
         feedback.info(f"sd_obs is for a measurement with an error of {kriger.typical_error:.3g}.")
     sd_obs = found.sd_of_measurement(kriger.typical_error if errors is None else errors)
-    np.column_stack([found.estimate, found.sd, sd_obs, found.status]).tofile(results)
+    status = np.ma.masked_array(np.nan_to_num(found.status).astype(int), np.isnan(found.status))
+    write_columns(
+        results,
+        {"estimate": found.estimate, "sd": found.sd, "sd_obs": sd_obs, "fit_status": status},
+    )
     known = np.isfinite(found.estimate)
     if not known.all():
         feedback.warn(

@@ -25,6 +25,7 @@ from ..downscaling.weighing import fit_combined
 from ..grid import Grid, Tile
 from ..io.scene import Frame, Scene, coarsened, ground_pixel, mask_on, spacing_of
 from ..io.warping import covering_tile, warp
+from ..tasks import checkpoint
 
 PATCH, MOST_PATCHES, MOST_TRIES = 16, 28, 120  # a side in coarse pixels; and how many
 FEWEST_PIXELS = 30
@@ -129,7 +130,15 @@ class Sharpener:
         self, image: CoarseImage, published: bool | None = None, whole: CoarseImage | None = None
     ) -> Fitted:
         """`image` is on the grid `coarse`. If it is a part of a `whole`, that gives the shift."""
-        frame, settings, executor = self._frame(image), self.settings, self._executor
+        frame = self._frame(image)
+        moved, model, shift, focus = checkpoint(lambda: self._fit(frame, published, whole))
+        return Fitted(replace(frame, shift=moved), model, shift, focus)
+
+    def _fit(
+        self, frame: Frame, published: bool | None, whole: CoarseImage | None
+    ) -> tuple[tuple[float, float], Combined | Published, tuple[float, float] | None, Tile]:
+        """The shift that the frame is to get, and the rest of `Fitted`."""
+        settings, executor = self.settings, self._executor
         pieces, tiles = self._patches(frame, MOST_PATCHES)
         telling = self._patches(self._frame(whole), MOST_PATCHES)[0] if whole else pieces
         shift = estimate_shift(telling, self.optics, executor)
@@ -148,8 +157,8 @@ class Sharpener:
             ((p.has_guides, p.has_fields, np.diff(p.measured().values).var()), tile)
             for p, tile in zip(pieces, tiles)
         )
-        return Fitted(
-            frame,
+        return (
+            frame.shift,
             model,
             (shift[1] * width, -shift[0] * height) if shift else None,
             Tile(*(self.coarsening * side for side in focus)),

@@ -16,12 +16,12 @@ from ..io.aligned import band_at, cropped, read_aligned
 from ..io.rasters import RasterLayout, raster_writer
 from ..io.sources import open_source
 from ..legends import legend_of
-from ..tasks import in_order, thread_pool
+from ..tasks import farm_out, thread_pool
 from ..uncertainty.lookalikes import LookAlikes
 from ..uncertainty.members import random_stream
 from ..uncertainty.trend import SURFACE, WEATHER
 from ..uncertainty.variograms import COMPARED_MEMBERS, Likeness, Texture
-from .ensembles import MOST_PIXELS, member_bands
+from .ensembles import MOST_PIXELS, member_bands, member_bytes
 
 
 def run(
@@ -50,6 +50,7 @@ def run(
         layouts[key] = RasterLayout(grid, [*member_bands(count, source.unit).values()], record)
     valid = np.logical_and.reduce([np.isfinite(image) for image in parents.values()])
     parents = {name: np.where(valid, image, np.nan) for name, image in parents.items()}
+    feedback.announce(f"{count:,} members of {valid.sum():,} pixels for {len(parents)} raster(s)")
     with thread_pool() as executor, ExitStack() as stack:
         feedback.stage(0.02, 0.4)
         design = (SURFACE, WEATHER)[kind]
@@ -72,7 +73,7 @@ def run(
         likeness = Likeness.of(parents)
         first: list[Floats] = []
         feedback.stage(0.4, 0.95)
-        for number, (drawn, textures) in enumerate(in_order(executor, task, range(count))):
+        for number, (drawn, textures) in farm_out(executor, task, range(count), member_bytes(grid)):
             for writer, image in zip(writers, drawn):
                 writer.write(number, grid.whole, image)
             likeness.members.extend(textures)

@@ -11,7 +11,8 @@ import numpy as np
 from ...errors import UserError
 from ...jobs import Column, Raster, Shapes, WindowRules
 from ..arrays import Floats, Ints
-from ..covariance.estimator import Estimator, Rules
+from ..covariance.chunks import Rules
+from ..covariance.estimator import Estimator
 from ..covariance.lags import distinct_times, plan_distances, plan_time_lags
 from ..covariance.status import Status, tally
 from ..covariance.survey import Survey
@@ -84,6 +85,7 @@ def run(
         if gates.daytime_margin_hours is not None:
             places = np.column_stack(to_degrees(grid.crs, windows.x, windows.y))
         estimator = Estimator(windows, status.copy(), days, lags, distances, gates, dtype, places)
+        feedback.announce(f"{(status == Status.OK).sum():,} windows over {len(days):,} time steps")
         record = {"algorithm": "windowcovariance", "layer": source.layer, **rules}
         passed = np.zeros(len(windows), int)
         writing = window_writer(Path(output), survey, estimator.blocks, record)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...errors import UserError
 from ..arrays import Floats, Ints
-from ..tasks import in_order
+from ..tasks import farm_out, in_order
 from .calibration import fit_gain, sample_pixels
 from .fused import mixed
 from .margins import QuantileMap, quantile_table, to_scores
@@ -21,6 +21,7 @@ TILE, OVERLAP = 440, 40
 LEAST_SIDE, LEAST_PIXELS = 12, 200
 WELL_FILLED = 0.5  # of the fullest tile's valid pixels; emptier tiles borrow a covariance
 PILOTS, PILOT_PIXELS, SAMPLED = (4, 24), 2_000_000, 48_000
+PATCH_BYTES = 200e6
 Window = tuple[slice, slice]
 
 
@@ -91,7 +92,7 @@ class LookAlikes:
             pixels = sample_pixels(self._valid, SAMPLED // pilots, rng)
             return pixels, at(self._random(rng), pixels)
 
-        drawn = zip(*in_order(executor, pilot, range(pilots)))
+        drawn = zip(*in_order(executor, pilot, range(pilots), 2 * self._trend.nbytes))
         pixels, random = (np.concatenate(parts, axis=-1) for parts in drawn)
         trend = at(self._trend, pixels)
         if with_gain:
@@ -121,7 +122,7 @@ class LookAlikes:
             return Patch(part, self._valid[window], design, is_published, rng, like)
 
         for group in (full.tolist(), np.flatnonzero(~is_full & (counts > 0)).tolist()):
-            for k, patch in zip(group, in_order(executor, fitted, group)):
+            for k, patch in farm_out(executor, fitted, group, PATCH_BYTES):
                 self.patches[k] = patch
                 progress(len(self.patches) / np.count_nonzero(counts))
 

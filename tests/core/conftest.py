@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from terrakrig.core.tools.compilation import use_cache
+from terrakrig.core.running.compilation import use_cache
 
 SCRATCH = Path(os.environ.get("TERRAKRIG_SCRATCH", tempfile.gettempdir()))
 
@@ -18,7 +18,7 @@ def borrow_compiled_loops(folder):
     engine = Path(os.environ.get("TERRAKRIG_ENGINE", SCRATCH / "none"))
     if not (engine / "installed.json").exists():
         return
-    code = "import sys, terrakrig.core.tools.compilation as c\n"
+    code = "import sys, terrakrig.core.running.compilation as c\n"
     code += "print(c.use_cache(c.Path(sys.argv[1])))"
     line = [engine / "bin" / "python", "-c", code, engine.parent / "compiled"]
     theirs = Path(subprocess.check_output(line, cwd=SCRATCH / "plugins", text=True).strip())

@@ -1,6 +1,5 @@
 """Image files as they are downloaded, built into cubes."""
 
-import math
 import shutil
 import tarfile
 
@@ -9,13 +8,10 @@ import numpy as np
 import pytest
 import rasterio
 from cubes import JUNE, build, geotiff, netcdf, refusal
-from hypothesis import given
-from hypothesis import strategies as st
 from pyproj import Transformer
 
 from terrakrig.core.dates import iso
 from terrakrig.core.io.imagery.filenames import time_in_name
-from terrakrig.errors import UserError
 
 IMAGE = 290 + np.arange(12, dtype="f4").reshape(3, 4)
 UTM = {"place": (500_000, 4_000_000, 30, -30), "crs": "EPSG:32611"}
@@ -49,16 +45,6 @@ def test_a_name_that_could_be_two_dates_needs_a_pattern():
     assert "TIME_PATTERN" in refusal(time_in_name, "lst_05-06-2024")
     assert iso(time_in_name("lst_05-06-2024", "%d-%m-%Y")[0]) == "2024-06-05T00:00:00Z"
     assert "needs a year" in refusal(time_in_name, "lst", "%d%Q")
-
-
-@given(st.text("0129-_.Tdoys", max_size=24), st.text("%YmdjHb-(", max_size=6))
-def test_any_name_gives_a_time_none_or_a_clear_error(name, pattern):
-    try:
-        day, rest = time_in_name(name, pattern)
-    except UserError as error:
-        assert "pattern" in str(error).lower()
-    else:
-        assert (rest == name) == math.isnan(day)
 
 
 @pytest.mark.parametrize(

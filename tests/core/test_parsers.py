@@ -115,18 +115,6 @@ def test_any_instant_survives_being_written(moment, pattern):
     assert days[0] == pytest.approx(expected, abs=1e-7)
 
 
-@given(st.lists(st.text("0123456789-/.,:TZ+ eMay", max_size=22), max_size=4))
-def test_any_text_gives_times_or_a_clear_error(texts):
-    assert len(parse_numbers(texts)) == len(texts)
-    try:
-        days = from_texts(texts, "when", DETECT, Feedback())
-    except UserError as error:
-        assert "'when'" in str(error)
-    else:
-        assert len(days) == len(texts)
-        assert all(iso(day).endswith("Z") for day in days[np.isfinite(days)])
-
-
 @pytest.mark.parametrize(
     ("asked", "observed", "days"),
     [

@@ -1,0 +1,1 @@
+"""What surrounds a job: compiled loops, memory, finished work, and other machines."""

@@ -1,0 +1,36 @@
+"""Arranges one job's tasks as its settings ask."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+
+from ...jobs import Job
+from ..feedback import Feedback
+from ..tasks import Arrangement, arranged, core_count
+from .fingerprint import Fingerprint
+from .journal import Journal
+from .memory import tasks_that_fit
+
+
+@contextmanager
+def conditions_of(tool: str, job: Job, feedback: Feedback) -> Iterator[None]:
+    with ExitStack() as stack:
+        cluster, journal, is_finished = None, None, False
+        feedback.place = f"{core_count()} thread(s)"
+        if job["scheduler"]:
+            from .cluster import Cluster
+
+            cluster = stack.enter_context(closing(Cluster(job["scheduler"])))
+            feedback.place = cluster.describe()
+        if job["unfinished"]:
+            fingerprint = Fingerprint(tool, job["arguments"], job["scratch"])
+            journal = Journal(Path(job["unfinished"]), fingerprint, feedback)
+            stack.callback(lambda: journal.close(is_finished))
+        with arranged(Arrangement(journal, cluster, partial(tasks_that_fit, job["memory_gb"]))):
+            yield
+        is_finished = True
+        if journal and journal.is_ours:
+            feedback.send("journal", str(journal.path))
