@@ -8,14 +8,13 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import rasterio
-from kriging import measured, typical
+from measuring import measured, typical
 from rasterio.transform import Affine
 from reference.covariance import anomalies, by_slices, slice_pairs, trust_region
 from scipy.ndimage import gaussian_filter
 from threadpoolctl import threadpool_limits
 
 SIDE, WINDOW, LAGS, STEPS, CLOUD = 500, 50, 9, 300, 0.1
-PAPER_WINDOWS, PAPER_STEPS = 14_000, 6_000
 SQUARES = {"WINDOW_SIZE": 1, "STEP": 0.25}  # on pixels of 0.02 degrees, as in the paper
 
 
@@ -73,25 +72,17 @@ def baseline_seconds(method, cube, output):
 
 
 def estimator(folder):
-    output, baselines = folder / "windows.nc", {}
-    for steps in (STEPS, 10 * STEPS):
-        cube = write_cube(folder / "cube.tif", steps, SIDE)
-        given = {"INPUT": cube, "OUTPUT": output, **SQUARES}
-        seconds, _, memory = (measured if baselines else typical)(
-            "terrakrig:windowcovariance", **given
-        )
-        methods = {"NumPy slices": plain_slices, "tuned slices": by_slices}
-        baselines = baselines or {n: baseline_seconds(m, cube, output) for n, m in methods.items()}
-        with netCDF4.Dataset(output) as file:
-            windows, work = len(file["steps"]), int(file["steps"][:].sum())
-        print(
-            f"{windows:,} windows x {steps:,} steps ({work / windows / steps:.1%} pass the gates): "
-            f"{seconds:.1f} s, {memory:.2f} GB, {1e6 * seconds / work:.1f} us a window and step"
-        )
-        for name, own in baselines.items():
-            print(f"  {own * work / seconds:.0f} times {name} ({1e3 * own:.2f} ms)")
-    study = PAPER_WINDOWS * PAPER_STEPS
-    print(f"The paper's study, projected: {study * seconds / work / 60:.0f} minutes")
+    cube, output = write_cube(folder / "cube.tif", STEPS, SIDE), folder / "windows.nc"
+    seconds, _, memory = typical("terrakrig:windowcovariance", INPUT=cube, OUTPUT=output, **SQUARES)
+    with netCDF4.Dataset(output) as file:
+        windows, work = len(file["steps"]), int(file["steps"][:].sum())
+    print(
+        f"{windows:,} windows x {STEPS:,} steps ({work / windows / STEPS:.1%} pass the gates): "
+        f"{seconds:.1f} s, {memory:.2f} GB, {1e6 * seconds / work:.1f} us a window and step"
+    )
+    for name, method in {"NumPy slices": plain_slices, "tuned slices": by_slices}.items():
+        own = baseline_seconds(method, cube, output)
+        print(f"  {own * work / seconds:.0f} times {name} ({1e3 * own:.2f} ms)")
 
 
 def fits(folder):

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from kriging import DATA, measured
+from measuring import DATA, measured
 from rasterio.transform import Affine
 from rasterio.warp import Resampling, reproject
 from rasterio.windows import Window
@@ -162,16 +162,6 @@ def speed(folder):
         given = {"INPUT": coarse, "FIELD_LABELS": labels, **more, **outputs}
         seconds, _, memory = measured("terrakrig:downscale", **given)
         print(f"{name}: {seconds:.1f} s, {plain / seconds:.0f} times faster, {memory:.2f} GB")
-
-    tile, costs = next(DATA.glob("imperial_valley_ecostress/*0728*.tif")), []
-    for name, more in (("21 km square", {"EXTENT": "630000,651000,3640020,3661020"}), ("Tile", {})):
-        seconds, engine, memory = measured("terrakrig:downscale", INPUT=tile, **more, **outputs)
-        pixels = np.isfinite(read(outputs["OUTPUT_SD"])).sum()
-        costs.append(1e6 * engine / pixels)
-        print(
-            f"{name}: {pixels:,} pixels, {seconds:.1f} s, {costs[-1]:.1f} us each, {memory:.2f} GB"
-        )
-    print(f"The tile's time a pixel is {costs[1] / costs[0]:.2f} times the square's")
 
 
 def main():

@@ -11,48 +11,21 @@ from pathlib import Path
 import conftest  # noqa: F401  (gives the checkout its name, terrakrig)
 import numpy as np
 import rasterio
-from kriging import DATA, measured
+from measuring import DATA, measured
+from montana import MTL, SURFACE, WEATHER, prepare
 from pyTSEB import TSEB, meteo_utils, net_radiation
-from rasterio.transform import from_origin
-from rasterio.warp import Resampling, reproject
 from reference.sites import tower_errors
 
 from terrakrig.core.evapotranspiration.scene import Scene, SceneModel
 from terrakrig.core.evapotranspiration.twosource import Settings
 
-MTL = DATA / "montana_landsat8" / "LC08_L1TP_038027_20140815_20170304_01_T1_MTL.txt"
-WEST, NORTH, SIDE, CELL = 581_835, 5_210_145, 12_000, 4000  # metres
-SURFACE = ("LST", "ALBEDO", "NDVI", "LAI")
-# The scene comes without weather or a coarse map, so these are stand-ins.
-WEATHER = {"AIR_TEMPERATURE": 298.0, "WIND": 3.5, "INSOLATION": 800.0, "DAILY_INSOLATION": 25.0}
-WEATHER.update(VAPOUR_PRESSURE=1.2, ELEVATION=1200.0, VIEW_ZENITH=0.0)
-ERRORS = {"AIR_TEMPERATURE_SD": 1.5, "WIND_SD": 1, "INSOLATION_SD": 40}
-ERRORS.update(DAILY_INSOLATION_SD=1.5, VIEW_ZENITH_SD=1)
-COARSE_AIR, ZENITH, SECONDS = 294.0, 37.1, -4800.0
+ZENITH, SECONDS = 37.1, -4800.0
 RUNS_A_MEMBER = 8  # air temperatures, in a search like the operational one
 
 
 def read(path):
     with rasterio.open(path) as dataset:
         return dataset.read(1).astype(float)
-
-
-def prepare(folder):
-    """The inputs of the study. The coarse ET is the cell means of a run in cooler air."""
-    inputs = {name: folder / f"{name}.tif" for name in SURFACE}
-    outputs = {f"OUTPUT_{name}": path for name, path in inputs.items()}
-    extent = f"{WEST},{WEST + SIDE},{NORTH - SIDE},{NORTH}"
-    measured("terrakrig:surfaceinputs", INPUT=MTL, EXTENT=extent, **outputs)
-    cooler = {**WEATHER, "AIR_TEMPERATURE": COARSE_AIR}
-    measured("terrakrig:disalexi", **inputs, **cooler, OUTPUT=folder / "first.tif")
-    grid = {"width": SIDE // CELL, "height": SIDE // CELL, "count": 1, "dtype": "float32"}
-    grid["transform"] = from_origin(WEST, NORTH, CELL, CELL)
-    with rasterio.open(folder / "first.tif") as fine:
-        path = folder / "coarse.tif"
-        with rasterio.open(path, "w", "GTiff", crs=fine.crs, **grid) as coarse:
-            bands = rasterio.band(fine, 1), rasterio.band(coarse, 1)
-            reproject(*bands, resampling=Resampling.average)
-    return {**inputs, **WEATHER, **ERRORS, "COARSE_ET": path}
 
 
 def least_time(function, repeats):

@@ -12,7 +12,8 @@ import gpboost
 import gstools
 import numpy as np
 import rasterio
-from kriging import AIRS, DATA, FIELDS, as_layer, measured, scores
+from kriging import AIRS, FIELDS, as_layer, scores
+from measuring import DATA, measured
 from pykrige.ok import OrdinaryKriging
 from pyproj import Transformer
 

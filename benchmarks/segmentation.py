@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import rasterio
-from kriging import DATA, ROOT, measured
+from measuring import DATA, ROOT, measured
 from rasterio.features import rasterize
 from reference.fields import best_overlaps
 

@@ -14,6 +14,7 @@ NAMES = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
+NUMBERS = {name[:3]: number for number, name in enumerate(NAMES, start=1)}  # by "jan" and so on
 
 
 def parse_months(text: str) -> list[int]:

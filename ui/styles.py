@@ -140,7 +140,9 @@ def save_style(path: Path, style: Style, legend: Legend, inside: bool = False) -
         if not style.field:
             make_playable(layer, str(path))
         if not inside:
-            layer.saveNamedStyle(str(path.with_suffix(".qml")))
+            layer.saveNamedStyle(str(qml := path.with_suffix(".qml")))
+            if not qml.read_bytes().rstrip().endswith(b"</qgis>"):  # QGIS reports no failed write
+                raise OSError(f"the style '{qml.name}' is cut short")
         elif path.suffix.lower() == ".gpkg":
             layer.saveStyleToDatabase(style.name, "", True, "")
 

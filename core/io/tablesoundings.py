@@ -13,6 +13,7 @@ from pyproj import CRS
 from ...errors import UserError
 from ...jobs import Reading
 from ...timenames import PART_NAMES, TIME_NAMES, date_parts
+from .. import months
 from ..arrays import Floats
 from ..feedback import Feedback
 from . import names
@@ -24,7 +25,6 @@ from .times import DETECT, from_parts, from_texts
 Columns = Mapping[str, Sequence[str]]
 TIMES = (*TIME_NAMES[:-1], "datetime_utc", "date_time_utc", "utc", "time_gmt", "zeit", "uhrzeit")
 DATES = ("date", "date_utc", "date_gmt", "datum", "fecha")
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"\s*\d{1,2}:\d\d(?!.*\d{4}-)")
 _ANGLE = re.compile(
     r"([NSEW-]?)\s*([\d.]+)\s*(?:[°º]\s*(?:([\d.]+)\s*['′]\s*(?:([\d.]+)\s*(?:\"|″|''))?)?)?\s*([NSEW]?)"
@@ -173,7 +173,7 @@ def _part(part: str, texts: Sequence[str]) -> Floats:
     if part == "month":
         for row in np.flatnonzero(np.isnan(numbers)).tolist():
             word = texts[row].strip().lower()[:3]
-            numbers[row] = MONTHS.index(word) + 1 if word in MONTHS else math.nan
+            numbers[row] = months.NUMBERS.get(word, math.nan)
     return numbers
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from ...jobs import GridRequest, Kriging, Points
 from ..arrays import Floats
+from ..binning import cell_of
 from ..dates import iso
 from ..feedback import Feedback
-from ..grid import plan_grid
+from ..grid import Grid, plan_grid
 from ..io.columns import write_columns
 from ..io.points import Soundings
 from ..kriging import validation
@@ -40,6 +41,7 @@ def run(
 ) -> dict[str, Any]:
     settings, soundings = read_settings(kriging), read_soundings(points, kriging, feedback)
     seen, compared = soundings.observations, bool(outputs.keys() & {"SCORES", "REPORT"})
+    grid = _binning_grid(soundings, pixel_size) if compared else None
     if sample_size is None:
         sample_size = TESTED_AS_PUBLISHED if settings.method and not settings.model else TESTED
     trial = validation.plan_trial(
@@ -57,8 +59,8 @@ def run(
         feedback.stage(0.3 * share, share)
         found = validation.withheld_estimates(kriger, seen, trial, executor, feedback.progress)
         methods = {"space-time kriging" if seen.has_time else "spatial kriging": found}
-        if compared:
-            methods.update(_rivals(soundings, trial, settings, pixel_size, executor, feedback))
+        if grid:
+            methods.update(_rivals(soundings, trial, settings, grid, executor, feedback))
     table = {}
     for name, theirs in methods.items():
         alike = validation.score(seen.values, found + 0 * theirs[0])["rmse"]
@@ -95,11 +97,22 @@ def run(
     return {**numbers, "legends": {"OUTPUT": {"low": -reach, "high": reach}}}
 
 
+def _binning_grid(soundings: Soundings, pixel_size: float | None) -> Grid:
+    """That which `binpoints` would take."""
+    request: GridRequest = {
+        "crs": soundings.crs.to_wkt(),
+        "extent": None,
+        "pixel_size": pixel_size,
+        "pixel_size_y": None,
+    }
+    return plan_grid(request, soundings.crs, soundings.x, soundings.y, 1)
+
+
 def _rivals(
     soundings: Soundings,
     trial: Trial,
     settings: KrigingSettings,
-    pixel_size: float | None,
+    grid: Grid,
     executor: Executor,
     feedback: Feedback,
 ) -> dict[str, Floats]:
@@ -109,16 +122,10 @@ def _rivals(
         found[name] = validation.spatial_estimates(
             seen, trial, reach, settings, executor, feedback.progress
         )
-    crs = soundings.crs.to_wkt()
-    request: GridRequest = {
-        "crs": crs,
-        "extent": None,
-        "pixel_size": pixel_size,
-        "pixel_size_y": None,
-    }
-    size = plan_grid(request, soundings.crs, soundings.x, soundings.y, 1).pixel_x
-    feedback.info(f"Binning takes the mean of a day in cells of {size:g}, in the layer's unit.")
-    days = 0 * soundings.x if seen.days is None else seen.days + 1e-9
-    cells = np.floor(np.column_stack([soundings.x / size, soundings.y / size, days]))
-    bins = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    feedback.info(
+        f"Binning takes the mean of a day in cells of {grid.pixel_x:g}, in the layer's unit."
+    )
+    cells = cell_of(grid, soundings.crs, soundings.x, soundings.y)
+    days = 0 * cells if seen.days is None else np.floor(seen.days + 1e-9).astype(np.int64)
+    bins = np.unique(days * (grid.rows * grid.columns) + cells, return_inverse=True)[1]
     return {**found, "binning": validation.binned_estimates(seen.values, bins, trial)}

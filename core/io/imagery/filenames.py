@@ -8,6 +8,7 @@ import re
 from datetime import date, datetime, timedelta
 
 from ....errors import UserError
+from ... import months
 
 _YEAR, _TWO = r"(?P<Y>(?:19|20)\d\d)", r"(?P<{}>\d\d)".format
 _RUN = f"{_TWO('H')}(?:{_TWO('M')}(?:{_TWO('S')}\\d{{0,3}})?)?"
@@ -31,7 +32,6 @@ _FORMS = [
     )
 ]
 _CODES = {"Y": r"\d{4}", "j": r"\d{3}", "b": "[A-Za-z]{3}", **dict.fromkeys("ymdHMS", r"\d\d")}
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 EPOCH = datetime(1970, 1, 1)
 
 
@@ -72,7 +72,7 @@ def _compile(pattern: str) -> re.Pattern[str]:
 def _day(parts: dict[str, str]) -> float:
     try:
         if "b" in parts:
-            parts["m"] = str(_MONTHS.index(parts.pop("b").lower()) + 1)
+            parts["m"] = str(months.NUMBERS.get(parts.pop("b").lower(), 0))
         numbers = {key: int(text) for key, text in parts.items()}
         if "first" in numbers:
             numbers["m"], numbers["d"] = sorted((numbers["first"], numbers["second"]))
