@@ -1,5 +1,6 @@
 """Starts real QGIS with the plugin loaded. scripts/test has set up the engine in its profile."""
 
+import functools
 import sys
 from pathlib import Path
 
@@ -38,3 +39,61 @@ def sample(tmp_path_factory):
     from harness import run
 
     return run("sampledata", OUTPUT=str(tmp_path_factory.mktemp("sample")), SEED=1)
+
+
+@pytest.fixture(scope="session")
+def many_points(tmp_path_factory):
+    """Two million, with a noise of 1."""
+    import numpy as np
+    from harness import UTM, scene
+    from qgis.core import QgsVectorLayer
+
+    path, rows = tmp_path_factory.mktemp("many") / "many.csv", np.c_[scene(2_000_000, noise=1.0)]
+    path.write_text("x,y,v\n" + "%.2f,%.2f,%.2f\n" * len(rows) % tuple(rows.ravel().tolist()))
+    return QgsVectorLayer(f"{path.as_uri()}?xField=x&yField=y&crs={UTM}", "many", "delimitedtext")
+
+
+@pytest.fixture(scope="session")
+def chain(tmp_path_factory):
+    from everyday import covariance_files
+
+    return covariance_files(tmp_path_factory.mktemp("chain"))
+
+
+@pytest.fixture(scope="session")
+def ordinary(chain, tmp_path_factory):
+    """The parameters of an ordinary job, by algorithm."""
+    from everyday import jobs
+
+    return jobs(tmp_path_factory.mktemp("ordinary"), chain)
+
+
+@pytest.fixture(scope="session")
+def expected(ordinary, tmp_path_factory):
+    """Gives the result of an algorithm's ordinary job, with every output saved."""
+    return _results(ordinary, tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def long_jobs(tmp_path_factory):
+    from longjobs import jobs
+
+    return jobs(tmp_path_factory.mktemp("long"))
+
+
+@pytest.fixture(scope="session")
+def undisturbed(long_jobs, tmp_path_factory):
+    """Gives the result of an algorithm's long job, run on threads in one go."""
+    return _results(long_jobs, tmp_path_factory)
+
+
+def _results(jobs, tmp_path_factory):
+    from everyday import outputs
+    from harness import run
+
+    @functools.cache
+    def result(name):
+        files = outputs(name, tmp_path_factory.mktemp(name))
+        return run(name, **jobs[name], **files)
+
+    return result

@@ -4,10 +4,12 @@ import csv
 import gzip
 import json
 import os
+import signal
+import time
 from pathlib import Path
 
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, osr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
@@ -34,6 +36,26 @@ class Log(QgsProcessingFeedback):
         self.lines.append(text)
 
     pushWarning = pushInfo
+
+
+class Meddling(Log):
+    """Acts once, at the first progress from `percent` on while the engine runs."""
+
+    def __init__(self, percent, action):
+        super().__init__()
+        self.when = None
+
+        def act(now):
+            if now >= percent and self.when is None and engine_processes():
+                self.when = time.monotonic()
+                action(self)
+
+        self.progressChanged.connect(act)
+
+
+def kill(log):
+    for engine in engine_processes():
+        os.kill(engine, signal.SIGKILL)
 
 
 class Result(dict):
@@ -97,6 +119,16 @@ def layer_of(kind, geometries, crs=UTM, **columns):
 
 def points(x, y, crs=UTM, **columns):
     return layer_of("Point", [f"Point ({a:.17g} {b:.17g})" for a, b in zip(x, y)], crs, **columns)
+
+
+def reprojected(x, y, crs):
+    """From UTM."""
+    source, target = osr.SpatialReference(), osr.SpatialReference()
+    source.SetFromUserInput(UTM)
+    target.SetFromUserInput(crs.removeprefix("PROJ:"))
+    target.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    moved = osr.CoordinateTransformation(source, target).TransformPoints(np.c_[x, y].tolist())
+    return np.array(moved).T[:2]
 
 
 def scene(count=150, seed=0, noise=0.1):

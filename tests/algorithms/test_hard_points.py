@@ -1,7 +1,11 @@
 """Point inputs that break other tools."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pytest
+from everyday import vector
 from harness import (
     SQUARE,
     TEMPORARY,
@@ -13,10 +17,11 @@ from harness import (
     maps,
     points,
     refusal,
+    reprojected,
     scene,
     wave,
 )
-from osgeo import gdal, osr
+from osgeo import gdal
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 X, Y, V = scene()
@@ -135,14 +140,8 @@ def test_day_and_month_that_could_be_swapped():
 )
 def test_degrees_metres_and_feet_give_the_same_map(crs, count):
     x, y, values = scene(count)
-    source, target = osr.SpatialReference(), osr.SpatialReference()
-    source.SetFromUserInput(UTM)
-    target.SetFromUserInput(crs)
-    target.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
-    moved = np.array(
-        osr.CoordinateTransformation(source, target).TransformPoints(np.c_[x, y].tolist())
-    )
-    layer = points(*moved.T[:2], crs if "EPSG" in crs else f"PROJ:{crs}", v=values)
+    crs = crs if "EPSG" in crs else f"PROJ:{crs}"
+    layer = points(*reprojected(x, y, crs), crs, v=values)
     expected = maps(points(x, y, v=values), **SQUARE)
     assert_same(maps(layer, TARGET_CRS=UTM, **SQUARE), expected, 0.25 * expected["MEAN_SD"])
 
@@ -214,11 +213,15 @@ def test_five_points_need_a_model_or_five_more(tmp_path):
     assert result.column("estimate") == pytest.approx(V[:5], abs=1e-5)
 
 
-def test_two_million_points(tmp_path):
-    x, y, values = scene(2_000_000, noise=1.0)
-    path = tmp_path / "many.csv"
-    np.savetxt(path, np.c_[x, y, values], "%.2f", ",", header="x,y,v", comments="")
-    result = maps(f"delimitedtext://{path.as_uri()}?xField=x&yField=y&crs={UTM}", **SQUARE)
+def test_a_layer_past_the_limit_is_refused_unread(tmp_path):
+    path = vector(tmp_path / "a.gpkg", ["Point (500000 5500000)"], v=[1.0])
+    with closing(sqlite3.connect(path)) as file, file:
+        file.execute("UPDATE gpkg_ogr_contents SET feature_count = 60000000")
+    assert "has 60,000,000 points, and the limit is 50,000,000" in refusal(maps, path)
+
+
+def test_two_million_points(many_points):
+    result = maps(many_points, **SQUARE)
     assert result["OBSERVATIONS"] == 2_000_000
     assert np.std(result.cube() - TRUTH) < 0.02  # 5,000 points a cell
     assert result["MEAN_SD"] < 0.03

@@ -1,14 +1,11 @@
 """The toolbox, the modeler and the command line; cancelling, and things that go wrong."""
 
-import json
 import os
 import resource
 import shutil
-import signal
 import subprocess
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -17,9 +14,11 @@ from harness import (
     SQUARE,
     TEMPORARY,
     Log,
+    Meddling,
     at,
     band_names,
     engine_processes,
+    kill,
     maps,
     points,
     read_cube,
@@ -109,21 +108,6 @@ def test_progress_rises_to_the_end():
     assert len(set(log.percents)) > 20
 
 
-class Interrupting(Log):
-    """Does something once the maps are being written."""
-
-    def __init__(self, action):
-        super().__init__()
-        self.when = None
-
-        def act(percent):
-            if percent > 0.5 and self.when is None:
-                self.when = time.monotonic()
-                action(self)
-
-        self.progressChanged.connect(act)
-
-
 def fill_the_disk(log):
     resource.prlimit(engine_processes()[0], resource.RLIMIT_FSIZE, (20_000, 20_000))
 
@@ -132,7 +116,7 @@ def fill_the_disk(log):
     ("action", "message", "grid"),
     [
         (Log.cancel, "Cancelled", LONG),
-        (lambda log: os.kill(engine_processes()[0], signal.SIGKILL), "engine was stopped", LONG),
+        (kill, "engine was stopped", LONG),
         (fill_the_disk, "disk is not full", {**SQUARE, "PIXEL_SIZE": 40}),
     ],
     ids=["cancel", "kill", "full disk"],
@@ -141,7 +125,7 @@ def fill_the_disk(log):
 def test_a_run_that_is_cut_short_leaves_the_old_output_whole(tmp_path, action, message, grid):
     (tmp_path / "map.tif").write_bytes(b"the old map")
     log, outputs = (
-        Interrupting(action),
+        Meddling(0.6, action),
         {"OUTPUT": tmp_path / "map.tif", "OUTPUT_SD": tmp_path / "sd.tif"},
     )
     assert message in refusal(maps, points(X, Y, v=V), feedback=log, **outputs, **grid)
@@ -162,29 +146,6 @@ def test_an_output_may_be_neither_an_input_nor_another_output(sample, tmp_path):
     assert path.read_bytes() == before
     same = {"OUTPUT": tmp_path / "a.tif", "OUTPUT_SD": tmp_path / "a.tif"}
     assert "its own file" in refusal(maps, points(X, Y, v=V), **same)
-
-
-def test_two_commands_at_once_in_other_time_zones_and_locales_agree(sample, tmp_path):
-    def krige(zone, locale):
-        done = command(
-            *("run", "terrakrig:blockkriging", "--json", "--", f"INPUT={sample['SOUNDINGS']}"),
-            *(
-                "FIELD=value",
-                "TIME_FIELD=time",
-                "PIXEL_SIZE=2.5",
-                f"OUTPUT={tmp_path / locale}.tif",
-            ),
-            *("START=2024-06-02T12:00:00", "END=2024-06-03T12:00:00"),
-            TZ=zone,
-            LC_ALL=locale,
-        )
-        assert done.returncode == 0, done.stderr
-        return json.loads(done.stdout)["results"]["OUTPUT"]
-
-    with ThreadPoolExecutor() as pool:
-        here, there = pool.map(krige, ("UTC0", "NZST-12"), ("C.UTF-8", "de_DE.UTF-8"))
-    assert band_names(here) == band_names(there) == ["2024-06-02T12:00:00Z", "2024-06-03T12:00:00Z"]
-    assert np.array_equal(read_cube(here), read_cube(there))
 
 
 @pytest.mark.portable

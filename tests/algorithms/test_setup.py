@@ -4,9 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from harness import ROOT, SQUARE, maps, points, refusal, run, scene
+from harness import ROOT, SQUARE, Log, maps, points, refusal, run, scene
 
-from terrakrig.algorithms.engine import location, settings
+from terrakrig.algorithms.engine import install, location, settings
 
 X, Y, V = scene()
 
@@ -64,3 +64,28 @@ def test_importing_the_package_loads_neither_qgis_nor_numpy(tmp_path):
     (tmp_path / "terrakrig").symlink_to(ROOT)
     code = "import sys, terrakrig; print({'qgis', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).strip() == b"set()"
+
+
+def test_a_job_past_the_memory_setting_is_stopped_and_one_within_it_is_the_same(monkeypatch):
+    layer = points(X, Y, v=V)
+    unlimited = maps(layer, **SQUARE).cube()
+    monkeypatch.setenv(settings.MEMORY, "1,5 GB")
+    assert (maps(layer, **SQUARE).cube() == unlimited).all()
+    monkeypatch.setenv(settings.MEMORY, "0.05")
+    assert "more than the 0.05 GB" in refusal(maps, layer, **SQUARE)
+    monkeypatch.setenv(settings.MEMORY, "plenty")
+    assert "'plenty', which is not a number of gigabytes" in refusal(maps, layer)
+
+
+def test_an_update_that_needs_another_package_adds_it_to_the_engine(
+    new_profile, tmp_path, monkeypatch
+):
+    """With small stand-ins for the lists of packages."""
+    monkeypatch.setattr(location, "REQUIREMENTS", tmp_path)
+    for packages in (("threadpoolctl",), ("threadpoolctl", "cloudpickle")):
+        (tmp_path / "base.txt").write_text("\n".join(packages))
+        monkeypatch.setitem(install.MODULES, "base", packages)
+        assert not location.is_ready()
+        install.install((), log := Log())
+    assert location.is_ready() and not any("Repairing" in line for line in log.lines)
+    subprocess.run([location.own_python(), "-c", "import cloudpickle"], check=True)
