@@ -5,12 +5,9 @@ from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
-    QgsProcessing,
     QgsProcessingOutputNumber,
     QgsProcessingParameterCrs,
-    QgsProcessingParameterExtent,
     QgsProcessingParameterFile,
-    QgsProcessingParameterMultipleLayers,
     QgsRasterLayer,
 )
 
@@ -58,10 +55,11 @@ class BuildCube(Algorithm):
             QgsProcessingParameterFile("INPUT_FOLDER", "Or a folder", folder, optional=True),
             f"Every file in it or below it that ends in {', '.join(ENDINGS)}.",
         )
-        kind = QgsProcessing.SourceType.TypeRaster
-        yield declare.described(
-            QgsProcessingParameterMultipleLayers("LAYERS", "Or layers", kind, optional=True),
+        yield declare.rasters(
+            "LAYERS",
+            "Or layers",
             "With times in their bands, in their names or in their temporal properties.",
+            optional=True,
         )
         yield declare.words(
             "VARIABLE",
@@ -89,8 +87,7 @@ class BuildCube(Algorithm):
             QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True),
             "By default that of the first image, or EPSG:4326 for GOES and for curved grids.",
         )
-        yield declare.described(
-            QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+        yield declare.extent(
             "By default that of all the images. To cross 180 degrees, give x as 170 to 190.",
         )
         yield declare.number(

@@ -34,8 +34,8 @@ def days_since_1970(value: Any) -> float:
     if isinstance(value, QDateTime) and value.date().isValid():
         if value.timeSpec() != Qt.TimeSpec.LocalTime:
             return float(value.toMSecsSinceEpoch() / MILLISECONDS_A_DAY)
-        clock = value.time().msecsSinceStartOfDay() / MILLISECONDS_A_DAY
-        return float(value.date().toJulianDay() - JULIAN_DAY_OF_1970 + clock)
+        midnight = (value.date().toJulianDay() - JULIAN_DAY_OF_1970) * MILLISECONDS_A_DAY
+        return float((midnight + value.time().msecsSinceStartOfDay()) / MILLISECONDS_A_DAY)
     if isinstance(value, QDate) and value.isValid():
         return float(value.toJulianDay() - JULIAN_DAY_OF_1970)
     if isinstance(value, str):

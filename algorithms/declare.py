@@ -10,11 +10,13 @@ from qgis.core import (
     QgsProcessingParameterBoolean,
     QgsProcessingParameterDateTime,
     QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFeatureSource,
     QgsProcessingParameterField,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
     QgsProcessingParameterRasterLayer,
@@ -42,6 +44,15 @@ def layer(name: str, label: str, text: str, *kinds: Any, optional: bool = False)
 
 def raster(name: str, label: str, text: str, optional: bool = False) -> Parameter:
     return described(QgsProcessingParameterRasterLayer(name, label, None, optional), text)
+
+
+def rasters(name: str, label: str, text: str, optional: bool = False) -> Parameter:
+    kind = QgsProcessing.SourceType.TypeRaster
+    return described(QgsProcessingParameterMultipleLayers(name, label, kind, None, optional), text)
+
+
+def extent(text: str = "Only the pixels that touch it are used. By default all are.") -> Parameter:
+    return described(QgsProcessingParameterExtent("EXTENT", "Extent", optional=True), text)
 
 
 def words(name: str, label: str, text: str, default: str | None = None) -> Parameter:

@@ -33,7 +33,7 @@ class Downscale(Algorithm):
             "With its clouds masked. Every band is sharpened.",
         )
         yield from sharpening.model_parameters()
-        yield sharpening.extent_parameter("By default that of the input.")
+        yield declare.extent("By default that of the input.")
         yield declare.number(
             "PIXEL_SIZE",
             "Pixel size (units of the output CRS)",

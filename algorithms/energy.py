@@ -8,7 +8,6 @@ from itertools import combinations
 from typing import Any
 
 from qgis.core import (
-    QgsProcessingParameterExtent,
     QgsProcessingParameterFile,
     QgsProcessingParameterRasterLayer,
 )
@@ -17,7 +16,7 @@ from ..errors import UserError
 from ..jobs import EnergyInputs
 from ..ui.styles import Style
 from . import declare
-from .declare import advanced, described, number, raster
+from .declare import advanced, described, extent, number, raster
 from .rasters import export_raster
 from .run import Run
 
@@ -105,7 +104,7 @@ def scene_parameters() -> Iterator[Any]:
     for name, label in (("WIND", "wind speed"), ("TEMPERATURE", "air temperature")):
         text = "Above the ground: usually 2 m at a station, and 10 m for a weather model's wind."
         yield number(f"{name}_HEIGHT", f"Height of the {label} (m)", text, 30, 0.5, 500)
-    yield extent_parameter()
+    yield extent()
     for name, (label, unit, _) in WEATHER.items():
         text = "Takes the place of the number wherever it has a value. Of a cube, the nearest time."
         yield advanced(raster(f"{name}_RASTER", f"{label} raster ({unit})", text, True))
@@ -155,13 +154,6 @@ def error_parameters() -> Iterator[Any]:
     )
     label = "Correlation length of the weather's errors (m)"
     yield advanced(number("WEATHER_ERROR_LENGTH", label, text, 25_000))
-
-
-def extent_parameter() -> Any:
-    return described(
-        QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
-        "Only the pixels that touch it are used. By default all are.",
-    )
 
 
 def read_inputs(run: Run) -> EnergyInputs:

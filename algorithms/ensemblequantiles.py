@@ -6,7 +6,7 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterPoint
 
 from ..ui.styles import BLUE_RED, CIVIDIS, Style
-from . import declare, energy, ensembles
+from . import declare, ensembles
 from .base import Algorithm
 from .rasters import export_raster
 from .run import Run
@@ -41,7 +41,7 @@ class EnsembleQuantiles(Algorithm):
             "Every pixel's covariance with the pixel at this point is mapped.",
         )
         yield from ensembles.summary_parameters()
-        yield energy.extent_parameter()
+        yield declare.extent()
         yield declare.raster_output("OUTPUT", "Quantiles", "A band for each quantile.")
         text = "The members' mean, minus the reference if there is one."
         yield declare.raster_output("OUTPUT_BIAS", "Bias or mean", text)

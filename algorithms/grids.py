@@ -8,18 +8,16 @@ from typing import Any
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingParameterCrs,
-    QgsProcessingParameterExtent,
 )
 
 from ..jobs import DateRequest, GridRequest
-from .declare import advanced, described, instant, number
+from .declare import advanced, described, extent, instant, number
 from .run import Run
 from .systems import as_wkt
 
 
 def grid_parameters() -> Iterator[Any]:
-    yield described(
-        QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+    yield extent(
         "By default that of the points. To cross 180 degrees, give x as 170 to 190.",
     )
     yield number(

@@ -13,7 +13,6 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingParameterCrs,
-    QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
     QgsProcessingParameterFile,
     QgsWkbTypes,
@@ -63,8 +62,7 @@ class ImportSoundings(Algorithm):
             "Variable or column of the values",
             "By default the product's main one, or the only one that could be.",
         )
-        yield declare.described(
-            QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+        yield declare.extent(
             "Only soundings in it are kept. To cross 180 degrees, give x as 170 to 190.",
         )
         yield declare.instant("START", "From (UTC)", "Earlier soundings are left out.")

@@ -6,10 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingFeatureSource,
     QgsProcessingOutputNumber,
-    QgsProcessingParameterMultipleLayers,
 )
 
 from .. import jobs
@@ -18,11 +16,11 @@ from .declare import (
     POINTS,
     advanced,
     choice,
-    described,
     field,
     file_input,
     layer,
     number,
+    rasters,
     seed,
     words,
 )
@@ -83,12 +81,12 @@ def method_parameters(estimates: bool = True, points: bool = True) -> Iterator[A
         "JSON files (*.json);;All files (*.*)",
         optional=True,
     )
-    yield described(
-        QgsProcessingParameterMultipleLayers(
-            "COVARIATES", "Covariates", QgsProcessing.SourceType.TypeRaster, optional=True
-        ),
+    yield rasters(
+        "COVARIATES",
+        "Covariates",
         "Rasters, such as elevation, on whose first band the value depends linearly. Where one has "
         "no value, an observation is skipped and no estimate is made.",
+        optional=True,
     )
     family = choice(
         "FAMILY",

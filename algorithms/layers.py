@@ -16,6 +16,7 @@ from ..errors import UserError
 from ..jobs import Column, Points, Shapes, TimeColumns
 from .columns import time_fields, write_column, write_numbers
 from .engine.process import watched
+from .geopackage import read_directly
 from .run import Run
 from .systems import as_wkt
 
@@ -48,16 +49,38 @@ def features(
 def export_points(
     run: Run, source: QgsProcessingFeatureSource, value: str, error: str, time: str
 ) -> Points:
-    """The points of a layer with the named fields; `error` and `time` may be empty."""
+    """The points of INPUT with the named fields; `error` and `time` may be empty."""
     if (count := source.featureCount()) > MOST_POINTS:
         raise UserError(
             f"Layer '{source.sourceName()}' has {count:,} points, and the limit is "
             f"{MOST_POINTS:,}. Filter it to a shorter period or a smaller area at a time."
         )
     run.feedback.setProgressText(f"Reading '{source.sourceName()}'")
-    fields = source.fields()
-    times = time_fields(fields, time) if time else {}
+    times = time_fields(source.fields(), time) if time else {}
     names = list(dict.fromkeys(filter(None, (value, error, *times.values()))))
+    found, multipoints = read_directly(run, source, names), 0
+    if not found:
+        found, multipoints = _read_through_qgis(run, source, names)
+    columns = dict(zip(names, found[2:]))
+    run.feedback.setProgressText("")
+    return {
+        "layer": source.sourceName(),
+        "crs": as_wkt(source.sourceCrs()),
+        "x": found[0],
+        "y": found[1],
+        "value": columns[value],
+        "error": columns.get(error),
+        "time": time_columns(run, {part: columns[name] for part, name in times.items()}),
+        "nodata": run.number("NODATA"),
+        "multipoints": multipoints,
+    }
+
+
+def _read_through_qgis(
+    run: Run, source: QgsProcessingFeatureSource, names: Sequence[str]
+) -> tuple[list[Column], int]:
+    """The x, y and named fields, and the number of multipoints that were split."""
+    fields = source.fields()
     values: dict[str, list[Any]] = {name: [] for name in names}
     collectors = [(fields.indexOf(name), values[name].append) for name in names]
     xs, ys, multipoints = [], [], 0
@@ -74,22 +97,11 @@ def export_points(
             ys.append(y)
             for index, collect in collectors:
                 collect(feature.attribute(index))
-    columns: dict[str, Column] = {}
+    columns = [write_numbers(run.scratch, "x", xs), write_numbers(run.scratch, "y", ys)]
     for name in names:
         column = watched(values.pop(name), run.feedback)
-        columns[name] = write_column(run.scratch, fields.field(name), column)
-    run.feedback.setProgressText("")
-    return {
-        "layer": source.sourceName(),
-        "crs": as_wkt(source.sourceCrs()),
-        "x": write_numbers(run.scratch, "x", xs),
-        "y": write_numbers(run.scratch, "y", ys),
-        "value": columns[value],
-        "error": columns.get(error),
-        "time": time_columns(run, {part: columns[name] for part, name in times.items()}),
-        "nodata": run.number("NODATA"),
-        "multipoints": multipoints,
-    }
+        columns.append(write_column(run.scratch, fields.field(name), column))
+    return columns, multipoints
 
 
 def time_columns(run: Run, columns: dict[str, Column]) -> TimeColumns | None:

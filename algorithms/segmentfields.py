@@ -6,11 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingMultiStepFeedback,
     QgsProcessingOutputNumber,
-    QgsProcessingParameterExtent,
-    QgsProcessingParameterMultipleLayers,
 )
 
 from ..errors import UserError
@@ -42,10 +39,9 @@ class SegmentFields(Algorithm):
     TAGS = "sam,segment anything,watershed,parcels,boundaries,delineate,edges"
 
     def declare(self) -> Iterable[Any]:
-        yield declare.described(
-            QgsProcessingParameterMultipleLayers(
-                "INPUT", "Imagery", QgsProcessing.SourceType.TypeRaster
-            ),
+        yield declare.rasters(
+            "INPUT",
+            "Imagery",
             "All bands of all rasters are used, on the grid of the finest. Mask clouds as no-data.",
         )
         yield declare.switch(
@@ -64,7 +60,7 @@ class SegmentFields(Algorithm):
             "CHECKPOINT",
             "Segment Anything checkpoint",
             "The weights of MobileSAM, ViT-B, ViT-L or ViT-H. The file's name does not matter.",
-            "PyTorch checkpoints (*.pt *.pth);;All files (*.*)",
+            "Checkpoints (*.pt *.pth *.safetensors *.bin);;All files (*.*)",
             optional=True,
         )
         yield declare.choice(
@@ -81,8 +77,7 @@ class SegmentFields(Algorithm):
             default=20,
             whole=True,
         )
-        yield declare.described(
-            QgsProcessingParameterExtent("EXTENT", "Extent", optional=True),
+        yield declare.extent(
             "The part to segment. By default it is the whole of the finest raster.",
         )
         yield from map(declare.advanced, self._rarely_changed())

@@ -8,9 +8,6 @@ from typing import Any
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
-    QgsProcessing,
-    QgsProcessingParameterExtent,
-    QgsProcessingParameterMultipleLayers,
 )
 
 from ..errors import UserError
@@ -43,12 +40,12 @@ def field_parameters() -> Iterator[Any]:
 
 def model_parameters() -> Iterator[Any]:
     yield from field_parameters()
-    yield declare.described(
-        QgsProcessingParameterMultipleLayers(
-            "GUIDES", "Guides (sharp rasters)", QgsProcessing.SourceType.TypeRaster, optional=True
-        ),
+    yield declare.rasters(
+        "GUIDES",
+        "Guides (sharp rasters)",
         "Such as NDVI, or red and near-infrared reflectance, of about the same date. Every band is "
         "used. They may have gaps, and cover only part of the scene.",
+        optional=True,
     )
     yield declare.choice(
         "METHOD",
@@ -57,10 +54,6 @@ def model_parameters() -> Iterator[Any]:
         "The published one has a smooth covariance in each field, and nothing else.",
         ("Combined", "As published"),
     )
-
-
-def extent_parameter(text: str) -> Any:
-    return declare.described(QgsProcessingParameterExtent("EXTENT", "Extent", optional=True), text)
 
 
 def read_fields(run: Run, members: Sequence[QgsFeature] | None = None) -> dict[str, Any]:

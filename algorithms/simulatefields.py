@@ -5,19 +5,17 @@ from collections.abc import Iterable
 from typing import Any
 
 from qgis.core import (
-    QgsProcessing,
     QgsProcessingOutputMultipleLayers,
     QgsProcessingOutputNumber,
     QgsProcessingOutputRasterLayer,
     QgsProcessingParameterFolderDestination,
-    QgsProcessingParameterMultipleLayers,
     QgsRasterLayer,
 )
 
 from ..errors import UserError
 from ..jobs import Raster
 from ..ui.styles import Style
-from . import declare, energy, ensembles
+from . import declare, ensembles
 from .base import Algorithm
 from .rasters import export_raster
 from .run import Run
@@ -42,9 +40,9 @@ class SimulateFields(Algorithm):
     TAGS = "ensemble,members,gaussian process,random field,simulation,monte carlo"
 
     def declare(self) -> Iterable[Any]:
-        kind = QgsProcessing.SourceType.TypeRaster
-        yield declare.described(
-            QgsProcessingParameterMultipleLayers("INPUT", "Rasters", kind),
+        yield declare.rasters(
+            "INPUT",
+            "Rasters",
             f"Up to {MOST_RASTERS}, which are drawn jointly on the grid of the first.",
         )
         yield declare.choice(
@@ -55,7 +53,7 @@ class SimulateFields(Algorithm):
             ["Land surface", "Weather"],
         )
         yield from ensembles.member_parameters(100, "Look-alikes of each raster.")
-        yield energy.extent_parameter()
+        yield declare.extent()
         yield declare.scheduler()
         yield declare.described(
             QgsProcessingParameterFolderDestination("OUTPUT", "Folder"),

@@ -16,7 +16,7 @@ from qgis.core import (
 
 from ..errors import UserError
 from ..ui.styles import CIVIDIS, MAGMA, Style
-from . import declare, energy
+from . import declare
 from .base import Algorithm
 from .declare import advanced, described, number
 from .rasters import export_raster
@@ -59,7 +59,7 @@ class SurfaceInputs(Algorithm):
         for name, label in BANDS.items():
             text = "In place of a Landsat scene. The results are on the grid of the red raster."
             yield declare.raster(name, f"Or: {label} reflectance", text, optional=True)
-        yield energy.extent_parameter()
+        yield declare.extent()
         yield from map(advanced, _rare_parameters())
         yield described(
             QgsProcessingParameterRasterDestination("OUTPUT_ALBEDO", "Albedo"), "From 0 to 1."

@@ -43,7 +43,7 @@ class TestDownscaling(Algorithm):
         band = QgsProcessingParameterBand("BAND", "Band", 1, "INPUT", optional=True)
         yield declare.described(band, "The band that is the truth.")
         yield from sharpening.model_parameters()
-        yield sharpening.extent_parameter("By default the input, or its middle 700 x 700 pixels.")
+        yield declare.extent("By default the input, or its middle 700 x 700 pixels.")
         yield declare.number(
             "COARSE_SIZE",
             "Pixel size of the simulated sensor (metres)",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -59,6 +59,19 @@ class Grid:
         columns = min(tile.column + tile.columns, self.columns) - column
         rows = min(tile.row + tile.rows, self.rows) - row
         return Tile(column, row, max(columns, 0), max(rows, 0))
+
+    def touching(self, bounds: Sequence[float], slack: float = SLACK) -> Tile:
+        """The cells that west, south, east and north reach into by more than `slack` of a cell."""
+        west, south, east, north = bounds
+        left, right = ((x - self.west) / self.pixel_x for x in (west, east))
+        top, bottom = ((self.north - y) / self.pixel_y for y in (north, south))
+        column, row = math.floor(left + slack), math.floor(top + slack)
+        size = math.ceil(right - slack) - column, math.ceil(bottom - slack) - row
+        return self.clip(Tile(column, row, *size))
+
+    def strips(self, rows: int = TILE) -> Iterator[Tile]:
+        for row in range(0, self.rows, rows):
+            yield Tile(0, row, self.columns, min(rows, self.rows - row))
 
     def tiles(self) -> Iterator[Tile]:
         for row in range(0, self.rows, TILE):

@@ -11,7 +11,7 @@ from ...errors import UserError
 from ..arrays import Floats
 from ..dates import iso
 from ..feedback import Feedback
-from ..grid import Grid, Tile
+from ..grid import Grid
 from .sources import Source
 from .warping import SLACK, covering_tile, offset_in, pixels_in_cell
 
@@ -21,12 +21,7 @@ PIXELS_A_READ = 4_000_000
 def cropped(grid: Grid, extent: Sequence[float] | None, layer: str, most: float = math.inf) -> Grid:
     """The grid's pixels that touch the extent, if they are not more than `most`."""
     if extent is not None:
-        west, south, east, north = extent
-        columns = (np.array([west, east]) - grid.west) / grid.pixel_x + [SLACK, -SLACK]
-        rows = (grid.north - np.array([north, south])) / grid.pixel_y + [SLACK, -SLACK]
-        column, row = math.floor(columns[0]), math.floor(rows[0])
-        size = math.ceil(columns[1]) - column, math.ceil(rows[1]) - row
-        tile = grid.clip(Tile(column, row, *size))
+        tile = grid.touching(extent, SLACK)
         if not (tile.rows and tile.columns):
             raise UserError(
                 f"EXTENT does not overlap '{layer}', which has {grid.describe()}. Check its CRS."
@@ -69,9 +64,8 @@ def read_aligned(
         feedback.info(f"'{source.layer}' is resampled onto the grid ({resampling}).")
     image = np.empty((grid.rows, grid.columns), np.float32)
     step = max(int(PIXELS_A_READ / max(inside, 1) / grid.columns), 1)
-    for top in range(0, grid.rows, step):
-        part = grid.part(grid.clip(Tile(0, top, grid.columns, step)))
-        image[top : top + step] = source.read_onto(part, [band], resampling)[0]
+    for tile in grid.strips(step):
+        image[tile.row : tile.row + step] = source.read_onto(grid.part(tile), [band], resampling)[0]
     if not np.isfinite(image).any():
         raise UserError(absence(source, grid))
     return image

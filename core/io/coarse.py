@@ -67,12 +67,11 @@ def _places(coarse: Grid, grid: Grid) -> tuple[tuple[int, int], Floats]:
     x, y = grid.centres(Tile(grid.columns // 2, grid.rows // 2, 1, 1))
     origin = np.floor(np.nan_to_num(place_in(x, y, grid, coarse)))
     places, turn = np.empty((2, grid.rows, grid.columns), np.float32), _columns_a_turn(coarse)
-    for top in range(0, grid.rows, TILE):
-        tile = grid.clip(Tile(0, top, grid.columns, TILE))
+    for tile in grid.strips():
         part = np.array(place_in(*grid.centres(tile), grid, coarse)) - origin
         if turn:
             part[0] -= turn * np.round(part[0] / turn)
-        places[:, top : top + TILE] = part.reshape(2, tile.rows, tile.columns)
+        places[:, tile.row : tile.row + TILE] = part.reshape(2, tile.rows, tile.columns)
     return (int(origin[0, 0]), int(origin[1, 0])), places
 
 

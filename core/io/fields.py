@@ -12,12 +12,11 @@ from rasterio.features import rasterize
 
 from ...errors import UserError
 from ...jobs import Column, Raster, Shapes
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..downscaling.fieldfit import Kernel
 from ..grid import Grid, Tile
-from ..kriging.polygons import Shape
 from .numbers import read_numbers
-from .shapes import as_geojson, shapes_in
+from .shapes import area_of, as_geojson, shapes_in
 from .sources import Source, open_source
 from .warping import affine, covering_tile
 
@@ -52,7 +51,7 @@ class PolygonFields:
 
     def __init__(self, shapes: Shapes, crs: CRS) -> None:
         self.layer, self._shapes = shapes["layer"], shapes_in(shapes, crs)
-        order = np.argsort([-_area(shape) for shape in self._shapes], kind="stable")
+        order = np.argsort([-area_of(shape) for shape in self._shapes], kind="stable")
         self._order = np.array([k for k in order if self._shapes[k]], int)
         corners = [np.concatenate([part[0] for part in self._shapes[k]]) for k in self._order]
         self._boxes = np.reshape([(*c.min(axis=0), *c.max(axis=0)) for c in corners], (-1, 4))
@@ -96,11 +95,3 @@ def read_kernels(given: FieldInput) -> dict[int, Kernel]:
     sd = np.where(coarse > 0, coarse, fine)
     usable = np.flatnonzero((lengths > 0) & (sd > 0) & np.isfinite(lengths + sd))
     return {int(k) + 1: Kernel(float(sd[k]) ** 2, float(lengths[k])) for k in usable}
-
-
-def _area(shape: Shape) -> float:
-    def enclosed(ring: Floats) -> float:
-        x, y = (ring - ring[0]).T
-        return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
-
-    return sum(enclosed(part[0]) - sum(map(enclosed, part[1:])) for part in shape)

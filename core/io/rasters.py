@@ -17,7 +17,6 @@ import rasterio.shutil
 from rasterio._err import CPLE_BaseError
 from rasterio.drivers import driver_from_extension
 from rasterio.errors import RasterioError
-from rasterio.transform import Affine
 from rasterio.windows import Window
 
 from ... import __version__
@@ -25,6 +24,7 @@ from ...errors import UserError
 from ..arrays import Floats
 from ..dates import SECONDS_A_DAY, iso
 from ..grid import TILE, Grid, Tile
+from .warping import affine
 
 FORMAT_VERSION = 1
 MOST_BANDS = 65_535  # of a GeoTIFF
@@ -118,7 +118,7 @@ def _create(path: Path, layout: RasterLayout) -> Any:
         dtype="float32",
         nodata=np.nan,
         crs=grid.crs.to_wkt(),
-        transform=Affine(grid.pixel_x, 0, grid.west, 0, -grid.pixel_y, grid.north),
+        transform=affine(grid),
         tiled=True,
         blockxsize=block_x,
         blockysize=block_y,

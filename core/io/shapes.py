@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,19 +73,30 @@ def as_wkt(shape: Shape) -> str:
     return f"MultiPolygon ({parts})" if parts else "MultiPolygon EMPTY"
 
 
+def area_of(shape: Shape) -> float:
+    """Less its holes, in the square of its coordinates' unit."""
+
+    def enclosed(ring: Floats) -> float:
+        x, y = (ring - ring[0]).T
+        return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2
+
+    return sum(enclosed(part[0]) - sum(map(enclosed, part[1:])) for part in shape)
+
+
 def read_mask(shapes: Shapes, grid: Grid) -> Callable[[Tile], Bools]:
     """For a tile of the grid, the cells whose centres lie in a polygon."""
     from rasterio.features import rasterize
-    from rasterio.transform import Affine
+
+    from .warping import affine
 
     turn = 4 * quarter_turn(grid.crs) if grid.crs.is_geographic else 0.0
     polygons = [as_geojson([part]) for shape in shapes_in(shapes, grid.crs) for part in shape]
 
     def mask(tile: Tile) -> Bools:
         inside = np.zeros((tile.rows, tile.columns), dtype=np.uint8)
-        west, north = grid.west + tile.column * grid.pixel_x, grid.north - tile.row * grid.pixel_y
+        part = grid.part(tile)
         for shift in {-turn, 0.0, turn} if polygons else ():
-            place = Affine(grid.pixel_x, 0, west + shift, 0, -grid.pixel_y, north)
+            place = affine(replace(part, west=part.west + shift))
             rasterize(polygons, out=inside, transform=place)
         return inside > 0
 

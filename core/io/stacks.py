@@ -86,12 +86,7 @@ def _inside(grid: Grid, other: Grid) -> Tile:
     """The pixels of `other` under `grid`."""
     if not grid.crs.equals(other.crs) or other.crs.is_geographic and grid.rows > 1:
         return covering_tile(grid, other)
-    west, south, east, north = grid.bounds
-    left, right = ((x - other.west) / other.pixel_x for x in (west, east))
-    top, bottom = ((other.north - y) / other.pixel_y for y in (north, south))
-    column, row = math.floor(left + SLACK), math.floor(top + SLACK)
-    size = math.ceil(right - SLACK) - column, math.ceil(bottom - SLACK) - row
-    return other.clip(Tile(column, row, *size))
+    return other.touching(grid.bounds)
 
 
 def _resized(grid: Grid, pixel_x: float, pixel_y: float) -> Grid:

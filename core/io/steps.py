@@ -89,10 +89,9 @@ def _restacked(source: Source, wanted: Ints, dtype: Any, scratch: Path) -> Bands
         return int((places[band] * grid.rows + row) * grid.columns * size)
 
     with path.open("wb") as file:
-        for row in range(0, grid.rows, height):
-            strip = grid.clip(Tile(0, row, grid.columns, height))
+        for strip in grid.strips(height):
             for band, image in zip(places, source.read(list(places), strip, dtype)):
-                file.seek(offset(band, row))
+                file.seek(offset(band, strip.row))
                 file.write(np.ascontiguousarray(image).data)
 
     def bands(chosen: Ints, tile: Tile) -> Floats:

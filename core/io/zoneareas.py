@@ -17,7 +17,7 @@ from ..grid import Grid, Tile
 from ..kriging.polygons import Shape
 from ..uncertainty.zones import Zones
 from .ground import Ground
-from .shapes import as_geojson, shapes_in
+from .shapes import area_of, as_geojson, shapes_in
 from .zones import beside
 
 SAMPLES_A_SIDE, MOST_SAMPLES = 256, 64  # along a zone, at least; and along a pixel, at most
@@ -65,7 +65,7 @@ def covered_pixels(shape: Shape, grid: Grid) -> tuple[Ints, Floats, float]:
     shares = inside.reshape(tile.rows, steps, tile.columns, steps).mean(axis=(1, 3))
     rows, columns = np.nonzero(shares)
     pixels, shares = (rows + tile.row) * grid.columns + columns + tile.column, shares[rows, columns]
-    area = sum(_area(part[0]) - sum(map(_area, part[1:])) for part in shape)
+    area = area_of(shape)
     sampled = float(shares.sum())
     if not sampled:
         return nothing
@@ -73,8 +73,3 @@ def covered_pixels(shape: Shape, grid: Grid) -> tuple[Ints, Floats, float]:
         return pixels, shares, sampled / max(area, sampled)
     # The exact area replaces the sampled one, unless a ring crosses itself or parts overlap.
     return pixels, shares * (area / sampled if abs(area / sampled - 1) < 0.05 else 1), 1.0
-
-
-def _area(ring: Floats) -> float:
-    x, y = (ring - ring[0]).T
-    return abs(float(x[:-1] @ y[1:] - x[1:] @ y[:-1])) / 2

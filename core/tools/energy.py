@@ -25,7 +25,7 @@ from ..evapotranspiration.sunlight import LEAST_SUN, Sun
 from ..evapotranspiration.twosource import Settings, passes_for, starting_alpha
 from ..evapotranspiration.weather import check_weather, stand_ins
 from ..feedback import Feedback
-from ..grid import TILE, Grid, Tile
+from ..grid import TILE, Grid
 from ..io.aligned import band_at, cropped, read_aligned
 from ..io.coarse import read_cells
 from ..io.covers import SCHEMES, read_covers, shipped_covers
@@ -217,11 +217,10 @@ def _read_quantities(
 
 def _sunlight(grid: Grid, day: float) -> dict[str, Floats]:
     ground, images = Ground(grid), np.empty((4, grid.rows, grid.columns), np.float32)
-    for top in range(0, grid.rows, TILE):
-        tile = grid.clip(Tile(0, top, grid.columns, TILE))
+    for tile in grid.strips():
         sun = Sun(*ground.degrees(*grid.centres(tile)), day)
         parts = [sun.height, sun.seconds, sun.above_air(), sun.daily_above_air()]
-        images[:, top : top + TILE] = np.reshape(parts, (4, tile.rows, tile.columns))
+        images[:, tile.row : tile.row + TILE] = np.reshape(parts, (4, tile.rows, tile.columns))
     return dict(zip(("SUN", "SECONDS", "ABOVE_AIR", "DAILY_ABOVE_AIR"), map(np.copy, images)))
 
 

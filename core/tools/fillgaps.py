@@ -12,7 +12,6 @@ from ...errors import UserError
 from ...jobs import Kriging, Raster, Shapes
 from ..arrays import Bools, Floats
 from ..feedback import Feedback
-from ..grid import Tile
 from ..io.cubes import read_covariates, read_cube
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
 from ..io.shapes import read_mask
@@ -34,7 +33,7 @@ def run(
     feedback: Feedback,
 ) -> dict[str, Any]:
     settings, cube, layer = read_settings(kriging), read_cube(raster, feedback), raster["layer"]
-    grid, values, whole = cube.grid, cube.values, Tile(0, 0, cube.grid.columns, cube.grid.rows)
+    grid, values, whole = cube.grid, cube.values, cube.grid.whole
     measured = np.isfinite(values)
     if not measured.any():
         raise UserError(f"The raster '{layer}' is all gaps, as under full cloud. Choose another.")
@@ -105,4 +104,4 @@ def run(
 def _write(path: Path, layout: RasterLayout, values: Floats) -> None:
     with raster_writer(path, layout) as writer:
         for band, image in enumerate(values):
-            writer.write(band, Tile(0, 0, layout.grid.columns, layout.grid.rows), image)
+            writer.write(band, layout.grid.whole, image)

@@ -19,7 +19,7 @@ from ..dates import iso
 from ..evapotranspiration import surface
 from ..evapotranspiration.quantities import typical_of
 from ..feedback import Feedback
-from ..grid import TILE, Grid, Tile
+from ..grid import Grid, Tile
 from ..io import landsat
 from ..io.aligned import absence, cropped
 from ..io.landsatscenes import LandsatScene, SceneBand
@@ -73,14 +73,13 @@ def run(
             check_format(Path(path), layout := RasterLayout(grid, [band], record))
             writers[key] = stack.enter_context(raster_writer(Path(path), layout))
         samples, clear, stride = [], 0, grid.rows * grid.columns // 200_000 + 1
-        for top in range(0, grid.rows, TILE):
-            tile = grid.clip(Tile(0, top, grid.columns, TILE))
+        for tile in grid.strips():
             images = _derive(imagery, grid.part(tile), ndvi_ends)
             for key, writer in writers.items():
                 writer.write(0, tile, images[key])
             samples.append(np.array([images[key].ravel()[::stride] for key in writers]))
             clear += int(np.count_nonzero(np.isfinite(images["OUTPUT_ALBEDO"])))
-            feedback.progress((top + tile.rows) / grid.rows)
+            feedback.progress((tile.row + tile.rows) / grid.rows)
     if not clear:
         raise UserError(
             f"No pixel of '{imagery.name}' is clear and has all the bands: it is all cloud or "

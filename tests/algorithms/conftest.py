@@ -44,13 +44,26 @@ def sample(tmp_path_factory):
 @pytest.fixture(scope="session")
 def many_points(tmp_path_factory):
     """Two million, with a noise of 1."""
-    import numpy as np
+    import sqlite3
+    import struct
+    from contextlib import closing
+
     from harness import UTM, scene
+    from osgeo import ogr, osr
     from qgis.core import QgsVectorLayer
 
-    path, rows = tmp_path_factory.mktemp("many") / "many.csv", np.c_[scene(2_000_000, noise=1.0)]
-    path.write_text("x,y,v\n" + "%.2f,%.2f,%.2f\n" * len(rows) % tuple(rows.ravel().tolist()))
-    return QgsVectorLayer(f"{path.as_uri()}?xField=x&yField=y&crs={UTM}", "many", "delimitedtext")
+    path = str(tmp_path_factory.mktemp("many") / "many.gpkg")
+    (reference := osr.SpatialReference()).SetFromUserInput(UTM)
+    file = ogr.GetDriverByName("GPKG").CreateDataSource(path, ["ADD_GPKG_OGR_CONTENTS=NO"])
+    layer = file.CreateLayer("many", reference, ogr.wkbPoint, ["SPATIAL_INDEX=NO"])
+    layer.CreateField(ogr.FieldDefn("v", ogr.OFTReal))
+    del layer, file
+    x, y, values = (column.tolist() for column in scene(2_000_000, noise=1.0))
+    head = b"GP\0\1" + struct.pack("<iBI", 32632, 1, 1)
+    shapes = (head + place for place in map(struct.Struct("<2d").pack, x, y))
+    with closing(sqlite3.connect(path)) as base, base:
+        base.executemany("INSERT INTO many (geom, v) VALUES (?, ?)", zip(shapes, values))
+    return QgsVectorLayer(path, "many")
 
 
 @pytest.fixture(scope="session")

@@ -196,3 +196,14 @@ def engine_processes():
         except OSError:
             continue
     return found
+
+
+def python_with(folder, module, code):
+    """The path of a program that is the engine's Python, with this module before its own."""
+    from terrakrig.algorithms.engine import location
+
+    (folder / f"{module}.py").write_text(code)
+    python, wrapper = location.chosen_python() or location.own_python(), folder / "python"
+    wrapper.write_text(f'#!/bin/sh\nPYTHONPATH="{folder}" exec "{python}" "$@"\n')
+    wrapper.chmod(0o755)
+    return str(wrapper)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from everyday import assert_same, outputs
-from harness import ROOT, Meddling, engine_processes, refusal, run
+from harness import ROOT, Meddling, engine_processes, python_with, refusal, run
 from longjobs import UNDER_WAY
 
 from terrakrig.algorithms.engine import location, settings
@@ -180,11 +180,6 @@ def test_when_the_scheduler_is_lost_the_job_can_continue_on_this_computer(
 
 
 def test_without_the_extra_the_message_says_how_to_add_it(ordinary, tmp_path, monkeypatch):
-    (tmp_path / "distributed.py").write_text("raise ModuleNotFoundError('distributed')")
-    python = location.chosen_python() or location.own_python()
-    (wrapper := tmp_path / "python").write_text(
-        f'#!/bin/sh\nPYTHONPATH="{tmp_path}" exec "{python}" "$@"\n'
-    )
-    wrapper.chmod(0o755)
-    monkeypatch.setenv(settings.PYTHON, str(wrapper))
+    absent = "raise ModuleNotFoundError('distributed')"
+    monkeypatch.setenv(settings.PYTHON, python_with(tmp_path, "distributed", absent))
     assert "WITH_CLUSTER" in refused(ordinary, "inproc://none")

@@ -1,15 +1,17 @@
 """Every algorithm is cut short at several points: by Cancel, a killed engine and a full disk."""
 
-import os
+import resource
 import shutil
-import subprocess
 import time
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
 from everyday import NAMES, assert_same, outputs
-from harness import Log, Meddling, engine_processes, kill, run
+from harness import Log, engine_processes, python_with, run
 from qgis.core import QgsProcessingException, QgsProcessingUtils
+
+from terrakrig.algorithms.engine import settings
 
 
 def contents(folder):
@@ -24,11 +26,12 @@ def with_old_outputs(name, result, folder):
     return outputs(name, folder), sizes
 
 
-def outcome(name, given, usual, folder, cause, log=None):
+def outcome(name, given, usual, folder, cause, log=None, within=None):
     """Runs it, and returns whether it failed. Either way nothing is damaged or left behind."""
     before = contents(folder)
     try:
-        result = run(name, feedback=log, **given)
+        with within or nullcontext():
+            result = run(name, feedback=log, **given)
     except QgsProcessingException as error:
         assert cause in str(error) and "Traceback" not in str(error), error
         assert contents(folder) == before
@@ -41,33 +44,59 @@ def outcome(name, given, usual, folder, cause, log=None):
     return result is None
 
 
+class Impatient(Log):
+    """Cancels at the first sign of work."""
+
+    def __init__(self):
+        super().__init__()
+        self.when = None
+        self.progressChanged.connect(self.pushInfo)
+
+    def pushInfo(self, text):
+        self.when = self.when or time.monotonic()
+        self.cancel()
+
+
+# The small jobs can be over before a signal from outside arrives, so the engine sends its own.
+DYING = """
+import json, os, signal
+
+def dumps(message, real=json.dumps, **how):
+    if isinstance(message, list) and message and message[0] in os.environ["DIE_AT"].split():
+        os.kill(os.getpid(), signal.SIGKILL)
+    return real(message, **how)
+
+json.dumps = dumps
+"""
+
+
 @pytest.mark.parametrize("name", NAMES)
-def test_a_cancelled_or_killed_run_changes_nothing(name, ordinary, expected, tmp_path):
-    files, _ = with_old_outputs(name, expected(name), tmp_path)
-    given = ({**ordinary[name], **files}, expected(name), tmp_path)
-    assert outcome(name, *given, "Cancelled", log := Meddling(0.1, Log.cancel))
+def test_a_cancelled_or_killed_run_changes_nothing(name, ordinary, expected, tmp_path, monkeypatch):
+    files, _ = with_old_outputs(name, expected(name), folder := tmp_path / "outputs")
+    given = ({**ordinary[name], **files}, expected(name), folder)
+    assert outcome(name, *given, "Cancelled", log := Impatient())
     assert time.monotonic() - log.when < 2
-    assert outcome(name, *given, "engine was stopped", Meddling(0.1, kill))
-    outcome(name, *given, "engine was stopped", Meddling(80, kill))  # which may come too late
+    monkeypatch.setenv(settings.PYTHON, python_with(tmp_path, "sitecustomize", DYING))
+    for messages in ("info progress", "result"):  # at its first word, and when all is written
+        monkeypatch.setenv("DIE_AT", messages)
+        assert outcome(name, *given, "engine was stopped")
 
 
-@pytest.fixture
-def disk(tmp_path):
-    """A small file system of its own."""
-    line = ["mount", "-t", "tmpfs", "-o", "size=64m", "terrakrig-test", tmp_path]
-    if subprocess.run(line, capture_output=True).returncode:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("mounting a small disk needs root")
-    yield tmp_path
-    subprocess.run(["umount", "--lazy", tmp_path], check=True)
+@contextmanager
+def room_for(size):
+    """No file can grow past this many bytes, in QGIS or in an engine that it starts."""
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, usual[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_full_disk_under_the_outputs_changes_nothing(name, ordinary, expected, disk):
-    files, sizes = with_old_outputs(name, expected(name), folder := disk / "outputs")
-    given = ({**ordinary[name], **files}, expected(name), folder, "disk")
-    pages = sum(-(-size // 4096) for size in sizes)
-    for room in {pages // 3, pages - 1}:  # early on, and for the very last write
-        (ballast := disk / "ballast").write_bytes(b"")
-        with ballast.open("wb") as file:
-            os.posix_fallocate(file.fileno(), 0, shutil.disk_usage(disk).free - 4096 * room)
-        assert outcome(name, *given), room
+def test_a_full_disk_changes_nothing(name, ordinary, expected, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    files, sizes = with_old_outputs(name, expected(name), tmp_path)
+    given = ({**ordinary[name], **files}, expected(name), tmp_path, "disk")
+    for room in (min(sizes) // 2, max(sizes) - 50):  # early on, and at the end of the largest file
+        assert outcome(name, *given, within=room_for(room)), room

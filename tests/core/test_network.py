@@ -72,17 +72,23 @@ def test_the_large_models_are_told_apart_by_their_tensors(torch, size):
         build(identify(given)).load_state_dict(given)
 
 
-def test_a_vit_b_checkpoint_runs_whatever_its_name(torch, read, tmp_path):
-    from segment_anything import sam_model_registry
+def test_metas_vit_b_from_the_model_hub_outlines_fields_whatever_its_name(torch, read, tmp_path):
+    from huggingface_hub import hf_hub_download
 
-    torch.manual_seed(0)
-    torch.save(sam_model_registry["vit_b"]().state_dict(), tmp_path / "mobile_sam.pt")
-    network = read(tmp_path / "mobile_sam.pt")
-    (tmp_path / "mobile_sam.pt").unlink()
-    network.look(farm(100)[0])
-    _, logits, scores = network.propose(PROMPTS[:1])
-    assert network.name == "ViT-B" and scores.shape == (1, 3)
-    assert logits.shape == (1, 3, 96, 96) and logits.std() > 0
+    cache = Path(os.environ["TERRAKRIG_SCRATCH"], "hub")
+    weights = hf_hub_download("facebook/sam-vit-base", "model.safetensors", cache_dir=cache)
+    (tmp_path / "mobile_sam.pt").symlink_to(weights)
+    network, (picture, plots) = read(tmp_path / "mobile_sam.pt"), farm(256)
+    network.look(picture)
+    corners, logits, scores = network.propose(PROMPTS)
+    assert network.name == "ViT-B" and scores.max(axis=1).min() > 0.8
+    for prompt, (row, column), masks in zip(PROMPTS, corners, logits > 0):
+        plot = plots[row : row + 96, column : column + 96] == plots[tuple(prompt)]
+        assert max((mask & plot).sum() / (mask | plot).sum() for mask in masks) > 0.8
+    with open(weights, "rb") as whole:
+        (tmp_path / "half").write_bytes(whole.read(1_000_000))
+    with pytest.raises(UserError, match="'half' cannot be read"):
+        read(tmp_path / "half")
 
 
 def test_a_checkpoint_may_come_from_a_training_script(torch, read, tensors, tmp_path):
