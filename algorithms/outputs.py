@@ -11,6 +11,7 @@ from typing import Any
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeature,
+    QgsFeatureSource,
     QgsFields,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
@@ -136,7 +137,7 @@ class Outputs:
                 )
         del sink  # which closes the file
         if name in self._staged:
-            _require_whole(self._staged[name], count)
+            _require_whole(self._staged[name], count, not staged.createOptions.get("layerOptions"))
 
     def inherit(self, parameter: str, link: str) -> None:
         """Pass on a link of an input layer."""
@@ -206,13 +207,18 @@ def _overwrites(path: Path, what: str) -> UserError:
     )
 
 
-def _require_whole(path: Path, count: int) -> None:
-    """A writer that fails as it closes does not say so."""
+def _require_whole(path: Path, count: int, is_as_usual: bool) -> None:
+    """A writer that fails as it closes does not say so. A GeoPackage gets its index then."""
     written = QgsProcessingUtils.mapLayerFromString(str(path), context := QgsProcessingContext())
-    found = written.featureCount() if written else 0
+    found, lacks_index = written.featureCount() if written else 0, False
+    if written and count and is_as_usual and path.suffix.lower() == ".gpkg" and written.isSpatial():
+        absent = QgsFeatureSource.SpatialIndexPresence.SpatialIndexNotPresent
+        lacks_index = written.hasSpatialIndex() == absent
     del written, context
     if 0 <= found < count:
         raise UserError(
             f"Only {found:,} of {count:,} features reached '{path.name}'. "
             "Check that the disk is not full, or save as GeoPackage."
         )
+    if lacks_index:
+        raise UserError(f"'{path.name}' could not be finished. Check that the disk is not full.")

@@ -71,6 +71,7 @@ class Job:
         if self._journal is not None:
             with suppress(OSError):
                 self._journal.unlink()
+                Path(f"{self._journal}-journal").unlink(missing_ok=True)  # SQLite's, after a kill
                 self._journal.parent.rmdir()
 
     def stop(self) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -55,13 +56,22 @@ class Cells:
         beside = sparse.kronsum(columns, rows)
         smooth = sparse.diags(np.ravel(beside.sum(axis=1))) - beside
         system = sparse.diags(1.0 * held) @ self._means + sparse.diags(1.0 * ~held) @ smooth
-        if not held.any():
-            return np.zeros_like
-        factors = splu(system.tocsc())
-        return lambda means: factors.solve(np.where(held, means, 0.0))
+        return _Spreader(system.tocsc(), held) if held.any() else np.zeros_like
 
     def _at(self, strip: slice) -> tuple[Floats, Floats]:
         return self._scene.at(strip, self._places[0]), self._scene.at(strip, self._places[1])
+
+
+class _Spreader:
+    def __init__(self, system: Any, held: Bools) -> None:
+        self._system, self._held, self._factors = system, held, splu(system)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The factors cannot be sent to another machine."""
+        return _Spreader, (self._system, self._held)
+
+    def __call__(self, means: Floats) -> Floats:
+        return self._factors.solve(np.where(self._held, means, 0.0))
 
 
 @inlined

@@ -15,7 +15,7 @@ from ..tasks import in_order
 from .twosource import Settings, TwoSource
 
 STRIP_PIXELS = 16_384
-MOST_PREPARED = 1_000_000  # pixels whose preparation is kept between runs, at 170 bytes each
+MOST_PREPARED, PREPARED_BYTES = 2_500_000, 170  # pixels whose preparation is kept, and for each
 Result = TypeVar("Result")
 
 
@@ -50,7 +50,7 @@ class SceneModel:
     def __init__(self, scene: Scene, executor: Executor | None = None) -> None:
         self.scene, self._executor = scene, executor
         self._strips = [rows for rows in strips_of(scene.valid.shape) if scene.valid[rows].any()]
-        self._keeps = np.count_nonzero(scene.valid) <= MOST_PREPARED
+        self._keeps = np.cumsum(scene.valid.sum(axis=1)) <= MOST_PREPARED  # by row
         self._prepared: dict[int, TwoSource] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -73,6 +73,6 @@ class SceneModel:
             return self._prepared[rows.start]
         columns = {name: self.scene.at(rows, image) for name, image in self.scene.inputs.items()}
         model = TwoSource(columns, self.scene.settings)
-        if self._keeps:
+        if self._keeps[rows.stop - 1]:
             self._prepared[rows.start] = model
         return model

@@ -43,7 +43,7 @@ def step_reader(
             def fill(part: Ints) -> None:
                 groups = [steps[step] for step in chosen[part]]
                 images = bands(np.concatenate(groups), tile)
-                values[part[0] : part[-1] + 1] = _averaged(images, list(map(len, groups)))
+                values[part[0] : part[-1] + 1] = averaged(images, list(map(len, groups)))
 
             count = min(len(chosen), max(core_count(), values.size // PART_CELLS))
             parts = np.array_split(np.arange(len(chosen)), count)
@@ -52,7 +52,8 @@ def step_reader(
         yield read
 
 
-def _averaged(images: Floats, counts: list[int]) -> Floats:
+def averaged(images: Floats, counts: list[int]) -> Floats:
+    """The mean of each run of so many images, leaving out gaps."""
     if len(images) == len(counts):
         return images
     starts, known = np.cumsum(counts) - counts, np.isfinite(images)

@@ -53,11 +53,11 @@ def time_steps(days: Floats) -> Ints:
 
 def plan_trial(seen: Observations, scheme: Scheme, size: int, seed: int) -> Trial:
     count = len(seen.values)
-    places, place = np.unique(seen.positions, axis=0, return_inverse=True)
-    groups: Ints = place.ravel()
-    if scheme == Scheme.OBSERVATIONS:
-        groups = np.arange(count)
-    elif scheme == Scheme.BLOCKS:
+    groups: Ints = np.arange(count)
+    if scheme in (Scheme.LOCATIONS, Scheme.BLOCKS):
+        places, place = np.unique(seen.positions, axis=0, return_inverse=True)
+        groups = place.ravel()
+    if scheme == Scheme.BLOCKS:
         table, block = np.column_stack([places, np.zeros(len(places))]), np.zeros(len(places), int)
         parts = partition(table, np.arange(len(places)), -(-len(places) // BLOCKS), 0.0)
         for number, members in enumerate(parts):

@@ -22,7 +22,7 @@ from ..kriging.validation import Scheme, Trial
 from ..legends import legend_of
 from ..space import unit_name
 from ..tasks import thread_pool
-from .kriging import fit_kriger, read_settings, read_soundings
+from .kriging import fit_kriger, read_settings, read_soundings, report_fit
 
 TESTED, TESTED_AS_PUBLISHED = 25_000, 1000
 SPATIAL_FORMS = {"same-day spatial kriging": 0, "seven-day spatial kriging": 3}
@@ -56,6 +56,8 @@ def run(
     with thread_pool() as executor:
         feedback.stage(0.0, 0.3 * share)
         kriger = fit_kriger(seen, settings, executor, feedback)
+        if kriger.model is not None:
+            report_fit(kriger.overall()[1], feedback)
         feedback.stage(0.3 * share, share)
         found = validation.withheld_estimates(kriger, seen, trial, executor, feedback.progress)
         methods = {"space-time kriging" if seen.has_time else "spatial kriging": found}

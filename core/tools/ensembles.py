@@ -13,6 +13,7 @@ import numpy as np
 from ...errors import UserError
 from ...jobs import EnsembleRequest, Legend
 from ..arrays import Floats
+from ..evapotranspiration.scene import MOST_PREPARED, PREPARED_BYTES
 from ..feedback import Feedback
 from ..grid import Grid
 from ..io.columns import write_columns
@@ -78,7 +79,8 @@ def member_bands(members: int, unit: str) -> dict[str, Band]:
 
 def member_bytes(grid: Grid) -> float:
     """What making one member takes."""
-    return MEMBER_BYTES_A_PIXEL * grid.rows * grid.columns
+    pixels = grid.rows * grid.columns
+    return MEMBER_BYTES_A_PIXEL * pixels + PREPARED_BYTES * min(pixels, MOST_PREPARED)
 
 
 class Ensemble:
@@ -109,7 +111,11 @@ class Ensemble:
         origin = np.zeros((grid.rows, grid.columns), np.float32) if reference is None else reference
         maps = pixel_maps(self._spill.read, count, origin, questions, executor, feedback.progress)
         if not np.isfinite(maps["bias"]).any():
-            raise UserError("No pixel has a value in any member and in the reference. Check both.")
+            both = "" if reference is None else " and in the reference"
+            raise UserError(
+                f"No pixel has a value in any member{both}, as under cloud. Choose another date or "
+                "extent."
+            )
         value = maps["bias"] if reference is None else reference + 0 * maps["bias"]
         if count < LEAST_FOR_NORMALITY:
             feedback.warn(

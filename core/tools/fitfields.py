@@ -72,7 +72,7 @@ def run(
         if np.isnan(lengths).all():
             raise UserError(
                 f"No field has {FEWEST_FINE} clear pixels of '{source.layer}' that vary. Give "
-                "residuals on a finer grid, or on clearer dates."
+                "residuals on a finer grid, or on dates with less cloud."
             )
         unblurred = np.nan * lengths
         if coarse:

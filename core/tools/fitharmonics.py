@@ -16,6 +16,7 @@ from ..downscaling.harmonics import SINGULAR, WELL_SPREAD, Cycles, Regression
 from ..feedback import Feedback
 from ..io.rasters import Band, RasterLayout, check_format, raster_writer
 from ..io.sources import open_source
+from ..io.steps import averaged
 from ..legends import centred_legend, legend_of
 
 SHORTEST_FOR_A_YEAR = 60  # days of data
@@ -37,6 +38,7 @@ def run(
             )
         cycles = _plan(source.layer, days, annual, daily, feedback)
         design, size = cycles.design(days), len(cycles.names)
+        dates = [np.flatnonzero(days == day).tolist() for day in dict.fromkeys(days.tolist())]
         record = {"algorithm": "fitharmonics", "layer": source.layer, **cycles._asdict()}
         bands = {
             "OUTPUT": [
@@ -52,8 +54,9 @@ def run(
         means, spreads, fitted, short, tiles = [], [], 0, 0, list(grid.tiles())
         for k, tile in enumerate(tiles):
             regression = Regression(size, (tile.rows, tile.columns))
-            for date, row in enumerate(design):
-                regression.add(row, source.read([date], tile)[0])
+            for repeats in dates:
+                images = source.read(repeats, tile)
+                regression.add(design[repeats[0]], averaged(images, [len(repeats)])[0])
             coefficients, squares, counts = regression.solve()
             sd = np.sqrt(squares / np.maximum(counts - size, 1))
             for band, image in enumerate([*coefficients, sd, counts.astype(float)]):
@@ -69,7 +72,7 @@ def run(
         if not fitted:
             raise UserError(
                 f"No pixel of '{source.layer}' is clear on the {size + 1} well-spread dates that "
-                f"{size} coefficients need. Add dates, or ask for fewer cycles."
+                f"{size} coefficients need. Add dates with less cloud, or ask for fewer cycles."
             )
     if short:
         feedback.warn(

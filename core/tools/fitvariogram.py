@@ -15,10 +15,9 @@ from ..io.columns import write_columns
 from ..io.covariance import write_covariance
 from ..kriging.empirical import empirical_variogram
 from ..kriging.model import pack
-from ..kriging.status import MEANINGS, Status
 from ..kriging.variogram import correlation_lengths, semivariance
 from ..tasks import thread_pool
-from .kriging import describe_model, fit_kriger, read_settings, read_soundings
+from .kriging import describe_model, fit_kriger, read_settings, read_soundings, report_fit
 
 
 def run(
@@ -42,8 +41,7 @@ def run(
     model, status = kriger.overall()
     if kriger.is_published and settings.model is None:
         feedback.info(f"Covariance fitted by least squares: {describe_model(model)}.")
-    if status != Status.OK:
-        feedback.warn(f"The fit has status {status.value}: {MEANINGS[status]}.")
+    report_fit(status, feedback)
     write_covariance(model, Path(outputs["OUTPUT"]))
 
     found = empirical_variogram(kriger.space_time(), kriger.residuals(), max_km, max_days)

@@ -115,6 +115,11 @@ def describe_model(model: CovarianceModel) -> str:
     return f"{' + '.join(terms)}; nugget {model.nugget:.3g}{scale}"
 
 
+def report_fit(status: Status, feedback: Feedback) -> None:
+    if status != Status.OK:
+        feedback.warn(f"The fit has status {status.value}: {MEANINGS[status]}.")
+
+
 def report_statuses(counts: Ints, feedback: Feedback) -> int:
     """Warn of each kind of flagged estimate, and return how many there are in all."""
     for status in Status:

@@ -75,7 +75,8 @@ def _copy(rows: sqlite3.Cursor, columns: list[Column]) -> int:
         files = [stack.enter_context(open(column["path"], "wb")) for column in columns]
         while block := rows.fetchmany(ROWS_AT_ONCE):
             geometries, *fields = zip(*block)
-            for column, file, values in zip(columns, files, [*_places(geometries), *fields]):
+            found: list[Any] = [*_places(geometries), *fields]
+            for column, file, values in zip(columns, files, found):
                 if column["kind"] == "text":
                     texts[column["path"]] += values
                 else:

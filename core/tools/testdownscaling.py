@@ -61,7 +61,7 @@ def run(
         fine, truth = scene.grid, source.read_onto(scene.grid, [band])[0]
         if not (np.isfinite(truth).any() and np.nanstd(truth) > 0):
             raise UserError(
-                f"'{source.layer}' is all gaps or all one value there, so there is nothing to "
+                f"'{source.layer}' is all cloud, gaps or one value there, so there is nothing to "
                 "recover. Choose another raster or extent."
             )
         optics = _optics(fine, coarse_size, asked.fwhm)

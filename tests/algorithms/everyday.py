@@ -38,6 +38,7 @@ def _images():
         "cloudy": (np.where(np.hypot(ROW - 20, COLUMN - 25) < 4, np.nan, LST), 30, ()),
         "thermal": (LST.reshape(20, 2, 30, 2).mean(axis=(1, 3)), 60, ()),
         "guide": (guide, 30, ()),
+        "green": (np.array([0, 0.1, 0.3, 0.5, 0.6, 0.2, 0.4])[PLOTS] + 0.002 * LAI, 30, ()),
         "red": (0.1 - 0.02 * LAI, 30, ()),
         "hourly": (cube, 30, HOURS),
         "monthly": (seasons, 30, MONTHS),
@@ -135,7 +136,7 @@ def jobs(folder, chain, prefix="", field="v", save=plain_raster):
         "krigefeatures": {**observed, "TARGETS": plots, "TARGET_TIME": grid["START"]},
         "persistence": {"INPUT": fits},
         "sampledata": {},
-        "segmentfields": {"INPUT": [file["guide"], file["red"]], "METHOD": 1},
+        "segmentfields": {"INPUT": [file["guide"], file["green"]], "METHOD": 1},
         "simulatefields": {"INPUT": [file["lst"], file["lai"]], "MEMBERS": 2, "KIND": 1},
         "surfaceinputs": {"RED": file["red"], "NIR": file["guide"]},
         "testdownscaling": {"INPUT": file["lst"], **aids},
@@ -185,7 +186,9 @@ def numbers(value):
         value = QgsVectorLayer(str(path))
     if isinstance(value, QgsVectorLayer):
         found = []
-        for feature in value.getFeatures():
+        for feature in sorted(
+            value.getFeatures(), key=lambda f: f.geometry().boundingBox().xMaximum()
+        ):
             own = {field.name(): feature[field.name()] for field in value.fields()}
             found += [v for k, v in own.items() if isinstance(v, (int, float)) and k != "fid"]
             found += [v.toString("yyyyMMddhh") for v in own.values() if hasattr(v, "toUTC")]
@@ -208,6 +211,6 @@ def assert_same(found, expected, within=0.0):
         ours, theirs = numbers(found[name]), numbers(expected[name])
         skipped = 6 * str(found[name]).endswith(".tif")
         scale = np.nanmax(np.abs(theirs[skipped:]), initial=0)
-        np.testing.assert_allclose(ours, theirs, 0, within * scale, err_msg=name)
+        np.testing.assert_allclose(ours, theirs, 1e-13 * bool(within), within * scale, err_msg=name)
         compared += len(ours)
     assert compared > 5

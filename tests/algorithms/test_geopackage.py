@@ -48,7 +48,7 @@ def saved(path, last="Point (500100 5500200)"):
         feature = ogr.Feature(layer.GetLayerDefn())
         if shape:
             feature.SetGeometry(ogr.CreateGeometryFromWkt(shape))
-        instant = f"19{50 + 2 * k}-06-01T{k:02}:17:03.{k:03}{'Z' * (k % 2)}"
+        instant = f"19{50 + 2 * k}-06-01T{k:02}:17:03.{k % 4 * 250:03}{'Z' * (k % 2)}"
         for field, value in enumerate((values[k], k, f"{k},5 é", instant[:10], instant)):
             if k != field:
                 feature.SetField(field, value)

@@ -129,7 +129,8 @@ def test_in_irregular_times_the_spread_grows_with_the_gap():
     layer = points(
         x, y, v=values + np.sin(x / 2000 + hours / 40), t=(start + hours * hour).astype(str)
     )
-    targets = points([505_000] * 3, [5_505_000] * 3, t=(start + [55, 80, 120] * hour).astype(str))
+    asked = start + np.array([55, 80, 120]) * hour
+    targets = points([505_000] * 3, [5_505_000] * 3, t=asked.astype(str))
     sd = ask("krigefeatures", layer, TIME_FIELD="t", TARGETS=targets, TARGET_TIME=None).column("sd")
     assert sd[0] < sd[1] < sd[2]
     assert 1 < ask("fitvariogram", layer, TIME_FIELD="t")["RANGE_DAYS"] < 15

@@ -139,7 +139,11 @@ def test_a_raster_in_another_crs_is_aligned_and_one_elsewhere_is_named(
         assert found["FIELD_COUNT"] == usual["FIELD_COUNT"] == 6
     else:
         ours, theirs = (result.cube(main.get(name, "OUTPUT")) for result in (found, usual))
-        assert np.nanmean(np.abs(ours - theirs)) < 0.25 * np.nanstd(theirs)
+        # Resampling changes the fitted noise, and with it each draw.
+        apart = np.nanmean(np.abs(ours - theirs))
+        assert name == "simulatefields" or apart < 0.25 * np.nanstd(theirs)
+        moved = [np.roll(ours, step, axis) for step in (-1, 1) for axis in (1, 2)]
+        assert apart < 0.8 * min(np.nanmean(np.abs(other - theirs)) for other in moved)
     far = changed(ordinary[name], key, rewritten(tmp_path, west=WEST + 50_000), True)
     assert "not overlap" in refusal(run, name, **far, **data_outputs(name))
 

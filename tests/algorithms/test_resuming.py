@@ -103,8 +103,10 @@ def test_looking_at_an_input_is_no_change_but_rescaling_it_beside_the_file_is(
     given = {**long_jobs["fillgaps"], "INPUT": image, "OUTPUT": tmp_path / "a.tif"}
     stop_part_way("fillgaps", given, unfinished)
     shutil.copytree(unfinished, tmp_path / "kept")
-    QgsRasterLayer(str(image)).dataProvider().bandStatistics(1)
-    gdal.Open(str(image)).GetRasterBand(1).ComputeStatistics(False)
+    (layer := QgsRasterLayer(str(image))).dataProvider().bandStatistics(1)
+    del layer
+    (dataset := gdal.Open(str(image))).GetRasterBand(1).ComputeStatistics(False)
+    del dataset
     assert reused(first := run("fillgaps", **given))
     plain = first.cube()
     shutil.copytree(tmp_path / "kept", unfinished)
