@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from everyday import HOURS, IMAGES, assert_same, jobs, numbers, outputs, plain_raster, vector
+from everyday import HOURS, IMAGES, PLOTS, assert_same, jobs, numbers, outputs, plain_raster, vector
 from harness import TEMPORARY, UTM, band_names, raster, refusal, run
 from osgeo import gdal
 from valley import ALBEDO, LAI, LST, NORTH, WEST, box, saved
@@ -136,7 +136,14 @@ def test_a_raster_in_another_crs_is_aligned_and_one_elsewhere_is_named(
     main = {"etsensitivity": "OUTPUT_EFFECTS", "surfaceinputs": "OUTPUT_NDVI"}
     main.update(simulatefields="ENSEMBLE_2", testdownscaling="OUTPUT_RECOVERED")
     if name == "segmentfields":
-        assert found["FIELD_COUNT"] == usual["FIELD_COUNT"] == 6
+        # The finer raster sets the grid, and its flat rim splits the plots. None may be joined.
+        edges = (WEST, NORTH - 1200, WEST + 1800, NORTH)
+        back = gdal.Warp(
+            "", found["OUTPUT"], format="MEM", dstSRS=UTM, outputBounds=edges, width=60, height=40
+        )
+        labels = back.ReadAsArray()
+        own = sum(np.bincount(PLOTS[labels == label]).max() for label in np.unique(labels))
+        assert usual["FIELD_COUNT"] == 6 and own > 0.98 * PLOTS.size
     else:
         ours, theirs = (result.cube(main.get(name, "OUTPUT")) for result in (found, usual))
         # Resampling changes the fitted noise, and with it each draw.
