@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import compiled
+from ..tasks import Inline
 from .observations import DAY
 from .tree import split_at
 
@@ -27,62 +29,68 @@ class Blocks(NamedTuple):
         return cls(np.concatenate(groups), np.cumsum([0, *map(len, groups)]))
 
 
-def partition(table: Floats, rows: Ints, size: int, speed: float) -> list[Ints]:
-    """Compact groups of at most `size` of the rows, with a day counted as `speed` km."""
+def partition(
+    table: Floats, rows: Ints, size: int, speed: float, chosen: Ints | None = None
+) -> list[Ints]:
+    """Compact groups of at most `size` of the rows, with a day counted as `speed` km.
+
+    They are in spatial order. With `chosen`, only the groups in those places are cut out.
+    """
     points, order = np.zeros((len(rows), 5)), rows.copy()
     points[:, : DAY + 1] = table[rows, : DAY + 1]
     points[:, DAY] *= speed
     parts = math.ceil(len(rows) / size)
-    _bisect(points, order, parts)
-    return np.split(order, np.arange(1, parts) * len(rows) // parts)
-
-
-def blocks_at_all_scales(table: Floats, rows: Ints, speed: float) -> list[list[Ints]]:
-    """Blocks of all the rows, of a quarter of them, of a sixteenth, ..., down to a single block.
-
-    The thinner the sample the wider its blocks, so short and long lags are both seen, even along
-    a narrow track. `rows` must be in random order.
-    """
-    scales = [partition(table, rows, BLOCK_SIZE, speed)]
-    while len(rows) > BLOCK_SIZE:
-        rows = rows[: max(len(rows) // THINNING, BLOCK_SIZE)]
-        scales.append(partition(table, rows, BLOCK_SIZE, speed))
-    return scales
+    chosen = np.arange(parts) if chosen is None else chosen
+    _bisect(points, order, np.searchsorted(np.sort(chosen), np.arange(parts + 1)))
+    edges = np.arange(parts + 1) * len(rows) // parts
+    return [order[edges[k] : edges[k + 1]].copy() for k in chosen]
 
 
 def sample_blocks(
-    table: Floats, speeds: Sequence[float], budget: int, rng: np.random.Generator
+    table: Floats,
+    speeds: Sequence[float],
+    budget: int,
+    rng: np.random.Generator,
+    executor: Executor | None = None,
 ) -> tuple[list[Ints], float]:
     """About `budget` blocks from all over the data, cut once for each of the `speeds`.
 
-    Also returns how many times over they hold the data, if more than once.
+    They are blocks of all the rows, of a quarter of them, of a sixteenth, and so on. The thinner
+    the sample the wider its blocks, so short and long lags are both seen, even along a narrow
+    track. Also returns how many times over they hold the data, if more than once.
     """
     if len(table) <= EXACT_UP_TO:
         return [np.arange(len(table))], 1.0
-    chosen: list[Ints] = []
-    for speed in speeds:
-        scales = blocks_at_all_scales(table, rng.permutation(len(table)), speed)
-        # Where the budget binds, the wide blocks get more than their natural share of it.
-        shares = 0.7 ** np.arange(len(scales))
-        left = budget / len(speeds)
-        for k in reversed(range(len(scales))):
-            count = min(len(scales[k]), max(1, round(left * shares[k] / shares[: k + 1].sum())))
-            # Blocks are listed in spatial order, so even steps spread the sample.
-            steps = (np.arange(count) + rng.random()) * len(scales[k]) / count
-            chosen += [scales[k][int(step)] for step in steps]
-            left -= count
+    sizes = [len(table)]
+    while sizes[-1] > BLOCK_SIZE:
+        sizes.append(max(sizes[-1] // THINNING, BLOCK_SIZE))
+    # Where the budget binds, the wide blocks get more than their natural share of it.
+    shares = 0.7 ** np.arange(len(sizes))
+
+    def cuts() -> Iterator[tuple[Ints, int, float, Ints]]:
+        for speed in speeds:
+            rows, left = rng.permutation(len(table)), budget / len(speeds)
+            for k in reversed(range(len(sizes))):
+                parts = math.ceil(sizes[k] / BLOCK_SIZE)
+                count = min(parts, max(1, round(left * shares[k] / shares[: k + 1].sum())))
+                steps = (np.arange(count) + rng.random()) * parts / count  # even ones spread out
+                yield rows[: sizes[k]], BLOCK_SIZE, speed, steps.astype(np.int64)
+                left -= count
+
+    found = (executor or Inline()).map(lambda cut: partition(table, *cut), cuts())
+    chosen = [block for blocks in found for block in blocks]
     return chosen, max(1.0, sum(map(len, chosen)) / len(table))
 
 
 @compiled
-def _bisect(points: Floats, rows: Ints, parts: int) -> None:
+def _bisect(points: Floats, rows: Ints, wanted_before: Ints) -> None:
     """Halve across the principal axis, which unlike x or y is the same in every CRS."""
-    total = len(rows)
+    total, parts = len(rows), len(wanted_before) - 1
     pending = [(0, parts)]
     mean, axis, turned, scatter = np.zeros(4), np.zeros(4), np.zeros(4), np.zeros((4, 4))
     while pending:
         first, last = pending.pop()
-        if last - first < 2:
+        if last - first < 2 or wanted_before[first] == wanted_before[last]:
             continue
         start, stop, half = first * total // parts, last * total // parts, (first + last) // 2
         stride = max(1, (stop - start) // 256)

@@ -54,7 +54,7 @@ def select_model(
     rng = np.random.default_rng([seed, 1])
 
     def fitter(speeds: list[float], budget: int) -> _Fitter:
-        groups, overlap = sample_blocks(table, speeds, budget, rng)
+        groups, overlap = sample_blocks(table, speeds, budget, rng, executor)
         return _Fitter(Evidence(table, groups, overlap, executor.map), scales, radius_km)
 
     start, speeds = _with_time_shape(first_guess(scales), "exponential"), [0.0]

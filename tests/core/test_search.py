@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from terrakrig.core.kriging.blocks import partition
 from terrakrig.core.kriging.model import CovarianceModel, Term, pack
 from terrakrig.core.kriging.search import NEAREST, Rule, find, find_again, new_search
 from terrakrig.core.kriging.tree import build_tree, distances_to_earlier
@@ -41,3 +42,14 @@ def test_isolation_is_the_distance_to_the_nearest_earlier_row(executor):
     points = table[:, :4] * [1, 1, 1, 0.7]
     expected = [np.linalg.norm(points[:k] - points[k], axis=1).min() for k in range(1, 700)]
     assert distances_to_earlier(table, 0.7, executor) == pytest.approx([np.inf, *expected])
+
+
+@pytest.mark.parametrize("count", [81, 1000, 5003])
+def test_cutting_out_some_blocks_gives_those_of_the_whole_partition(count):
+    rng = np.random.default_rng(count)
+    table, rows = rng.normal(size=(count, 4)), rng.permutation(count)
+    whole = partition(table, rows, 20, 0.5)
+    assert sorted(np.concatenate(whole)) == list(range(count)) and max(map(len, whole)) <= 20
+    chosen = rng.choice(len(whole), 3, replace=False)
+    for place, block in zip(chosen, partition(table, rows, 20, 0.5, chosen)):
+        assert np.array_equal(block, whole[place])
