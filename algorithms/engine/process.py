@@ -29,6 +29,13 @@ QGIS_PATHS = (
     # And these would send pip's work somewhere else than the engine.
     *("PIP_USER", "PIP_TARGET", "PIP_PREFIX"),
 )
+# The C library of Linux then keeps freed arrays for the next task. Getting them anew from the system
+# takes a quarter of a downscaling's time.
+KEEP_MEMORY = {
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TOP_PAD_": str(64 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
+}
 
 
 def stop_if_cancelled(feedback: QgsProcessingFeedback) -> None:
@@ -46,7 +53,7 @@ def watched(items: Iterable[Item], feedback: QgsProcessingFeedback) -> Iterator[
 
 def clean_environment() -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if name not in QGIS_PATHS}
-    environment["PYTHONUTF8"] = "1"
+    environment = {**KEEP_MEMORY, **environment, "PYTHONUTF8": "1"}
     threads = settings.most_threads()
     environment[settings.THREADS] = str(threads or "")
     if threads:
