@@ -15,6 +15,7 @@ from reference.fields import best_overlaps
 DENMARK = DATA / "denmark_fields_s2"
 IMAGE = DENMARK / "S2_visible_20160508.tif"
 HECTARE = 100  # pixels
+ENGINE_PYTHON = os.environ.get("TERRAKRIG_PYTHON") or f"{os.environ['TERRAKRIG_ENGINE']}/bin/python"
 
 
 def read(path):
@@ -51,12 +52,22 @@ def stock(folder, bands, weights):
     low, high = np.percentile(bands, [2, 98], axis=(1, 2))[..., None, None]
     picture = (255 * ((bands - low) / (high - low)).clip(0, 1)).astype(np.uint8)
     np.save(folder / "picture.npy", picture[::-1].transpose(1, 2, 0))  # as red, green and blue
-    python = os.environ.get("TERRAKRIG_PYTHON") or f"{os.environ['TERRAKRIG_ENGINE']}/bin/python"
     subprocess.run(
-        [python, "-Wignore", ROOT / "benchmarks" / "stock_generator.py", weights, folder],
+        [ENGINE_PYTHON, "-Wignore", ROOT / "benchmarks" / "stock_generator.py", weights, folder],
         check=True,
     )
     return np.load(folder / "stock.npz")
+
+
+def vit_b():
+    """The path of Meta's weights, from the model hub."""
+    code = (
+        "import huggingface_hub as hub, sys\n"
+        "file = 'facebook/sam-vit-base', 'model.safetensors'\n"
+        "print(hub.hf_hub_download(*file, cache_dir=sys.argv[1]))"
+    )
+    cache = Path(os.environ["TERRAKRIG_SCRATCH"], "hub")
+    return subprocess.check_output([ENGINE_PYTHON, "-c", code, cache], text=True).strip()
 
 
 def growth(folder, bands, profile):
@@ -81,6 +92,8 @@ def main(folder):
     print(f"Danish chip, {len(os.sched_getaffinity(0))} cores")
     labels, _, cost = ours(folder, IMAGE, METHOD=1)
     print(f"Watershed: {scores(truth, labels)}; {cost}")
+    labels, _, cost = ours(folder, IMAGE, CHECKPOINT=vit_b())
+    print(f"ViT-B: {scores(truth, labels)}; {cost}")
     labels, seconds, cost = ours(folder, IMAGE, CHECKPOINT=weights)
     print(f"MobileSAM: {scores(truth, labels)}; {cost}", flush=True)
     theirs = stock(folder, bands, weights)
