@@ -29,8 +29,8 @@ QGIS_PATHS = (
     # And these would send pip's work somewhere else than the engine.
     *("PIP_USER", "PIP_TARGET", "PIP_PREFIX"),
 )
-# The C library of Linux then keeps freed arrays for the next task. Getting them anew from the system
-# takes a quarter of a downscaling's time.
+# The C library of Linux then keeps freed arrays for the next task. Getting them anew from the
+# system takes a quarter of a downscaling's time.
 KEEP_MEMORY = {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TOP_PAD_": str(64 << 20),
