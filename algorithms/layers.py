@@ -43,7 +43,9 @@ def features(
     if names is not None:
         request.setSubsetOfAttributes(names, source.fields())
     unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    return watched(source.getFeatures(request, unchecked), run.feedback)
+    found = watched(source.getFeatures(request, unchecked), run.feedback)
+    # QGIS gives a selection in an order that changes from one start to the next.
+    return iter(sorted(found, key=QgsFeature.id)) if source in run.selections else found
 
 
 def export_points(

@@ -43,6 +43,7 @@ class Run:
         self.algorithm, self.parameters = algorithm, parameters
         self.context, self.feedback = context, feedback
         self.outputs = Outputs(algorithm, parameters, context)
+        self.selections: list[QgsProcessingFeatureSource] = []
         self._job: Job | None = None
         self._scratch: Path | None = None
 
@@ -116,6 +117,8 @@ class Run:
                 f"Layer '{source.sourceName()}' has no CRS, so its distances are unknown. Assign "
                 "it the CRS that its coordinates are in: EPSG:4326 for longitude and latitude."
             )
+        if getattr(self.parameters.get(name), "selectedFeaturesOnly", False):
+            self.selections.append(source)
         return source
 
     def raster(self, name: str) -> QgsRasterLayer:

@@ -75,7 +75,7 @@ def test_two_runs_at_once_one_abroad_with_awkward_names_and_one_on_selections(
     finally:
         QgsProject.instance().clear()
         named = results_of(other)
-    assert_same(least, usual, within=1e-12)  # a selection comes in another order
+    assert_same(least, usual)
     assert not [key for key, place in given.items() if place is None and least.get(key)]
     assert_same(named, usual)
     assert named.keys() == usual.keys()
