@@ -7,6 +7,8 @@ SCRATCH=${TERRAKRIG_SCRATCH:-${XDG_CACHE_HOME:-$HOME/.cache}/terrakrig/$(printf 
 ENGINE=$SCRATCH/profile/profiles/default/terrakrig/engine
 
 MORE_PACKAGES=()
+# Each start of the engine would otherwise compile its modules again.
+unset PYTHONDONTWRITEBYTECODE
 
 say() { printf 'terrakrig: %s\n' "$*" >&2; }
 

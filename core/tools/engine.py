@@ -8,6 +8,7 @@ result or error.
 
 from __future__ import annotations
 
+import gc
 import importlib
 import json
 import os
@@ -53,6 +54,8 @@ def main(tool: str, cache: Path) -> None:
 def _run(tool: str, compiled: Path, feedback: Feedback) -> Any:
     arrival: Future[Job] = Future()
     threading.Thread(target=_listen, args=(arrival,), daemon=True).start()
+    # The libraries make a great many objects that last, and little garbage to search them for.
+    gc.set_threshold(100_000)
     from ..running.conditions import conditions_of  # here, so that a missing package is explained
 
     module = importlib.import_module(f"{__package__}.{tool}")

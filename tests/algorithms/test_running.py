@@ -122,7 +122,10 @@ def fill_the_disk(log):
     ids=["cancel", "kill", "full disk"],
 )
 @pytest.mark.portable
-def test_a_run_that_is_cut_short_leaves_the_old_output_whole(tmp_path, action, message, grid):
+def test_a_run_that_is_cut_short_leaves_the_old_output_whole(
+    tmp_path, monkeypatch, action, message, grid
+):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python would keep a cut-off file
     (tmp_path / "map.tif").write_bytes(b"the old map")
     log, outputs = (
         Meddling(0.6, action),
