@@ -1,7 +1,11 @@
 """Starts real QGIS with the plugin loaded. scripts/test has set up the engine in its profile."""
 
 import functools
+import os
+import shlex
+import subprocess
 import sys
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
@@ -26,6 +30,40 @@ def plugin():
 
 
 @pytest.fixture(scope="session")
+def preloaded(plugin, tmp_path_factory):
+    """Gives a context in which engines start with their libraries imported."""
+    from terrakrig.algorithms.engine import location, process, settings
+
+    folder, script = tmp_path_factory.mktemp("engine"), Path(__file__).with_name("preloading.py")
+    address, program = folder / "socket", folder / "python"
+    asking = shlex.join(map(str, [sys.executable, "-IS", script, "ask", address]))
+    program.write_text(f'#!/bin/sh\nexec {asking} "$@"\n')
+    program.chmod(0o755)
+
+    @contextmanager
+    def in_use():
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv(settings.PYTHON, str(program))
+            yield
+
+    line = [location.chosen_python() or location.own_python(), script, "serve", address]
+    line += [os.environ["QGIS_PLUGINPATH"], location.home() / "compiled"]
+    with subprocess.Popen(line, env=process.clean_environment(), stdout=subprocess.PIPE) as server:
+        try:
+            assert server.stdout.readline() == b"ready\n"
+            yield in_use
+        finally:
+            server.kill()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def engine_start(request):
+    is_cold = request.node.get_closest_marker("cold")
+    with nullcontext() if is_cold else request.getfixturevalue("preloaded")():
+        yield
+
+
+@pytest.fixture(scope="session")
 def meuse(data):
     import numpy as np
     from harness import points, read_csv
@@ -46,7 +84,6 @@ def many_points(tmp_path_factory):
     """Two million, with a noise of 1."""
     import sqlite3
     import struct
-    from contextlib import closing
 
     from harness import UTM, scene
     from osgeo import ogr, osr
@@ -82,9 +119,9 @@ def ordinary(chain, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def expected(ordinary, tmp_path_factory):
+def expected(ordinary, preloaded, tmp_path_factory):
     """Gives the result of an algorithm's ordinary job, with every output saved."""
-    return _results(ordinary, tmp_path_factory)
+    return _results(ordinary, preloaded, tmp_path_factory)
 
 
 @pytest.fixture(scope="session")
@@ -95,18 +132,19 @@ def long_jobs(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def undisturbed(long_jobs, tmp_path_factory):
+def undisturbed(long_jobs, preloaded, tmp_path_factory):
     """Gives the result of an algorithm's long job, run on threads in one go."""
-    return _results(long_jobs, tmp_path_factory)
+    return _results(long_jobs, preloaded, tmp_path_factory)
 
 
-def _results(jobs, tmp_path_factory):
+def _results(jobs, preloaded, tmp_path_factory):
     from everyday import outputs
     from harness import run
 
     @functools.cache
     def result(name):
         files = outputs(name, tmp_path_factory.mktemp(name))
-        return run(name, **jobs[name], **files)
+        with preloaded():
+            return run(name, **jobs[name], **files)
 
     return result

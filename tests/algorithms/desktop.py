@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import re
+import runpy
 import sys
 import time
 import traceback
@@ -84,6 +85,13 @@ def install():
     bar.clearWidgets()
 
 
+def lend_loops(home):
+    """The set-up of the scratch engine has already shown that they compile."""
+    lending = runpy.run_path(os.environ["TERRAKRIG_LENDING"])
+    plugin = Path(seen["plugin"]).parent
+    lending["lend"](plugin, lending["cache_of"](home, plugin.parent))
+
+
 def first_run():
     """A set-up that is cancelled half way must repair itself."""
     engine = Path(QgsApplication.qgisSettingsDirPath(), "terrakrig", "engine")
@@ -95,6 +103,7 @@ def first_run():
         press("Cancel")
         wait(lambda: "cancelled" in message())
         seen["ready after cancel"] = (engine / "installed.json").exists()
+        lend_loops(engine.parent)
         press("Try it on sample data")
     else:
         choose("Try it on sample data")

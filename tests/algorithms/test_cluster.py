@@ -15,6 +15,8 @@ from longjobs import UNDER_WAY
 
 from terrakrig.algorithms.engine import location, settings
 
+pytestmark = pytest.mark.cold
+
 # The checkout under the package's name, with the loops that the engine has compiled.
 AS_INSTALLED = """
 import importlib.util, pathlib, sys
@@ -28,7 +30,7 @@ use_cache(pathlib.Path({compiled!r}))
 
 class Dask:
     def __init__(self, folder):
-        self.folder, self.workers = folder, []
+        self.folder, self.workers, self.tasks = folder, [], 0
         (folder / "site").mkdir()
         paths = {"root": str(ROOT), "compiled": str(location.home() / "compiled")}
         (folder / "site" / "sitecustomize.py").write_text(AS_INSTALLED.format(**paths))
@@ -107,11 +109,11 @@ def test_the_result_is_that_on_threads_even_if_a_worker_is_killed(
 ):
     is_killed = name in ("blockkriging", "downscale", "etuncertainty", "windowcovariance")
     log = Meddling(UNDER_WAY[name], dask.kill_worker if is_killed else lambda log: None)
-    tasks = finished_tasks(dask)
     given = {**long_jobs[name], **outputs(name, tmp_path), "SCHEDULER": f" {dask.address} "}
     result = run(name, feedback=log, **given)
     assert "It runs on 2 worker(s)" in result.log and len(dask.workers) == 2 - is_killed
-    assert finished_tasks(dask) > tasks + 3
+    before, dask.tasks = dask.tasks, finished_tasks(dask)
+    assert dask.tasks > before + 3
     assert_same(result, undisturbed(name))
 
 

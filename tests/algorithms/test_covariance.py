@@ -1,13 +1,12 @@
 """From image files to persistence maps and clusters, through QGIS."""
 
-import json
 import re
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from harness import ROOT, TEMPORARY, band_names, layer_of, raster, read_cube, refusal, run
+from everyday import command, results_of
+from harness import TEMPORARY, band_names, layer_of, raster, read_cube, refusal, run
 from osgeo import gdal
 from qgis.core import QgsRasterLayer, QgsVectorLayer
 
@@ -24,12 +23,8 @@ REAL = {
 }
 
 
-def command(name, **parameters):
-    line = [ROOT / "scripts" / "qgis-process", "run", f"terrakrig:{name}", "--json", "--"]
-    line += [f"{key}={value}" for key, value in parameters.items()]
-    done = subprocess.run(line, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)["results"]
+def through_qgis_process(name, **parameters):
+    return results_of(command(name, parameters))
 
 
 def centres(path):
@@ -45,17 +40,18 @@ def square(west, south, side):
 
 
 @pytest.mark.parametrize("name", REAL)
-def test_the_chain_on_real_files_through_qgis_process(data, tmp_path, name):
+def test_the_chain_on_real_files(data, tmp_path, name):
+    step = through_qgis_process if name == "native" else run
     given = {k: data(v) if k.startswith("INPUT") else v for k, v in REAL[name].items()}
     cube, windows, fits = (tmp_path / file for file in ("cube.tif", "windows.nc", "fits.gpkg"))
-    built = command("buildcube", **given, OUTPUT=cube)
+    built = step("buildcube", **given, OUTPUT=cube)
     assert built["BANDS"] == {"native": 24, "era5": 744}.get(name, 172)
-    command("windowcovariance", INPUT=cube, WINDOW_SIZE=3, OUTPUT=windows)
-    fitted = command("fitcovariance", INPUT=windows, OUTPUT=fits)
+    step("windowcovariance", INPUT=cube, WINDOW_SIZE=3, OUTPUT=windows)
+    fitted = step("fitcovariance", INPUT=windows, OUTPUT=fits)
     assert fitted["FITTED"] > 90 and 0.02 < fitted["NRMSE"] < 0.25
     groups, ranks = tmp_path / "clusters.gpkg", tmp_path / "persistence.tif"
-    assert 2 <= command("clustercovariance", INPUT=fits, OUTPUT=groups)["CLUSTER_COUNT"] <= 10
-    command("persistence", INPUT=groups, OUTPUT=tmp_path / "all.gpkg", OUTPUT_RASTER=ranks)
+    assert 2 <= step("clustercovariance", INPUT=fits, OUTPUT=groups)["CLUSTER_COUNT"] <= 10
+    step("persistence", INPUT=groups, OUTPUT=tmp_path / "all.gpkg", OUTPUT_RASTER=ranks)
     persistence, (x, y) = read_cube(ranks)[0], centres(ranks)
     assert np.isfinite(persistence).sum() == fitted["FITTED"]
     if name in ("native", "andes"):

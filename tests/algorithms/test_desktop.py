@@ -11,6 +11,8 @@ from chains import model_runs, output_endings
 from harness import ROOT, read_cube
 from qgis.core import QgsApplication
 
+pytestmark = pytest.mark.cold
+
 OFFLINE = """[core]
 NewsFeed\\httpsfeedqgisorg\\disabled=true
 [qgis]
@@ -42,6 +44,7 @@ def seen(folder):
     line += ["--code", Path(__file__).with_name("desktop.py")]
     own = environment(QT_QPA_PLATFORM="xcb", TERRAKRIG_DESKTOP=str(folder))
     own["TERRAKRIG_WALKTHROUGHS"] = str(ROOT / "docs" / "walkthroughs.md")
+    own["TERRAKRIG_LENDING"] = str(ROOT / "tests" / "lending.py")
     done = subprocess.run(line, env=own, cwd=folder, capture_output=True, text=True, timeout=1400)
     assert done.returncode == 0, done.stderr[-3000:]
     return json.loads((folder / "seen.json").read_text())

@@ -16,6 +16,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+pytestmark = pytest.mark.cold
+
 MARKUP, FORMULA = "<script>$x^ é ", "=1+1<script>"
 
 
@@ -62,7 +64,7 @@ def selected(path):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_two_runs_at_once_one_abroad_with_awkward_names_and_one_on_selections(
-    name, ordinary, awkward, abroad, expected, tmp_path
+    name, ordinary, awkward, abroad, expected, preloaded, tmp_path
 ):
     usual, folder = expected(name), tmp_path / "résultats 1"
     other = command(name, {**awkward[name], **outputs(name, folder)}, **abroad)
@@ -71,7 +73,8 @@ def test_two_runs_at_once_one_abroad_with_awkward_names_and_one_on_selections(
         if parameter.type() == "source" and parameter.name() in given:
             given[parameter.name()] = selected(given[parameter.name()])
     try:
-        least = run(name, **given)
+        with preloaded():
+            least = run(name, **given)
     finally:
         QgsProject.instance().clear()
         named = results_of(other)

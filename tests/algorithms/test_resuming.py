@@ -20,6 +20,8 @@ from qgis.core import QgsApplication, QgsRasterLayer
 
 from terrakrig.algorithms.engine import location, settings
 
+pytestmark = pytest.mark.cold
+
 
 @pytest.fixture(autouse=True)
 def unfinished(tmp_path, monkeypatch):

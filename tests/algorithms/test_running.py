@@ -35,6 +35,8 @@ from qgis.core import (
     QgsProject,
 )
 
+pytestmark = pytest.mark.cold
+
 X, Y, V = scene()
 LONG = {**SQUARE, "PIXEL_SIZE": 2}  # 25 million cells
 

@@ -7,6 +7,8 @@ from osgeo import gdal
 from qgis.core import QgsRasterLayer, QgsVectorLayer
 from reference.fields import best_overlaps, farm, matched
 
+pytestmark = pytest.mark.cold
+
 IMAGE, PLOTS = farm()
 DENMARK = "denmark_fields_s2/S2_visible_20160508.tif"
 SUDAN = "sudan_pivots_landsat8/LC08_L1TP_173049_20140310_20170425_01_T1_B{}.TIF"

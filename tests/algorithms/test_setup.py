@@ -8,6 +8,8 @@ from harness import ROOT, SQUARE, Log, maps, points, refusal, run, scene
 
 from terrakrig.algorithms.engine import install, location, settings
 
+pytestmark = pytest.mark.cold
+
 X, Y, V = scene()
 
 

@@ -12,6 +12,8 @@ from reference.fields import farm, matched
 from terrakrig.algorithms import weights
 from terrakrig.algorithms.engine import location, settings
 
+pytestmark = pytest.mark.cold
+
 IMAGE, PLOTS = farm(48, 16)
 
 

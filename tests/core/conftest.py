@@ -1,33 +1,19 @@
 import json
 import os
-import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from lending import lend
 
+import terrakrig
 from terrakrig.core.running.compilation import use_cache
 
 SCRATCH = Path(os.environ.get("TERRAKRIG_SCRATCH", tempfile.gettempdir()))
 
 
-def borrow_compiled_loops(folder):
-    """Copy those that the engine has, which saves minutes. It drops its outdated ones first."""
-    engine = Path(os.environ.get("TERRAKRIG_ENGINE", SCRATCH / "none"))
-    if not (engine / "installed.json").exists():
-        return
-    code = "import sys, terrakrig.core.running.compilation as c\n"
-    code += "print(c.use_cache(c.Path(sys.argv[1])))"
-    line = [engine / "bin" / "python", "-c", code, engine.parent / "compiled"]
-    theirs = Path(subprocess.check_output(line, cwd=SCRATCH / "plugins", text=True).strip())
-    for package in theirs.glob("*_*/"):
-        if not (folder / package.name).exists():
-            shutil.copytree(package, folder / package.name)
-
-
-borrow_compiled_loops(use_cache(SCRATCH / "compiled-for-tests"))
+lend(Path(terrakrig.__file__).parent, use_cache(SCRATCH / "compiled-for-tests"))
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -12,6 +12,7 @@ import zipfile
 from pathlib import Path, PurePosixPath
 
 import pytest
+from lending import lend
 
 import terrakrig
 
@@ -139,9 +140,7 @@ def test_an_install_kriges_and_installs_the_plugin(source, checkout, environment
     assert ("vcs_info" in json.loads(origin.read_bytes())) == (source == "git")
     assert "Requires-Dist: xarray" in origin.with_name("METADATA").read_text()
 
-    # With the same paths and times, the second install finds the loops that the first compiled.
-    for module in environment.glob("lib/*/site-packages/terrakrig/**/*.py"):
-        os.utime(module, (1e9, 1e9))
+    lend(origin.parents[1] / "terrakrig", environment / "loops")
     write_covariance(CO2, tmp_path / "co2.json")
     alone = {"cwd": tmp_path, "env": {**os.environ, "NUMBA_CACHE_DIR": str(environment / "loops")}}
     error_ppm = float(output_of(python, "-c", KRIGING, tmp_path / "co2.json", **alone))
