@@ -69,7 +69,9 @@ def _run(tool: str, compiled: Path, feedback: Feedback) -> Any:
     if job["memory_gb"]:
         memory.watch(job["memory_gb"], stop)
     with conditions_of(tool, job, feedback):
-        return module.run(feedback=feedback, **job["arguments"])
+        results = module.run(feedback=feedback, **job["arguments"])
+    job["scratch"].clear()  # they hold the results, and QGIS may hang up before this process ends
+    return results
 
 
 def _listen(arrival: Future[Job]) -> None:

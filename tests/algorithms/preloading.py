@@ -8,6 +8,7 @@ import json
 import os
 import socket
 import sys
+from contextlib import suppress
 
 LIBRARIES = """
     jinja2 matplotlib.backends.backend_agg matplotlib.figure netCDF4 numba pyproj rasterio.features
@@ -49,7 +50,8 @@ def answer(caller):
     sys.argv, environment = json.loads(caller.makefile().readline())
     if engine := os.fork():
         code = os.waitstatus_to_exitcode(os.waitpid(engine, 0)[1])
-        caller.send(b"%d" % code, socket.MSG_NOSIGNAL)
+        with suppress(OSError):  # the caller has been killed
+            caller.send(b"%d" % code, socket.MSG_NOSIGNAL)
         os._exit(0)
     for stream, number in zip(streams, STREAMS):
         os.dup2(stream, number)

@@ -1,7 +1,10 @@
 """Tasks in order, within memory, and from the journal of a run that was stopped."""
 
+import json
 import os
 import sqlite3
+import subprocess
+import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -15,6 +18,7 @@ from terrakrig.core.feedback import Feedback
 from terrakrig.core.running import journal
 from terrakrig.core.running.conditions import conditions_of
 from terrakrig.core.tasks import checkpoint, farm_out, thread_pool
+from terrakrig.core.tools import launch
 
 
 class Stopped(Exception):
@@ -139,3 +143,24 @@ def test_only_as_many_large_tasks_run_as_fit_in_memory(folder, room_gb, at_once)
     with job(folder, [], limit), thread_pool(2) as pool:
         met = [result for _, result in farm_out(pool, meets_another, range(2), task_bytes=1e9)]
     assert met == [at_once == 2] * 2
+
+
+SLOW_TO_END = """
+import os, runpy, sys, time
+end = os._exit
+os._exit = lambda code: (time.sleep(0 if code else 30), end(code))
+del sys.argv[0]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+
+
+def test_an_engine_that_has_given_its_result_leaves_the_files_when_qgis_hangs_up(tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    arguments = {"file": str(tmp_path / "none"), "table": None, "count": 0, "columns": []}
+    request = {"arguments": arguments, "scratch": [str(scratch)], "memory_gb": None}
+    line = [sys.executable, "-c", SLOW_TO_END, launch.__file__, "readpoints", tmp_path / "cache"]
+    with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as engine:
+        request.update(scheduler="", unfinished="")
+        print(json.dumps(request), file=engine.stdin, flush=True)
+        assert json.loads(engine.stdout.readline()) == ["result", {}]
+    assert engine.returncode == 1 and scratch.exists()
