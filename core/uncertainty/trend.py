@@ -37,8 +37,9 @@ class Trend:
     """A least-squares projection of images, which looks at the valid pixels only."""
 
     def __init__(self, design: Design, images: Floats, valid: Bools) -> None:
-        self._valid, shape = valid.ravel(), (valid.shape[0], valid.shape[1])
-        self._fixed, finest = _bases(design, shape)
+        self._valid, self._design = valid.ravel(), design
+        self._shape = valid.shape[0], valid.shape[1]
+        finest = _bases(design, self._shape)[1]
         basis = sparse.hstack([self._fixed, finest], "csr")[self._valid]
         gram = (basis.T @ basis).toarray() + RIDGE * np.eye(basis.shape[1])
         count, wanted = self._fixed.shape[1], round(finest.shape[1] * USEFUL_SHARE * valid.mean())
@@ -46,6 +47,11 @@ class Trend:
         self._useful = finest[:, useful]
         chosen = np.r_[:count, count + np.array(useful, int)]
         self._factor = cho_factor(gram[np.ix_(chosen, chosen)])
+
+    @property
+    def _fixed(self) -> Any:
+        """All tiles share it. Held here, it would be most of each tile that is saved or sent."""
+        return _bases(self._design, self._shape)[0]
 
     def __call__(self, images: Floats) -> Floats:
         columns = np.where(self._valid, images.reshape(len(images), -1), 0.0).T.copy()
@@ -79,7 +85,7 @@ def _most_useful(gram: Floats, scores: Floats, count: int, wanted: int) -> list[
     return chosen
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=4)  # a job has one shape of tile, and these four designs
 def _bases(design: Design, shape: tuple[int, int]) -> tuple[Any, Any]:
     """The fixed functions, and those that may join them: a row a pixel."""
     y, x = ((np.arange(side) + 0.5) / side * 2 - 1 for side in shape)

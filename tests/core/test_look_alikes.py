@@ -1,5 +1,6 @@
 """The fused process against dense matrices, and its members against their scenes."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from terrakrig.core.uncertainty.lattice import Lattice, to_modes, to_pixels
 from terrakrig.core.uncertainty.likelihood import deviance, with_best_pattern
 from terrakrig.core.uncertainty.lookalikes import LookAlikes
 from terrakrig.core.uncertainty.noise import CorrelatedNoise, with_error
-from terrakrig.core.uncertainty.trend import SURFACE, WEATHER
+from terrakrig.core.uncertainty.trend import SURFACE, WEATHER, Trend
 from terrakrig.core.uncertainty.variograms import Likeness, Texture
 from terrakrig.errors import UserError
 
@@ -174,3 +175,10 @@ def test_known_errors_have_their_size_and_correlation(length):
     assert positive.min() > 0 and (positive.mean(), positive.std()) == pytest.approx(
         (2, 1), abs=0.07
     )
+
+
+def test_a_saved_trend_is_smaller_than_its_images_and_projects_the_same():
+    images = np.random.default_rng(0).normal(size=(4, 160, 160))
+    trend = Trend(SURFACE, images, images[0] < 2)
+    assert len(saved := pickle.dumps(trend)) < images.nbytes
+    assert np.array_equal(pickle.loads(saved)(images), trend(images))
