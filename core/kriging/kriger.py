@@ -89,7 +89,7 @@ class Kriger:
         self._constant = settings.model is None and bool(values.min() == values.max())
         self._offset = float(values[0] if self._constant else np.sort(values).mean())
         self._scale = _unit(values, settings.model)
-        self._order = observations.order(settings.seed)
+        self._order = observations.order(settings.seed, executor)
         table = observations.table(self._offset, self._scale, self._order)
         self._drift = Drift(observations.covariates, table)
         self._table = self._drift.removed_from(table)
@@ -103,7 +103,7 @@ class Kriger:
             self._use_given(settings.model, observations.radius_km, feedback)
         else:
             self._fit(observations.radius_km, feedback)
-        self._all = self._by_covariance(self._table)
+        self._all = self._by_covariance(self._table, executor)
 
     @property
     def model(self) -> CovarianceModel | None:
@@ -171,7 +171,7 @@ class Kriger:
         """
         rest, kept = copy.copy(self), ~withheld[self._order]
         rest._table = table = self._table[kept]
-        rest._all = around = self._by_covariance(table)
+        rest._all = around = self._by_covariance(table, Inline())
         if not (self._constant or self.is_literal):
             model, speed = (self._source.structure, self._overall), like.rule.speed
             uniform = self.node_count == 1
@@ -235,9 +235,9 @@ class Kriger:
             error_scale=parameters[:, ERROR_SCALE],
         )
 
-    def _by_covariance(self, table: Floats) -> Neighbourhood:
+    def _by_covariance(self, table: Floats, executor: Executor) -> Neighbourhood:
         model, count = (self._source.structure, self._overall), self.neighbour_count
-        around = covarying_neighbours(table, *model, count, self.node_count == 1)
+        around = covarying_neighbours(table, *model, count, self.node_count == 1, executor)
         is_given = self._settings.model is not None
         return around._replace(slope_precision=FREE_SLOPE if is_given else SLOPE_PRECISION)
 

@@ -28,7 +28,12 @@ ONE_COMPASS = 0.02  # of the globe's radius: over this extent, north is one dire
 
 
 def covarying_neighbours(
-    table: Floats, structure: Structure, parameters: Floats, count: int, uniform: bool
+    table: Floats,
+    structure: Structure,
+    parameters: Floats,
+    count: int,
+    uniform: bool,
+    executor: Executor,
 ) -> Neighbourhood:
     """Exactly the `count` observations that covary most with a target's centre."""
     speed, size = natural_speed(structure, parameters), min(count, len(table))
@@ -38,7 +43,7 @@ def covarying_neighbours(
         or np.ptp(table[:, :DAY], axis=0).max() < ONE_COMPASS * structure.radius_km
     )
     shared = bool(size == len(table) and uniform and one_compass)
-    tree, times = build_tree(table, speed), np.unique(table[:, DAY])
+    tree, times = build_tree(table, speed, executor=executor), np.unique(table[:, DAY])
     return Neighbourhood(table, tree, times, Rule(COVARYING, speed), size, 1, shared)
 
 
@@ -61,15 +66,15 @@ def balanced_neighbours(
         table = merge_crowds(table, structure, parameters, detail_km)
     anchors = ANCHORS_OF_A_SHAPE if for_shapes else 1
     if len(table) <= ALL_UP_TO:
-        everything = covarying_neighbours(table, structure, parameters, len(table), uniform)
-        return everything._replace(anchors=anchors)
+        around = covarying_neighbours(table, structure, parameters, len(table), uniform, executor)
+        return around._replace(anchors=anchors)
     times = np.unique(table[:, DAY])
 
     def arranged(speed: float) -> Neighbourhood:
         isolation = distances_to_earlier(table, speed, executor)
         isolation[0] = isolation[1:].max()
         weights = np.maximum(isolation / (np.median(isolation) + 1e-9), 1.0) ** (-2 * REACH)
-        tree = build_tree(table, speed, weights)
+        tree = build_tree(table, speed, weights, executor)
         return Neighbourhood(table, tree, times, Rule(NEAREST, speed), NEIGHBOURS, 1, False)
 
     around = arranged(known_speed or natural_speed(structure, parameters))

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..tasks import Inline
 
 # Columns of a table. A row is one observation or the weighted mean of several close ones:
 # SHARE is the sum of the squared weights (1 for a single one), ERROR2 the reported error variance
 # of the mean, and BLUR its spatial extent (see `support.py`).
 # Any columns from DRIFT on are covariates.
 X, Y, Z, DAY, BLUR, VALUE, SHARE, ERROR2, DRIFT = range(9)
+SORTED_AT_ONCE = 30_000  # rows, which then stay in the processor's cache
 
 Covariates = Callable[
     [Floats], Floats
@@ -42,14 +45,14 @@ class Observations:
             self, positions=self.positions[rows], values=self.values[rows], days=days, errors=errors
         )
 
-    def order(self, seed: int) -> Ints:
+    def order(self, seed: int, executor: Executor | None = None) -> Ints:
         """A seeded random order, so that any leading part is a random sample.
 
         The rows are sorted first, so that it does not depend on the file's order or, save among
         equal values, on the CRS.
         """
         keys = (self.positions[:, Y], self.positions[:, X], self.errors, self.days, self.values)
-        ordered = np.lexsort([key for key in keys if key is not None])
+        ordered = lexsort([key for key in keys if key is not None], executor or Inline())
         return np.random.default_rng(seed).permutation(ordered)
 
     def table(self, offset: float, scale: float, order: Ints) -> Floats:
@@ -63,3 +66,12 @@ class Observations:
         if self.errors is not None:
             table[:, ERROR2] = (self.errors / scale) ** 2
         return table[order]
+
+
+def lexsort(keys: list[Floats], executor: Executor) -> Ints:
+    """NumPy's, with each range of the last key sorted as a task."""
+    bounds = np.sort(keys[-1])[SORTED_AT_ONCE::SORTED_AT_ONCE]
+    ranges = np.searchsorted(bounds, keys[-1]).astype(np.uint16)
+    parts = np.split(np.argsort(ranges, kind="stable"), np.cumsum(np.bincount(ranges))[:-1])
+    found = executor.map(lambda rows: rows[np.lexsort([key[rows] for key in keys])], parts)
+    return np.concatenate(list(found))

@@ -9,11 +9,14 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import compiled, inner
+from ..tasks import Inline
 from .observations import DAY
 
 LEAF_SIZE = 24
+BRANCHES, SMALLEST_BRANCH = 4, 10_000  # the parts of a tree that grow side by side
 WEIGHT = DAY + 1  # the row after the coordinates
 START, STOP, CHILD = range(3)
+Boxes = tuple[Ints, Floats, Floats]  # nodes, low and high, as in a tree
 
 
 class Tree(NamedTuple):
@@ -27,20 +30,42 @@ class Tree(NamedTuple):
     roots: int  # the first nodes are the roots
 
 
-def build_tree(table: Floats, speed: float, weights: Floats | None = None) -> Tree:
+def build_tree(
+    table: Floats, speed: float, weights: Floats | None = None, executor: Executor | None = None
+) -> Tree:
     """`speed` (km a day) only shapes the boxes; a search may use any other."""
     weights = np.ones(len(table)) if weights is None else weights
     classes = np.floor(np.log2(np.maximum(weights / weights.max(), 1e-30)) + 1e-9).astype(np.int8)
     rows = np.argsort(classes, kind="stable")
     edges = np.r_[0, np.flatnonzero(np.diff(classes[rows])) + 1, len(rows)]
     points = np.column_stack([table[:, :WEIGHT], weights])[rows]
-    nodes, low, high = _grow(points, rows, edges, float(speed))
+    size = max(-(-len(rows) // BRANCHES), SMALLEST_BRANCH)
+    trunk = _grow(points, rows, edges, float(speed), size)
+    tips = np.flatnonzero(trunk[0][:, CHILD] == 0)
+    branches = (executor or Inline()).map(
+        lambda tip: _grow(points, rows, trunk[0][tip, :CHILD], float(speed), LEAF_SIZE), tips
+    )
+    nodes, low, high = _grafted(trunk, tips, list(branches))
     return Tree(np.ascontiguousarray(points.T), rows, nodes, low, high, len(edges) - 1)
 
 
+def _grafted(trunk: Boxes, tips: Ints, branches: list[Boxes]) -> Boxes:
+    """The root of each branch takes the place of its tip, and its other nodes go to the end."""
+    count = len(trunk[0])
+    for tip, (nodes, _, _) in zip(tips, branches):
+        nodes[nodes[:, CHILD] > 0, CHILD] += count - 1
+        trunk[0][tip] = nodes[0]
+        count += len(nodes) - 1
+    nodes, low, high = (
+        np.concatenate([first, *(part[1:] for part in others)])
+        for first, *others in zip(trunk, *branches)
+    )
+    return nodes, low, high
+
+
 @compiled
-def _grow(points: Floats, rows: Ints, edges: Ints, speed: float) -> tuple[Ints, Floats, Floats]:
-    capacity = 4 * len(rows) // LEAF_SIZE + 2 * len(edges)
+def _grow(points: Floats, rows: Ints, edges: Ints, speed: float, leaf_size: int) -> Boxes:
+    capacity = 4 * (edges[-1] - edges[0]) // leaf_size + 2 * len(edges)
     nodes = np.zeros((capacity, 3), dtype=np.int64)
     low, high = np.empty((capacity, 5)), np.empty((capacity, 5))
     count = len(edges) - 1
@@ -58,7 +83,7 @@ def _grow(points: Floats, rows: Ints, edges: Ints, speed: float) -> tuple[Ints, 
             width = (most - least) * (speed if k == DAY else 1.0)
             if k < WEIGHT and width > widest:
                 axis, widest = k, width
-        if stop - start > LEAF_SIZE:
+        if stop - start > leaf_size:
             middle = (start + stop) // 2
             split_at(points, rows, axis, start, stop, middle)
             nodes[node, CHILD] = count
@@ -93,7 +118,7 @@ def split_at(points: Floats, rows: Ints, axis: int, start: int, stop: int, middl
 
 def distances_to_earlier(table: Floats, speed: float, executor: Executor) -> Floats:
     """For each row, the space-time distance to the nearest row above it; infinite for the first."""
-    tree = build_tree(table, speed)
+    tree = build_tree(table, speed, executor=executor)
     earliest = _earliest_rows(tree)
     spans = [(start, min(start + 20_000, len(table))) for start in range(0, len(table), 20_000)]
     parts = executor.map(lambda span: _nearest_earlier(tree, earliest, speed, *span), spans)

@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 
 from terrakrig.core.kriging.blocks import partition
 from terrakrig.core.kriging.model import CovarianceModel, Term, pack
+from terrakrig.core.kriging.observations import lexsort
 from terrakrig.core.kriging.search import NEAREST, Rule, find, find_again, new_search
-from terrakrig.core.kriging.tree import build_tree, distances_to_earlier
+from terrakrig.core.kriging.tree import LEAF_SIZE, build_tree, distances_to_earlier
 
 
 def random_table(rng, count):
@@ -53,3 +54,30 @@ def test_cutting_out_some_blocks_gives_those_of_the_whole_partition(count):
     chosen = rng.choice(len(whole), 3, replace=False)
     for place, block in zip(chosen, partition(table, rows, 20, 0.5, chosen)):
         assert np.array_equal(block, whole[place])
+
+
+@pytest.mark.parametrize("count", [1, 30, 50_001])
+def test_a_tree_grown_in_branches_holds_each_point_once_within_its_boxes(count, executor):
+    rng = np.random.default_rng(count)
+    table = random_table(rng, count)
+    tree = build_tree(table, 1.0, rng.uniform(0.01, 1, count), executor)
+    assert np.array_equal(tree.points[:4].T, table[tree.rows, :4])
+    pending, held = list(range(tree.roots)), []
+    while pending:
+        start, stop, child = tree.nodes[node := pending.pop()]
+        own = tree.points[:, start:stop]
+        assert np.array_equal([own.min(axis=1), own.max(axis=1)], [tree.low[node], tree.high[node]])
+        assert bool(child) == (stop - start > LEAF_SIZE)
+        if child:
+            assert child > node
+            pending += [child, child + 1]
+        else:
+            held += list(tree.rows[start:stop])
+    assert sorted(held) == list(range(count))
+
+
+@pytest.mark.parametrize("levels", [1, 3, 10**6])
+def test_sorting_in_ranges_gives_the_order_of_one_sort(levels, executor):
+    rng = np.random.default_rng(levels)
+    keys = [rng.integers(0, most, 100_000).astype(float) for most in (50, 4, levels)]
+    assert np.array_equal(lexsort(keys, executor), np.lexsort(keys))
