@@ -12,6 +12,7 @@ from segment_anything import sam_model_registry
 
 from ..arrays import Floats, Ints
 from ..tasks import core_count
+from .attention import attend_by_head
 from .voting import SIDE, WINDOW
 
 TOKEN = SIDE // 64  # pixels a side of one element of the image's embedding
@@ -56,6 +57,8 @@ class Network:
         self._model.load_state_dict(tensors)
         self._model.eval()  # after loading: MobileSAM copies its attention biases here
         self._model.image_encoder.to(memory_format=torch.channels_last)
+        if name != MOBILE:
+            attend_by_head(self._model.image_encoder)
 
     def move_to(self, device: str) -> str:
         """Try the device. If it cannot run the model, stay on the processor and return why."""

@@ -118,3 +118,19 @@ def test_a_card_that_fails_leaves_the_model_on_the_processor(read, mobile_sam):
     network = read(mobile_sam)
     assert network.move_to("cuda:99") and network.device == "cpu"
     assert network.move_to("cpu") == ""
+
+
+def test_attention_by_head_gives_the_stock_encoders_embedding(torch):
+    from segment_anything.modeling import ImageEncoderViT
+
+    from terrakrig.core.segmentation.attention import attend_by_head
+
+    torch.manual_seed(0)
+    shape = {"img_size": 160, "embed_dim": 48, "depth": 2, "num_heads": 3, "window_size": 4}
+    encoder = ImageEncoderViT(**shape, use_rel_pos=True, global_attn_indexes=(1,))
+    with torch.no_grad():
+        for block in encoder.blocks:
+            block.attn.rel_pos_h.normal_(), block.attn.rel_pos_w.normal_()
+        stock = encoder(picture := torch.randn(1, 3, 160, 160))
+        attend_by_head(encoder)
+        assert torch.allclose(encoder(picture), stock, atol=1e-4)
