@@ -86,12 +86,19 @@ def timed(job, unit, measure):
     return seconds, seconds / work
 
 
+def processor_seconds():
+    """Of the commands so far. Beside the clock they show idle cores, at any pace of the machine."""
+    return os.times().children_user + os.times().children_system
+
+
 def compare(case, folder):
     cores, unit = os.sched_getaffinity(0), case.__doc__
     usual = case(folder, False)
     print(f"{usual.algorithm}, on {len(cores)} cores")
     _, usual_pace = timed(usual, unit, typical)
-    seconds, pace = timed(large := case(folder, True), unit, measured)
+    large, before = case(folder, True), processor_seconds()
+    seconds, pace = timed(large, unit, measured)
+    print(f"  It kept {(processor_seconds() - before) / seconds:.2f} cores busy")
     os.sched_setaffinity(0, {min(cores)})  # which the command inherits
     try:
         alone, _ = timed(large, f"{unit} on one core", measured)
