@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import UserError
 from ..arrays import Floats
+from .room import require_room
 
 
 class Spill:
     """Images go in one after another, and come out as runs of pixels with all their members."""
 
     def __init__(self, folder: Path, pixels: int, members: int) -> None:
-        needed, free = 4 * pixels * members, shutil.disk_usage(folder).free
-        if needed > free:
-            raise UserError(
-                f"{members:,} members need {needed / 1e9:,.1f} GB in the temporary folder "
-                f"'{folder.parent}', which has {free / 1e9:,.1f} GB free. Use fewer members or a "
-                "smaller extent, or choose another temporary folder in Processing's settings."
-            )
+        remedy = "Use fewer members or a smaller extent"
+        require_room(folder, 4 * pixels * members, f"{members:,} members", remedy)
         self._path, self._pixels, self.count = folder / "members.float32", pixels, 0
 
     def add(self, image: Floats) -> None:

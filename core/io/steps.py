@@ -17,6 +17,7 @@ from ...jobs import Raster
 from ..arrays import Floats, Ints
 from ..grid import Tile
 from ..tasks import core_count
+from .room import require_room
 from .sources import Source, open_source
 
 RESTACK_CELLS, PART_CELLS = 20_000_000, 1_000_000  # in one read
@@ -81,6 +82,9 @@ def _in_turn(handles: list[Source], dtype: Any) -> Bands:
 def _restacked(source: Source, wanted: Ints, dtype: Any, scratch: Path) -> Bands:
     """Where each pixel's bands lie together, any chunk of time would cost the whole file."""
     grid, path, size = source.grid, scratch / "steps", np.dtype(dtype).itemsize
+    things = f"The {len(wanted):,} images of '{source.layer}', stored pixel by pixel,"
+    remedy = "Clip the cube, save it with INTERLEAVE=BAND"
+    require_room(scratch, len(wanted) * grid.rows * grid.columns * size, things, remedy)
     places = {band: place for place, band in enumerate(wanted.tolist())}
     block = source.dataset.block_shapes[0][0]
     height = max(1, RESTACK_CELLS // (len(wanted) * grid.columns))

@@ -130,7 +130,7 @@ def _screen(windows: Windows, grid: Grid, land: Floats | None, rules: WindowRule
         shares = windows.share_of(land >= COASTAL_LAND - 1e-6, grid)
         status[shares < rules["least_land"] - 1e-9] = Status.TOO_LITTLE_LAND
     if windows.members is not None:
-        inside = windows.share_of(np.ones((grid.rows, grid.columns), bool), grid)
+        inside = windows.share_of(np.broadcast_to(True, (grid.rows, grid.columns)), grid)
         status[inside < max(1 - rules["most_missing"] - 1e-9, 1e-12)] = Status.OUTSIDE_THE_CUBE
         west, south, east, north = grid.bounds
         is_on = (west < windows.x) & (windows.x < east) & (south < windows.y) & (windows.y < north)
