@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import QgsApplication, QgsProject
 
 from .algorithms.engine import location
+from .algorithms.engine.diagnosis import lost_python
 from .algorithms.models import ShippedModel
 from .algorithms.provider import TerrakrigProvider
 from .ui.bands import resume_playing
@@ -34,9 +35,15 @@ class TerrakrigPlugin:
         models = (own for own in self._provider.algorithms() if isinstance(own, ShippedModel))
         files = sorted((model.displayName(), model.path) for model in models)
         self._menu = Menu(self._iface, location.home(), files)
-        if not location.is_ready():
-            text = "The engine is not set up yet. That downloads about 220 MB, once."
-            self._menu.first_run.offer(text)
+        engine, first_run = location.engine(), self._menu.first_run
+        if location.chosen_python():
+            return
+        if not engine.installed():
+            first_run.offer("The engine is not set up yet. That downloads about 240 MB, once.")
+        elif lost := engine.lost_python():
+            first_run.offer_repair(lost_python(lost).cause)
+        elif not location.is_ready():
+            first_run.offer_update()
 
     def unload(self) -> None:
         with suppress(TypeError):  # without a desktop it was never connected

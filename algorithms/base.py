@@ -17,6 +17,8 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..errors import UserError
 from ..ui import ICON
+from ..ui.mainthread import messenger
+from .engine.diagnosis import BrokenEngine
 from .run import Run
 
 GROUPS = {
@@ -91,6 +93,8 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             return run.finish(self.execute(run))
         except UserError as error:
+            if isinstance(error, BrokenEngine):
+                messenger.engine_broke.emit(error.cause)
             raise QgsProcessingException(str(error)) from None
         except OSError as error:
             raise QgsProcessingException(

@@ -8,7 +8,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import UserError
+from ..system.paths import reachable
 from .run import Run
+
+DEEPEST = 180  # characters below a folder: some products have long names, in folders of the same
 
 
 def input_files(run: Run, endings: Sequence[str]) -> list[Path]:
@@ -24,19 +27,19 @@ def input_files(run: Run, endings: Sequence[str]) -> list[Path]:
 def files_of(run: Run, name: str, endings: Sequence[str]) -> list[Path]:
     """Those of one parameter. The endings apply to a folder only."""
     given = os.path.expanduser(run.read("File", name))
-    if os.path.isdir(given):
-        return _in_folder(Path(given).absolute(), endings)
+    if (folder := reachable(given, DEEPEST)).is_dir():
+        return _in_folder(folder.absolute(), endings)
     if name.endswith("_FOLDER"):
         raise UserError(f"There is no folder '{given}'. Check {run.label(name)}.")
     return [path.absolute() for path in _matching(given)]
 
 
 def _matching(pattern: str) -> list[Path]:
-    if os.path.isfile(pattern):
-        return [Path(pattern)]
+    if reachable(pattern).is_file():
+        return [reachable(pattern)]
     folder, name = os.path.split(pattern)
-    if os.path.isdir(folder):  # whose name may hold brackets
-        pattern = os.path.join(glob.escape(folder), name)
+    if folder and (place := reachable(folder, DEEPEST)).is_dir():  # whose name may hold brackets
+        pattern = os.path.join(glob.escape(str(place)), name)
     files = sorted(filter(Path.is_file, map(Path, glob.glob(pattern, recursive=True))))
     if not files:
         raise UserError(

@@ -18,6 +18,8 @@ from qgis.core import (
     QgsProviderRegistry,
 )
 
+from ..system.paths import reachable
+
 LAYER_TYPES = ("source", "vector", "raster", "layer", "multilayer")
 
 
@@ -46,12 +48,21 @@ def files_in_use(
         name, places = definition.name(), []
         given = plain_value(parameters.get(name), context)
         if definition.type() == "file":
-            places.append({"path": given})
+            places.append(_file_and_layer({"path": given}))
         elif definition.type() in LAYER_TYPES:
             for one in given if isinstance(given, list) else [given]:
                 if (layer := layer_of(one, context)) is not None:
-                    registry = QgsProviderRegistry.instance()
-                    places.append(registry.decodeUri(layer.providerType(), layer.source()))
+                    places.append(file_of(layer))
         for place in places:
-            file = Path(re.sub(r"^/vsi\w+/", "", str(place.get("path") or "")))
-            yield name, file, place.get("layerName") or file.stem
+            yield name, *place
+
+
+def file_of(layer: QgsMapLayer) -> tuple[Path, str]:
+    """The layer's file, and its name in that file."""
+    registry = QgsProviderRegistry.instance()
+    return _file_and_layer(registry.decodeUri(layer.providerType(), layer.source()))
+
+
+def _file_and_layer(place: dict[str, Any]) -> tuple[Path, str]:
+    file = reachable(re.sub(r"^/vsi\w+/", "", str(place.get("path") or "")))
+    return file, place.get("layerName") or file.stem

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,10 @@ from qgis.core import (
 
 from ..errors import UserError
 from ..jobs import Legend
+from ..system.paths import ordinary, reachable
 from ..ui.origin import PROPERTY, Origin, origin_of
-from ..ui.styles import Style, save_style, style_on_loading
+from ..ui.styles import Style, is_ours, save_style, style_on_loading
+from . import loaded
 from .inputs import files_in_use, layer_of, plain_value
 from .staging import Staging
 from .systems import usable
@@ -41,7 +44,7 @@ class Outputs:
         context: QgsProcessingContext,
     ) -> None:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
-        self._staging = Staging()
+        self._staging = Staging(partial(loaded.released, context), is_ours)
         self._results: dict[str, str] = {}
         self._staged: dict[str, Path] = {}
         self._styles: dict[str, Style] = {}
@@ -104,7 +107,7 @@ class Outputs:
 
     def spare(self, inputs: Iterable[Path]) -> None:
         """Refuse the outputs declared so far that are among files found by pattern or folder."""
-        taken = [path for path in map(Path, self._results.values()) if path.exists()]
+        taken = [path for path in map(reachable, self._results.values()) if path.exists()]
         for source in inputs:
             if any(map(source.samefile, taken)):
                 raise _overwrites(source, "one of the inputs")
@@ -178,19 +181,22 @@ class Outputs:
 
     def _stage(self, name: str, destination: str, style: Style | None) -> None:
         path = Path(destination).resolve()
-        if NOT_A_FILE.match(destination) or path.is_dir():
+        if NOT_A_FILE.match(destination) or reachable(path).is_dir():
             raise UserError(f"The output {name}, '{destination}', is not a file. Give a file name.")
         self._refuse_input(path)
         for other, taken in self._results.items():
             if Path(taken).resolve() == path:
                 raise UserError(f"{other} and {name} are both '{path}'. Give each its own file.")
         self._results[name] = destination
-        self._staged[name] = self._staging.stage_for(path.parent) / path.name
+        self._staged[name] = self._staging.stage_for(path.parent, path.name)
+        if reachable(path).exists():
+            loaded.refuse_if_edited(reachable(path), self._context)
+        self._staging.require_free(path)
         if style:
             self._styles[name] = style
 
     def _refuse_input(self, path: Path, table: str | None = None) -> None:
-        if not path.exists():
+        if not (path := reachable(path)).exists():
             return
         for name, source, layer in files_in_use(self._algorithm, self._parameters, self._context):
             if table in (None, layer) and source.is_file() and source.samefile(path):
@@ -202,7 +208,7 @@ class Outputs:
 
 def _overwrites(path: Path, what: str) -> UserError:
     return UserError(
-        f"The output '{path}' is also {what}, which would be lost. "
+        f"The output '{ordinary(path)}' is also {what}, which would be lost. "
         "Choose another file for the output."
     )
 

@@ -8,6 +8,7 @@ from qgis.core import QgsRasterFileWriter, QgsRasterLayer, QgsRasterPipe
 
 from ..errors import UserError
 from ..jobs import Raster
+from ..system.paths import reachable
 from .run import Run
 from .systems import as_wkt
 
@@ -25,7 +26,7 @@ def export_raster(run: Run, layer: QgsRasterLayer) -> Raster:
             f"The raster '{layer.name()}' is a service without a fixed grid. Export the part that "
             "you need as a GeoTIFF, and use that."
         )
-    is_plain = Path(source).suffix.lower() in PLAIN and Path(source).is_file()
+    is_plain = Path(source).suffix.lower() in PLAIN and reachable(source).is_file()
     if not (layer.providerType() == "gdal" and (is_plain or source.startswith("NETCDF:"))):
         source = str(run.scratch / f"{layer.id()[-36:]}.tif")
         _copy(run, layer, source)

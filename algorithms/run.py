@@ -164,6 +164,8 @@ class Run:
 
     def finish(self, results: dict[str, Any]) -> dict[str, Any]:
         stop_if_cancelled(self.feedback)
+        if self._job is not None:
+            self._job.stop()  # Windows would not move a file that it still has open
         results = {**results, **self.outputs.publish()}
         if self._job is not None:
             self._job.remove_journal()

@@ -11,10 +11,13 @@ from qgis.core import (
 )
 
 from ..errors import UserError
+from ..system.paths import reachable
 from ..ui.styles import Style
 from . import declare, tables, weights
 from .base import Algorithm
 from .engine import location
+from .engine.bootstrap.locks import SAM, Lock
+from .engine.bootstrap.platforms import this_platform
 from .rasters import export_raster
 from .run import Run
 
@@ -150,7 +153,7 @@ def _label_colours() -> str:
 
 def _checkpoint(run: Run) -> Path:
     if run.is_set("CHECKPOINT"):
-        path = Path(run.read("File", "CHECKPOINT")).expanduser()
+        path = reachable(Path(run.read("File", "CHECKPOINT")).expanduser())
         if not path.is_file():
             raise UserError(
                 f"There is no checkpoint file '{path}'. Correct the path, or clear it and choose "
@@ -158,7 +161,8 @@ def _checkpoint(run: Run) -> Path:
             )
         return path
     steps = []
-    if not (location.chosen_python() or "sam" in location.installed()):
+    if not location.has_segment_anything():
+        Lock(this_platform()).sets_for([SAM])  # which refuses where it cannot be had
         steps.append("run 'Set up the engine' with 'Add Segment Anything' (WITH_SAM)")
     if not (choice := run.read("Enum", "DOWNLOAD")):
         steps.append(

@@ -15,7 +15,7 @@ from reference.fields import best_overlaps
 DENMARK = DATA / "denmark_fields_s2"
 IMAGE = DENMARK / "S2_visible_20160508.tif"
 HECTARE = 100  # pixels
-ENGINE_PYTHON = os.environ.get("TERRAKRIG_PYTHON") or f"{os.environ['TERRAKRIG_ENGINE']}/bin/python"
+ENGINE_PYTHON = os.environ["TERRAKRIG_PYTHON"]
 
 
 def read(path):

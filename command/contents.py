@@ -5,7 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PARTS = ("metadata.txt", "LICENSE", "*.py", "algorithms/**/*", "core/**/*", "ui/**/*")
+FOLDERS = ("algorithms", "core", "system", "ui")
+PARTS = ("metadata.txt", "LICENSE", "*.py", *(f"{folder}/**/*" for folder in FOLDERS))
 
 
 def files_in(root: Path, *patterns: str) -> list[Path]:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 import shutil
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 from ..errors import UserError
+from ..system.workfolders import WorkFolder
 from .contents import ROOT, files_in, plugin_files
 
 
@@ -18,8 +20,10 @@ def install_plugin(profile: Path) -> tuple[Path, Path | None]:
     target.parent.mkdir(parents=True, exist_ok=True)
     names = plugin_files()
     # One level down, so that QGIS never takes either copy for a plugin.
-    with tempfile.TemporaryDirectory(prefix=".terrakrig-", dir=target.parent) as folder:
-        new, old = Path(folder, "new"), Path(folder, "old")
+    work = WorkFolder.inside(target.parent)
+    with ExitStack() as stack:
+        stack.callback(work.remove)
+        new, old = work.path / "new", work.path / "old"
         _copy(names, ROOT, new)
         kept = _keep(sorted(set(files_in(target, "**/*")) - set(names)), target, profile)
         try:

@@ -6,6 +6,8 @@ ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 SCRATCH=${TERRAKRIG_SCRATCH:-${XDG_CACHE_HOME:-$HOME/.cache}/terrakrig/$(printf %s "$ROOT" | cksum | cut -d' ' -f1)}
 ENGINE=$SCRATCH/profile/profiles/default/terrakrig/engine
 
+LOCK=$ROOT/algorithms/engine/locks/linux-$(uname -m | sed s/x86_//).csv
+
 MORE_PACKAGES=()
 # Each start of the engine would otherwise compile its modules again.
 unset PYTHONDONTWRITEBYTECODE
@@ -65,21 +67,41 @@ in_scratch_profile() {
 # Enable this checkout in the scratch profile, and set up the engine unless this version has been.
 need_plugin() { alone engine set_up_plugin; }
 
-set_up_plugin() {
-    mkdir -p "$SCRATCH/plugins" "$SCRATCH/profile" "$SCRATCH/run"
-    chmod 700 "$SCRATCH/run"
+# Through a link in $SCRATCH/plugins the package has its name, whatever the checkout is called.
+link_plugin() {
+    mkdir -p "$SCRATCH/plugins"
     [[ $(readlink "$SCRATCH/plugins/terrakrig") == "$ROOT" ]] || ln -sfn "$ROOT" "$SCRATCH/plugins/terrakrig"
+}
+
+has_micromamba() {
+    command -v micromamba >/dev/null && return
+    say "This needs micromamba on the PATH. See https://mamba.readthedocs.io/ for how to install it."
+    return 1
+}
+
+# Print a folder that has the locked files of an engine with its own Python, and the extras named.
+engine_files() {
+    has_micromamba || exit 1
+    need_tools
+    alone link link_plugin
+    TERRAKRIG_SCRATCH=$SCRATCH PYTHONPATH=$SCRATCH/plugins "$TOOLS/bin/python" "$ROOT/tests/mirror.py" "$@"
+}
+
+set_up_plugin() {
+    mkdir -p "$SCRATCH/profile" "$SCRATCH/run"
+    chmod 700 "$SCRATCH/run"
+    alone link link_plugin
     if ! grep -qrs '^terrakrig=true' --include='*.ini' "$SCRATCH"/profile/profiles/default/[Qq]*; then
         (in_scratch_profile "$QGIS_PROCESS" plugins enable terrakrig >&2 </dev/null) || true
     fi
     if [[ -z ${TERRAKRIG_PYTHON:-} && ! -e $ENGINE/installed.json ]]; then
-        say "About to install the engine with pip, into $SCRATCH: $(xargs <"$ROOT/algorithms/engine/requirements/base.txt")"
+        say "About to install the engine, into $SCRATCH: the locked versions of $(xargs <"$ROOT/algorithms/engine/requirements/base.txt")"
         (in_scratch_profile "$QGIS_PROCESS" run terrakrig:setupengine >&2 </dev/null)
     fi
 }
 
-# Sets TOOLS: an environment with the libraries of the engine and of terrakrig.library, and the
-# development tools.
+# Sets TOOLS: an environment with the engine's libraries in their locked versions, those of
+# terrakrig.library, and the development tools.
 need_tools() {
     TOOLS=$SCRATCH/tools
     alone tools set_up_tools
@@ -87,11 +109,14 @@ need_tools() {
 
 set_up_tools() {
     local lists=("$ROOT/algorithms/engine/requirements/base.txt" "$ROOT/library/requirements.txt" "$ROOT/tests/requirements.txt")
-    if ! cat "${lists[@]}" | cmp -s - "$TOOLS/installed.txt"; then
+    locked() { grep -s '^base,' "$LOCK" | awk -F, '{split($4, part, "-"); print part[1] "==" part[2]}' | sort -u; }
+    if ! cat "${lists[@]}" <(locked) | cmp -s - "$TOOLS/installed.txt"; then
         say "About to install with pip, into $TOOLS: $(cat "${lists[@]}" | xargs)"
         [[ -e $TOOLS/installed.txt ]] || "$QGIS_PYTHON" -m venv --clear "$TOOLS" >&2
         rm -f "$TOOLS/installed.txt"
-        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check "${lists[@]/#/--requirement=}" >&2
-        cat "${lists[@]}" >"$TOOLS/installed.txt"
+        locked >"$TOOLS/locked.txt" || true  # there is no lock but for Linux's two processors
+        "$TOOLS/bin/python" -m pip install -q --disable-pip-version-check "${lists[@]/#/--requirement=}" \
+            --constraint "$TOOLS/locked.txt" >&2
+        cat "${lists[@]}" "$TOOLS/locked.txt" >"$TOOLS/installed.txt"
     fi
 }

@@ -15,6 +15,20 @@ if "terrakrig" not in sys.modules:
     sys.modules["terrakrig"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["terrakrig"])
 
+# No test can reach these publishers: nothing listens on port 9.
+for name in ("TERRAKRIG_MICROMAMBA_MIRROR", "TERRAKRIG_PYTORCH_MIRROR"):
+    os.environ[name] = "http://127.0.0.1:9"
+
+
+def cannot(reason):
+    """Skips the test, except in CI, where everything must run."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def require():
+    return lambda condition, reason: condition or cannot(reason)
+
 
 @pytest.fixture(scope="session")
 def data():
@@ -23,8 +37,7 @@ def data():
 
     def path(name):
         if not (folder / name).exists():
-            stop = pytest.fail if os.environ.get("CI") else pytest.skip
-            stop(f"{folder / name} is absent; TERRAKRIG_DATA names the folder of real data")
+            cannot(f"{folder / name} is absent; TERRAKRIG_DATA names the folder of real data")
         return folder / name
 
     return path
@@ -32,5 +45,5 @@ def data():
 
 @pytest.fixture(scope="session")
 def mobile_sam():
-    """The path of the real weights. The first use on a machine adds torch to the engine."""
+    """The path of the real weights. The first use on a machine makes an engine that has torch."""
     return subprocess.check_output([ROOT / "scripts" / "sam-for-tests"], text=True).strip()

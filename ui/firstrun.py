@@ -10,10 +10,12 @@ from typing import Any
 from qgis.core import Qgis, QgsProject
 
 from .background import TITLE, Background, Step
+from .mainthread import messenger
 from .project import fill_project
 
 SETUP = Step("Setting up the engine", "setupengine", {})
 TRY, SET_UP = "Try it on sample data", "Set up the engine"
+REPAIR, UPDATE = "Rebuild the engine", "Update the engine"
 
 
 def sample_steps(folder: Path) -> list[Step]:
@@ -53,9 +55,18 @@ def sample_steps(folder: Path) -> list[Step]:
 class FirstRun:
     def __init__(self, iface: Any, home: Path) -> None:
         self._iface, self._home, self._work = iface, home, Background(iface.messageBar())
+        messenger.engine_broke.connect(self.offer_repair)
 
     def offer(self, text: str, level: Any = Qgis.MessageLevel.Info) -> None:
         self._work.show(text, level, {TRY: self.try_sample, SET_UP: self.set_up})
+
+    def offer_repair(self, cause: str) -> None:
+        if not self._work.is_busy:
+            self._work.show(cause, Qgis.MessageLevel.Warning, {REPAIR: self.set_up})
+
+    def offer_update(self) -> None:
+        text = "This version has other libraries. Update the engine now, or the next job will."
+        self._work.show(text, Qgis.MessageLevel.Info, {UPDATE: self.set_up})
 
     def set_up(self) -> None:
         if not self._work.is_busy:
@@ -69,6 +80,7 @@ class FirstRun:
             self._work.start([SETUP, *sample_steps(folder)], partial(self._finished, folder))
 
     def withdraw(self) -> None:
+        messenger.engine_broke.disconnect(self.offer_repair)
         self._work.withdraw()
 
     def _finished(self, folder: Path | None, error: str | None) -> None:

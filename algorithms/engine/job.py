@@ -12,9 +12,8 @@ from qgis.core import QgsProcessingFeedback
 
 from ... import jobs
 from ...errors import UserError
-from . import location, settings
-from .install import install
-from .process import Child
+from . import diagnosis, location, settings
+from .process import Child, clean_environment
 
 LAUNCHER = Path(__file__).resolve().parents[2] / "core" / "tools" / "launch.py"
 NO_ENGINE = (
@@ -23,24 +22,54 @@ NO_ENGINE = (
 )
 
 
+def engine_environment(python: Path) -> dict[str, str]:
+    environment, threads = clean_environment(python), settings.most_threads()
+    environment[settings.THREADS] = str(threads or "")
+    if threads:
+        environment["OMP_NUM_THREADS"] = str(threads)  # for scikit-learn and torch
+    if python == location.own_python():
+        environment["PYTHONNOUSERSITE"] = "1"  # the user's own packages would come before the lock
+    return environment
+
+
+def _complete_set_up(feedback: QgsProcessingFeedback) -> None:
+    """The user has asked for an engine before, and it is unfinished or from an older release."""
+    from .install import install  # here, since few jobs need it
+
+    engine = location.engine()
+    if not engine.was_asked_for:
+        raise UserError(NO_ENGINE)
+    try:
+        install((), feedback)
+    except UserError as error:
+        if feedback.isCanceled() or not engine.installed():
+            raise
+        feedback.pushWarning(f"The engine could not be updated, so it runs as it is. {error}")
+
+
 class Job:
     """Making one starts the engine, which loads its libraries while QGIS reads the layers."""
 
     def __init__(self, tool: str, feedback: QgsProcessingFeedback) -> None:
         if not location.is_ready():
-            if not location.environment_folder().exists():
-                raise UserError(NO_ENGINE)
-            install((), feedback)  # the user has asked for an engine, and it is unfinished or old
+            _complete_set_up(feedback)
         self._feedback, self._memory_gb = feedback, settings.most_memory_gb()
         self._journal: Path | None = None
-        python = location.chosen_python() or location.own_python()
-        self._child = Child([python, LAUNCHER, tool, location.home() / "compiled"])
+        engine, chosen = location.engine(), location.chosen_python()
+        self._python, self._is_own = chosen or engine.python, chosen is None
+        if self._is_own and (lost := engine.lost_python()):
+            raise diagnosis.lost_python(lost)
+        line: list[str | Path] = [self._python, LAUNCHER, tool, engine.compiled]
+        try:
+            self._child = Child(line, engine_environment(self._python))
+        except OSError as error:
+            raise diagnosis.unstartable(self._python, self._is_own, str(error.strerror)) from error
 
     def run(
         self, arguments: dict[str, Any], scratch: Sequence[Path], scheduler: str | None
     ) -> dict[str, Any]:
         """`scheduler` is None for a tool without long jobs, and empty for this computer."""
-        feedback = self._feedback
+        feedback, has_started = self._feedback, False
         job: jobs.Job = {
             "arguments": arguments,
             "scratch": list(map(str, scratch)),
@@ -58,13 +87,18 @@ class Job:
                 return dict(content)
             if kind == "error":
                 raise UserError(content)
-            if kind == "progress":
+            if kind == "damaged":
+                raise diagnosis.damaged(self._python, self._is_own, content)
+            if kind == "started":
+                has_started = True
+            elif kind == "progress":
                 feedback.setProgress(100 * content)
             elif kind == "journal":
                 self._journal = Path(content)
             else:
                 (feedback.pushWarning if kind == "warning" else feedback.pushInfo)(content)
-        raise UserError(self._cause_of_death())
+        ending = self._child.wait(), self._child.complaints
+        raise diagnosis.cause_of_death(self._python, self._is_own, has_started, *ending)
 
     def remove_journal(self) -> None:
         """Once the outputs are in place. Its folder goes too, unless it holds another's."""
@@ -76,17 +110,3 @@ class Job:
 
     def stop(self) -> None:
         self._child.stop()
-
-    def _cause_of_death(self) -> str:
-        code = self._child.wait()
-        if code == 1:
-            last_words = "\n".join(self._child.complaints)
-            return (
-                "The engine failed, and no output was written or changed. Run 'Set up the engine' "
-                f"to check it; if that passes, this is a fault in Terrakrig.\n{last_words}"
-            )
-        return (
-            f"The engine was stopped before it finished (code {code}), and no output was written "
-            "or changed. If you did not stop it, the computer probably ran out of memory: close "
-            "other programs, and run again."
-        )

@@ -2,33 +2,27 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
-import os
 from pathlib import Path
 
 from qgis.core import QgsApplication
 
+from ...errors import UserError
 from . import settings
-
-REQUIREMENTS = Path(__file__).with_name("requirements")
+from .bootstrap.folder import EngineFolder
+from .bootstrap.locks import GPU, SAM, Lock
+from .bootstrap.platforms import this_platform
 
 
 def home() -> Path:
     return Path(QgsApplication.qgisSettingsDirPath(), "terrakrig")
 
 
-def environment_folder() -> Path:
-    return home() / "engine"
+def engine() -> EngineFolder:
+    return EngineFolder(home())
 
 
 def unfinished_folder() -> Path:
     return home() / "unfinished"
-
-
-def receipt() -> Path:
-    """It lists the installed sets of requirements, and exists only while they are whole."""
-    return environment_folder() / "installed.json"
 
 
 def chosen_python() -> Path | None:
@@ -38,22 +32,17 @@ def chosen_python() -> Path | None:
 
 
 def own_python() -> Path:
-    return environment_folder() / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    return engine().python
 
 
-def fingerprint(name: str) -> str:
-    """Of the set of requirements `base`, `sam` or `cluster`."""
-    return hashlib.sha256((REQUIREMENTS / f"{name}.txt").read_bytes()).hexdigest()
-
-
-def installed() -> dict[str, str]:
-    try:
-        return dict(json.loads(receipt().read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
+def has_segment_anything() -> bool:
+    """A Python that the user named is trusted to have it."""
+    return chosen_python() is not None or bool({SAM, GPU} & set(engine().held()))
 
 
 def is_ready() -> bool:
-    return chosen_python() is not None or (
-        own_python().exists() and installed().get("base") == fingerprint("base")
-    )
+    """Whether there is nothing to install. The engine may still fail to start."""
+    try:
+        return chosen_python() is not None or engine().is_current(Lock(this_platform()))
+    except UserError:  # the set-up will say that this system has no lock
+        return False

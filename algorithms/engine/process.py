@@ -8,16 +8,13 @@ import signal
 import subprocess  # nosec B404: the engine is a child process by design
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, TypeVar
-from urllib.parse import quote
-
-from qgis.core import QgsProcessingFeedback, QgsSettings
+from typing import IO, NamedTuple, Protocol, TypeVar
 
 from ...errors import UserError
-from . import settings
+from ...system.windows import CREATE_NO_WINDOW, CREATE_SUSPENDED, IS_WINDOWS, ProcessTree
 
 Item = TypeVar("Item")
 POLL_SECONDS = 0.1
@@ -25,7 +22,8 @@ POLL_SECONDS = 0.1
 QGIS_PATHS = (
     *("PYTHONHOME", "PYTHONPATH", "PYTHONSTARTUP", "PYTHONEXECUTABLE", "__PYVENV_LAUNCHER__"),
     *("PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH", "GDAL_PYTHON_DRIVER_PATH"),
-    *("GEOTIFF_CSV", "HDF5_PLUGIN_PATH", "MPLBACKEND", "MATPLOTLIBDATA"),
+    *("GEOTIFF_CSV", "HDF5_PLUGIN_PATH", "MPLBACKEND", "MATPLOTLIBDATA", "PYTHONPLATLIBDIR"),
+    *("DYLD_LIBRARY_PATH", "DYLD_FRAMEWORK_PATH"),
     # And these would send pip's work somewhere else than the engine.
     *("PIP_USER", "PIP_TARGET", "PIP_PREFIX"),
 )
@@ -38,12 +36,22 @@ KEEP_MEMORY = {
 }
 
 
-def stop_if_cancelled(feedback: QgsProcessingFeedback) -> None:
+class Feedback(Protocol):
+    """The part of `QgsProcessingFeedback` that is used here."""
+
+    def isCanceled(self) -> bool: ...
+    def pushInfo(self, text: str, /) -> None: ...
+    def pushWarning(self, text: str, /) -> None: ...
+    def pushConsoleInfo(self, text: str, /) -> None: ...
+    def setProgress(self, percent: float, /) -> None: ...
+
+
+def stop_if_cancelled(feedback: Feedback) -> None:
     if feedback.isCanceled():
         raise UserError("Cancelled. No output was written or changed.")
 
 
-def watched(items: Iterable[Item], feedback: QgsProcessingFeedback) -> Iterator[Item]:
+def watched(items: Iterable[Item], feedback: Feedback) -> Iterator[Item]:
     """The items, until the user cancels."""
     for count, item in enumerate(items):
         if not count % 50:
@@ -51,59 +59,49 @@ def watched(items: Iterable[Item], feedback: QgsProcessingFeedback) -> Iterator[
         yield item
 
 
-def clean_environment() -> dict[str, str]:
+def clean_environment(program: str | Path) -> dict[str, str]:
+    """This process's variables, as they suit that Python."""
     environment = {name: value for name, value in os.environ.items() if name not in QGIS_PATHS}
     environment = {**KEEP_MEMORY, **environment, "PYTHONUTF8": "1"}
-    threads = settings.most_threads()
-    environment[settings.THREADS] = str(threads or "")
-    if threads:
-        environment["OMP_NUM_THREADS"] = str(threads)  # for scikit-learn and torch
-    if (proxy := _qgis_proxy()) and "HTTPS_PROXY" not in map(str.upper, environment):
-        environment["HTTPS_PROXY"] = proxy
+    # A Python from conda-forge has DLLs here, and QGIS's PATH leads to others of the same names.
+    if IS_WINDOWS and (libraries := Path(program).parent / "Library" / "bin").is_dir():
+        folders = (libraries.parents[1], libraries, environment.get("PATH", ""))
+        environment["PATH"] = os.pathsep.join(map(str, folders))
     return environment
 
 
-def _qgis_proxy() -> str:
-    stored = QgsSettings()
-    host, port, user, password, kind = (
-        str(stored.value(f"proxy/proxy{name}") or "")
-        for name in ("Host", "Port", "User", "Password", "Type")
-    )
-    if not (stored.value("proxy/proxyEnabled", False, type=bool) and host and "Http" in kind):
-        return ""
-    login = f"{quote(user, safe='')}:{quote(password, safe='')}@" if user else ""
-    return f"http://{login}{host}:{port or 80}"
-
-
 class Child:
-    """`complaints` keeps the last lines of its standard error."""
+    """It has no console window. `complaints` keeps the last lines of its standard error.
 
-    def __init__(self, command: Sequence[str | Path]) -> None:
-        try:
-            self._process = subprocess.Popen(  # nosec B603: a list of arguments, and no shell
-                [str(word) for word in command],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                env=clean_environment(),
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                start_new_session=os.name != "nt",
-            )
-        except OSError as error:
-            raise UserError(
-                f"The Python '{command[0]}' cannot be started ({error.strerror}). Correct or clear "
-                "TERRAKRIG_PYTHON and the Terrakrig setting under Processing options, or run "
-                "'Set up the engine' (terrakrig:setupengine)."
-            ) from error
+    Raises OSError if the program cannot be started. `holding` are open files that the child keeps
+    open too, except on Windows, where it cannot outlive this process.
+    """
+
+    def __init__(
+        self,
+        command: Sequence[str | Path],
+        environment: Mapping[str, str],
+        holding: Sequence[int] = (),
+    ) -> None:
+        self._process = subprocess.Popen(  # nosec B603: a list of arguments, and no shell
+            [str(word) for word in command],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            env=environment,
+            creationflags=CREATE_NO_WINDOW | CREATE_SUSPENDED if IS_WINDOWS else 0,
+            start_new_session=not IS_WINDOWS,
+            pass_fds=() if IS_WINDOWS else holding,
+        )
+        self._tree = ProcessTree(self._process.pid) if IS_WINDOWS else None
         self.complaints: deque[str] = deque(maxlen=30)
-        self._lines: queue.Queue[str] = queue.Queue()
-        pipes = (
+        self._lines: queue.Queue[str | None] = queue.Queue()  # None for the end of a pipe
+        self._open_pipes = 2
+        for pipe in (
             (self._process.stdout, self._lines.put),
             (self._process.stderr, self.complaints.append),
-        )
-        self._readers = [threading.Thread(target=_pump, args=pipe, daemon=True) for pipe in pipes]
-        for reader in self._readers:
-            reader.start()
+        ):
+            threading.Thread(target=self._pump, args=pipe, daemon=True).start()
 
     def tell(self, line: str) -> None:
         """A child that has died is noticed by `lines`, not here."""
@@ -112,30 +110,66 @@ class Child:
                 self._process.stdin.write(line.encode() + b"\n")
                 self._process.stdin.flush()
 
-    def lines(self, feedback: QgsProcessingFeedback) -> Iterator[str]:
+    def lines(self, feedback: Feedback) -> Iterator[str]:
         """Its standard output, until it ends."""
-        while any(reader.is_alive() for reader in self._readers) or not self._lines.empty():
+        while self._open_pipes:
             stop_if_cancelled(feedback)
             with suppress(queue.Empty):
-                yield self._lines.get(timeout=POLL_SECONDS)
+                if (line := self._lines.get(timeout=POLL_SECONDS)) is None:
+                    self._open_pipes -= 1
+                else:
+                    yield line
 
     def wait(self) -> int:
         return self._process.wait()
 
     def stop(self) -> None:
-        """Kill it and its own children, if they still run."""
-        if self._process.poll() is None:
-            if hasattr(os, "killpg"):
-                with suppress(OSError):
-                    os.killpg(self._process.pid, signal.SIGKILL)
+        """Kill it and all that it has started, if they still run."""
+        if self._tree is not None:
+            self._tree.kill()
+        elif self._process.returncode is None:  # until it is waited for, its id is not reused
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        with suppress(OSError):
             self._process.kill()
         if self._process.stdin is not None:
             with suppress(OSError):
                 self._process.stdin.close()
         self._process.wait()
 
+    def _pump(self, pipe: IO[bytes], take: Callable[[str], None]) -> None:
+        try:
+            with pipe:
+                for line in pipe:
+                    take(line.decode(errors="replace").rstrip())
+        finally:
+            self._lines.put(None)
 
-def _pump(pipe: IO[bytes], take: Callable[[str], None]) -> None:
-    with pipe:
-        for line in pipe:
-            take(line.decode(errors="replace").rstrip())
+
+class Outcome(NamedTuple):
+    code: int | None  # None if it could not be started
+    output: list[str]
+    complaints: list[str]
+
+    @property
+    def last_words(self) -> str:
+        lines = [line[:300] for line in self.complaints or self.output if line.strip()]
+        return "\n".join(lines[-6:])
+
+
+def run(
+    command: Sequence[str | Path],
+    feedback: Feedback,
+    environment: Mapping[str, str] | None = None,
+    holding: Sequence[int] = (),
+) -> Outcome:
+    """Run a program to its end, or until the user cancels."""
+    try:
+        child = Child(command, environment or clean_environment(command[0]), holding)
+    except OSError as error:
+        return Outcome(None, [], [str(error.strerror or error)])
+    try:
+        output = list(child.lines(feedback))
+        return Outcome(child.wait(), output, list(child.complaints))
+    finally:
+        child.stop()

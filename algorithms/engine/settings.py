@@ -11,8 +11,10 @@ from qgis.PyQt.QtGui import QIcon
 from ...errors import UserError
 
 PYTHON, THREADS, MEMORY = "TERRAKRIG_PYTHON", "TERRAKRIG_THREADS", "TERRAKRIG_MEMORY_GB"
+FILES = "TERRAKRIG_ENGINE_FILES"
 LABELS = {
     PYTHON: "Python for the engine (empty: the plugin's own)",
+    FILES: "Folder of the engine's downloaded files (empty: download them)",
     THREADS: "Most threads (empty: one for each core)",
     MEMORY: "Most memory in GB (empty: no limit)",
 }
@@ -53,7 +55,7 @@ def add(group: str, icon: QIcon) -> None:
         return
     ProcessingConfig.settingIcons[group] = icon
     for name, label in LABELS.items():
-        kind = Setting.FILE if name == PYTHON else Setting.STRING
+        kind = {PYTHON: Setting.FILE, FILES: Setting.FOLDER}.get(name, Setting.STRING)
         setting = Setting(group, name, label, "", valuetype=kind)
         ProcessingConfig.addSetting(setting)
         setting.read()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 import zipfile
 from pathlib import Path
@@ -10,9 +11,11 @@ from typing import Any
 import torch
 from safetensors.torch import load_file  # it comes with timm
 
+from ...checkpoints import PUBLISHED
 from ...errors import UserError
 from ..segmentation.network import Network, identify
 
+SAFE_TORCH = (2, 10)
 REMEDY = (
     "Choose mobile_sam.pt, sam_vit_b_01ec64.pth, sam_vit_l_0b3195.pth or sam_vit_h_4b8939.pth, or "
     "the model.safetensors of facebook/sam-vit-base, -large or -huge; or clear CHECKPOINT and "
@@ -66,13 +69,30 @@ def _load(path: Path) -> Any:
     with path.open("rb") as file:
         if file.read(10)[8:] == b'{"':  # the length of a JSON header, and that header
             return load_file(path)
+    _require_safe(path)
     return torch.load(str(path), "cpu", weights_only=True, mmap=zipfile.is_zipfile(path))
+
+
+def _require_safe(path: Path) -> None:
+    """Before 2.10, torch can be made to run code from a file in spite of `weights_only`."""
+    if tuple(map(int, re.findall(r"\d+", torch.__version__)[:2])) >= SAFE_TORCH:
+        return
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(1 << 22):
+            digest.update(block)
+    if digest.hexdigest() not in {weights.sha256 for weights in PUBLISHED}:
+        raise UserError(
+            f"The checkpoint '{path.name}' is none of the published ones, and torch "
+            f"{torch.__version__} cannot open it without the risk of running code from it. Update "
+            "torch to 2.10 or later, use a .safetensors file, or choose a model under DOWNLOAD."
+        )
 
 
 def _tensors(path: Path) -> dict[str, Any]:
     try:
         content = _load(path)
-    except MemoryError:
+    except (MemoryError, UserError):
         raise
     except Exception as error:  # what a damaged file raises depends on where it is damaged
         raise UserError(

@@ -112,7 +112,7 @@ def _contents(path: Path) -> tuple[dict[str, str], str, bytes]:
     except (tarfile.TarError, EOFError) as error:
         raise UserError(f"'{path.name}' is cut off or damaged. Download it again.") from error
     inside = {key.upper(): PurePosixPath(member.name) for key, member in members.items()}
-    return {k: f"/vsitar/{path.as_posix()}/{v}" for k, v in inside.items()}, name, content or b""
+    return {k: f"/vsitar/{path}/{v}" for k, v in inside.items()}, name, content or b""
 
 
 def _mtl_among(names: list[str], path: Path) -> str:

@@ -12,13 +12,13 @@ import netCDF4
 import numpy as np
 
 from ...errors import UserError
+from ...system.paths import ascii_name
 from ..arrays import Floats
 from ..dates import SECONDS_A_DAY
 from ..feedback import Feedback
 from .numbers import is_fill
 from .times import DETECT, from_numbers, from_parts, from_texts
 
-SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _SECONDS = {
     r"ns|nanosec(ond)?s?": 1e-9,
@@ -31,21 +31,16 @@ _SECONDS = {
 }
 
 
-def is_netcdf(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) in SIGNATURES
-
-
 @contextmanager
 def open_variables(path: Path) -> Iterator[dict[str, Any]]:
     """By full name, such as /PRODUCT/latitude. A group's own come before those of its groups."""
     try:
-        with netCDF4.Dataset(path) as dataset:
+        with ascii_name(path) as name, netCDF4.Dataset(name) as dataset:
             groups, variables = [dataset], {}
             for group in groups:
                 groups.extend(group.groups.values())
                 prefix = group.path.rstrip("/")
-                variables.update({f"{prefix}/{name}": v for name, v in group.variables.items()})
+                variables.update({f"{prefix}/{key}": v for key, v in group.variables.items()})
             # The classic format gives zeros for whatever is missing from the end of a file.
             if dataset.data_model.startswith("NETCDF3"):
                 needed = sum(v.size * v.dtype.itemsize for v in variables.values())

@@ -6,7 +6,7 @@ import json
 import math
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,11 @@ from rasterio.windows import Window
 
 from ... import __version__
 from ...errors import UserError
+from ...system.paths import ascii_name
 from ..arrays import Floats
 from ..dates import SECONDS_A_DAY, iso
 from ..grid import TILE, Grid, Tile
+from ..datasets import open_dataset
 from .warping import affine
 
 FORMAT_VERSION = 1
@@ -73,8 +75,9 @@ def raster_writer(path: Path, layout: RasterLayout) -> Iterator[RasterWriter]:
                 yield RasterWriter(dataset)
             _read_through(geotiff)
             if not is_geotiff:
-                _convert(geotiff, path, layout)
-                _read_through(path)
+                with _name_for_writing(path) as name:
+                    _convert(geotiff, Path(name), layout)
+                    _read_through(Path(name))
     except GDAL_FAULTS as error:
         raise UserError(
             f"The raster '{path.name}' could not be written ({error.__cause__ or error}). "
@@ -142,6 +145,11 @@ def _create(path: Path, layout: RasterLayout) -> Any:
     return dataset
 
 
+def _name_for_writing(path: Path) -> AbstractContextManager[str]:
+    is_netcdf = path.suffix.lower() in (".nc", ".nc4")
+    return ascii_name(path, writing=True) if is_netcdf else nullcontext(str(path))
+
+
 def _convert(geotiff: Path, path: Path, layout: RasterLayout) -> None:
     driver = {".nc": "netCDF", ".vrt": "VRT"}.get(path.suffix.lower()) or driver_from_extension(
         path
@@ -172,19 +180,22 @@ def _describe_for_netcdf(dataset: Any, layout: RasterLayout) -> None:
 
 
 def _parts(path: Path | str) -> list[Path | str]:
-    with rasterio.open(path) as dataset:
+    with open_dataset(path) as dataset:
+        variables = [name.rpartition(":")[2] for name in dataset.subdatasets]
+        if dataset.driver == "netCDF" and variables:  # which may have been opened by another name
+            return [f'NETCDF:"{path}":{name}' for name in variables]
         return dataset.subdatasets or [path]
 
 
 def _read_all(path: Path | str) -> Floats:
-    with rasterio.open(path) as dataset:
+    with open_dataset(path) as dataset:
         return np.asarray(dataset.read())
 
 
 def _read_through(path: Path) -> None:
     """GDAL does not always report a write that fails as the file is closed."""
     for part in _parts(path):
-        with rasterio.open(part) as dataset:
+        with open_dataset(part) as dataset:
             for band in dataset.indexes:
                 for row in range(0, dataset.height, TILE):
                     rows = min(TILE, dataset.height - row)

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import rasterio
 from pyproj import CRS
 from rasterio.enums import MaskFlags, Resampling
 from rasterio.windows import Window
@@ -21,6 +20,7 @@ from ..arrays import Floats
 from ..dates import SECONDS_A_DAY
 from ..feedback import Feedback
 from ..grid import Grid, Tile
+from ..datasets import open_dataset
 from .numbers import is_fill
 from .rasters import GDAL_FAULTS
 from .times import DAY_FIRST, from_texts
@@ -31,9 +31,9 @@ SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": SECONDS_A_DAY}
 
 @contextmanager
 def open_source(raster: Raster) -> Iterator[Source]:
-    with _readable(raster["layer"]):
-        dataset = rasterio.open(raster["path"])
-    with dataset:
+    with ExitStack() as stack:
+        with _readable(raster["layer"]):
+            dataset = stack.enter_context(open_dataset(raster["path"]))
         yield Source(dataset, raster)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from pyproj.exceptions import CRSError
 
 from ... import __version__
 from ...errors import UserError
+from ...system.paths import ascii_name
 from ..arrays import Floats, Ints
 from ..covariance.lags import Distances
 from ..covariance.status import Status
@@ -22,7 +23,8 @@ from ..covariance.surfaces import Surfaces
 from ..covariance.survey import Survey, squared
 from ..grid import Grid
 from ..space import degree_size, unit_name
-from .netcdf import attribute, is_netcdf
+from ..datasets import is_netcdf
+from .netcdf import attribute
 from .shapes import as_geojson, parts_of
 
 FORMAT, VERSION = "terrakrig-window-covariance", 1
@@ -72,7 +74,7 @@ def window_writer(
 ) -> Iterator[WindowWriter]:
     """Every window must be written."""
     try:
-        with netCDF4.Dataset(path, "w") as dataset:
+        with ascii_name(path, writing=True) as name, netCDF4.Dataset(name, "w") as dataset:
             _declare(dataset, survey, blocks)
             dataset.setncatts({"format": FORMAT, "version": VERSION})
             dataset.setncatts({"terrakrig_version": __version__, "settings": json.dumps(settings)})
@@ -172,9 +174,9 @@ def open_windows(path: Path) -> Iterator[WindowFile]:
     foreign = UserError(f"'{path.name}' holds no covariances of windows. {REMEDY}")
     if not is_netcdf(path):
         raise foreign
-    with _readable(path.name):
-        dataset = netCDF4.Dataset(path)
-    with dataset:
+    with ExitStack() as stack:
+        with _readable(path.name):
+            dataset = stack.enter_context(netCDF4.Dataset(stack.enter_context(ascii_name(path))))
         if attribute(dataset, "format") != FORMAT:
             raise foreign
         with _readable(path.name):

@@ -13,7 +13,7 @@ from typing import Any
 
 from ...errors import UserError
 from ..tasks import WAITING, Pairs, Result, Task, ahead
-from .worker import Parcel, identity, mismatch
+from .worker import Parcel, identity, libraries, mismatch
 
 ANSWER_SECONDS = 5  # for the scheduler to answer, and for a first worker to appear
 PATIENCE_SECONDS = 60  # during a job, for a busy scheduler, or for lost workers to come back
@@ -24,13 +24,16 @@ KEPT = "The finished tasks are kept, so the same job will continue from them."
 class Cluster:
     """Making one connects, and checks the workers."""
 
-    def __init__(self, address: str) -> None:
-        self._address, self._client = address, _connect(address)
+    def __init__(self, address: str, warn: Callable[[str], None]) -> None:
+        self._address, self._client, self._warn = address, _connect(address), warn
+        self._compared: set[str] = set()  # the workers whose libraries have been
+        self._told: set[str] = set()
         self._threads: dict[str, int] = {}
         self._looked_at = 0.0
         with self._explained():
             self._wait_for_workers(ANSWER_SECONDS)
             self._check_workers()
+            self._compare_libraries()
 
     def describe(self) -> str:
         workers, threads = len(self._threads), sum(self._threads.values())
@@ -65,6 +68,7 @@ class Cluster:
             while True:
                 if time.monotonic() - self._looked_at > LOOK_SECONDS:
                     self._wait_for_workers(PATIENCE_SECONDS)
+                    self._compare_libraries()
                 try:
                     return future.result(timeout=LOOK_SECONDS)
                 except asyncio.TimeoutError:
@@ -91,6 +95,28 @@ class Cluster:
                 theirs = f"no Terrakrig, or another version of it ({theirs})"
             if theirs != identity():
                 raise UserError(mismatch(f"The Dask worker at {worker}", theirs, identity()))
+
+    def _compare_libraries(self) -> None:
+        """Of the workers that have joined since the last time. Each difference is told once."""
+        if not (new := sorted(self._threads.keys() - self._compared)):
+            return
+        self._compared.update(new)
+        answers, ours = {}, libraries()
+        with suppress(OSError, asyncio.TimeoutError):  # one has gone again, or is busy
+            answers = self._client.run(
+                libraries, workers=new, on_error="ignore", callback_timeout=4 * ANSWER_SECONDS
+            )
+        for worker, theirs in answers.items():
+            other = [name for name in ours if theirs.get(name) != ours[name]]
+            has = ", ".join(f"{name} {theirs.get(name, 'missing')}" for name in other)
+            if other and has not in self._told:
+                self._told.add(has)
+                self._warn(
+                    f"The Dask worker at {worker} has other versions of libraries than this "
+                    f"computer: {has}. Results may differ in their last digits, or the job may "
+                    "fail. On every such worker, run 'pip install "
+                    f"{' '.join(f'{name}=={ours[name]}' for name in other)}', and restart it."
+                )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -23,7 +23,7 @@ def conditions_of(tool: str, job: Job, feedback: Feedback) -> Iterator[None]:
         if job["scheduler"]:
             from .cluster import Cluster
 
-            cluster = stack.enter_context(closing(Cluster(job["scheduler"])))
+            cluster = stack.enter_context(closing(Cluster(job["scheduler"], feedback.warn)))
             feedback.place = cluster.describe()
         if job["unfinished"]:
             fingerprint = Fingerprint(tool, job["arguments"], job["scratch"])

@@ -10,6 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ...system.paths import ordinary
+
 PLUGIN = Path(__file__).resolve().parents[2]
 RASTER_KEYS = {"layer", "crs", "path", "nodata"}  # those of jobs.Raster
 
@@ -29,7 +31,7 @@ class Fingerprint:
     """Files count by their content, not their place: a model makes new ones in every run."""
 
     def __init__(self, tool: str, arguments: dict[str, Any], scratch: Sequence[str]) -> None:
-        self._scratch = tuple(scratch)
+        self._scratch = tuple(map(ordinary, scratch))
         self._files: list[str] = []
         self._rasters: list[str] = []
         settings = json.dumps([tool, self._without_paths(arguments)])
@@ -67,7 +69,8 @@ class Fingerprint:
         if isinstance(value, str) and os.path.isfile(value):
             self._files.append(value)
             return "a file" if os.path.isabs(value) else value
-        return "scratch" if isinstance(value, str) and value.startswith(self._scratch) else value
+        is_scratch = isinstance(value, str) and ordinary(value).startswith(self._scratch)
+        return "scratch" if is_scratch else value
 
 
 def _file_of(source: str) -> str:
@@ -86,9 +89,9 @@ def _with_companions(file: str) -> list[str]:
 
 def _description(source: str) -> str:
     """As GDAL sees it, less the statistics that QGIS adds on showing it."""
-    import rasterio
+    from ..datasets import open_dataset
 
-    with rasterio.open(source) as dataset:
+    with open_dataset(source) as dataset:
         tags = [
             sorted(item for item in dataset.tags(band).items() if "STATISTICS_" not in item[0])
             for band in (0, *dataset.indexes)

@@ -7,8 +7,9 @@ import pickle  # nosec B403: Dask itself runs whatever its clients send
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from ...errors import UserError
 from .compilation import use_cache
 from .fingerprint import code_digest
 
+LIBRARIES = ("numpy", "scipy", "numba", "pyproj", "rasterio", "dask", "distributed", "cloudpickle")
 _opening = threading.Lock()
 
 
@@ -25,6 +27,15 @@ def identity() -> str:
     """All that must be the same on both sides. Every release keeps this function, by this name."""
     python, numpy = "{}.{}".format(*sys.version_info), version("numpy").partition(".")[0]
     return f"Terrakrig {__version__} (build {code_digest()}) on Python {python} and NumPy {numpy}"
+
+
+def libraries() -> dict[str, str]:
+    """The versions of those that compute inside a task."""
+    found = {}
+    for name in LIBRARIES:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
 
 
 class Parcel:

@@ -2,8 +2,8 @@
 
 The job, a `jobs.Job`, is one line of JSON on standard input. It may come late, so that the imports
 overlap with QGIS reading its layers. Each line of standard output is [kind, content], where kind is
-info, warning, progress, journal (a file to remove once the outputs are in place), and last of all
-result or error.
+first started; then info, warning, progress or journal (a file to remove once the outputs are in
+place); and last of all result, error or damaged (a package does not load).
 """
 
 from __future__ import annotations
@@ -21,26 +21,26 @@ from typing import Any
 
 from ...errors import UserError
 from ...jobs import Job
+from ...system.paths import reachable, with_reachable_paths
 from ..feedback import Feedback, Listener
 from ..running import memory
 from ..running.compilation import compile_methods, use_cache
 
+NUMBA_DEPTH = 170  # characters that it adds to the path of its cache
+
 
 def main(tool: str, cache: Path) -> None:
-    send = _open_channel()
-    compiled = use_cache(cache)
+    orders, send = _take_input(), _open_channel()
+    send("started", None)
     try:
-        send("result", _run(tool, compiled, Feedback(send)))
+        compiled = use_cache(reachable(cache, NUMBA_DEPTH))
+        send("result", _run(tool, compiled, orders, Feedback(send)))
     except UserError as error:
         send("error", str(error))
     except MemoryError:
         send("error", "The engine ran out of memory. Close other programs, or use a smaller input.")
     except ImportError as error:
-        send(
-            "error",
-            f"The engine's Python, {sys.executable}, cannot load a package ({error}). "
-            "Run 'Set up the engine' (terrakrig:setupengine) to repair it.",
-        )
+        send("damaged", str(error))
     except OSError as error:
         send("error", f"A file could not be used ({error}). Check that the disk is not full.")
     except Exception:
@@ -51,9 +51,9 @@ def main(tool: str, cache: Path) -> None:
     os._exit(0)
 
 
-def _run(tool: str, compiled: Path, feedback: Feedback) -> Any:
+def _run(tool: str, compiled: Path, orders: int, feedback: Feedback) -> Any:
     arrival: Future[Job] = Future()
-    threading.Thread(target=_listen, args=(arrival,), daemon=True).start()
+    threading.Thread(target=_listen, args=(orders, arrival), daemon=True).start()
     # The libraries make a great many objects that last, and little garbage to search them for.
     gc.set_threshold(100_000)
     from ..running.conditions import conditions_of  # here, so that a missing package is explained
@@ -74,18 +74,30 @@ def _run(tool: str, compiled: Path, feedback: Feedback) -> Any:
     return results
 
 
-def _listen(arrival: Future[Job]) -> None:
+def _listen(orders: int, arrival: Future[Job]) -> None:
     """Take the job. When standard input ends, QGIS is gone: tidy up and stop."""
     received = b""
-    while not received.endswith(b"\n") and (more := os.read(0, 1 << 16)):
+    while not received.endswith(b"\n") and (more := os.read(orders, 1 << 16)):
         received += more
     if received.endswith(b"\n"):
-        arrival.set_result(job := json.loads(received))
-        while os.read(0, 1):
+        arrival.set_result(job := with_reachable_paths(json.loads(received)))
+        while os.read(orders, 1):
             pass
         for folder in job["scratch"]:
             shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
+
+
+def _take_input() -> int:
+    """Move standard input to another descriptor, and return that.
+
+    On Windows, a DLL with a C runtime of its own examines descriptor 0 as it loads, and waits for
+    any thread that is reading from it. NumPy and SciPy have such DLLs.
+    """
+    orders, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return orders
 
 
 def _open_channel() -> Listener:

@@ -16,7 +16,7 @@ from ..arrays import Bools, Floats
 from ..dates import SECONDS_A_DAY, check_period, iso
 from ..feedback import Feedback
 from ..io.granule import Granule
-from ..io.netcdf import is_netcdf
+from ..datasets import is_netcdf
 from ..io.points import impossible_coordinates
 from ..io.products import read_product
 from ..io.tablesoundings import read_table_soundings

@@ -32,7 +32,7 @@ def plugin():
 @pytest.fixture(scope="session")
 def preloaded(plugin, tmp_path_factory):
     """Gives a context in which engines start with their libraries imported."""
-    from terrakrig.algorithms.engine import location, process, settings
+    from terrakrig.algorithms.engine import job, location, settings
 
     folder, script = tmp_path_factory.mktemp("engine"), Path(__file__).with_name("preloading.py")
     address, program = folder / "socket", folder / "python"
@@ -48,7 +48,8 @@ def preloaded(plugin, tmp_path_factory):
 
     line = [location.chosen_python() or location.own_python(), script, "serve", address]
     line += [os.environ["QGIS_PLUGINPATH"], location.home() / "compiled"]
-    with subprocess.Popen(line, env=process.clean_environment(), stdout=subprocess.PIPE) as server:
+    environment = job.engine_environment(line[0])
+    with subprocess.Popen(line, env=environment, stdout=subprocess.PIPE) as server:
         try:
             assert server.stdout.readline() == b"ready\n"
             yield in_use
@@ -61,6 +62,17 @@ def engine_start(request):
     is_cold = request.node.get_closest_marker("cold")
     with nullcontext() if is_cold else request.getfixturevalue("preloaded")():
         yield
+
+
+@pytest.fixture(scope="session")
+def sam_python(mobile_sam):
+    return str(Path(mobile_sam).with_name("sam") / "engine" / "bin" / "python")
+
+
+@pytest.fixture
+def with_sam(sam_python, monkeypatch):
+    """Jobs run in the engine that has Segment Anything."""
+    monkeypatch.setenv("TERRAKRIG_PYTHON", sam_python)
 
 
 @pytest.fixture(scope="session")

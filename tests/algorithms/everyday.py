@@ -16,7 +16,7 @@ from qgis.core import QgsApplication, QgsVectorLayer
 from valley import ALBEDO, COARSE, COARSE_PIXEL, COLUMN, LAI, LST, ROW, box
 
 NAMES = sorted(key for key in recorded() if (ROOT / "algorithms" / f"{key}.py").exists())
-NAMES.remove("setupengine")
+NAMES = [name for name in NAMES if not name.endswith("engine")]
 ENDINGS = {"rasterDestination": ".tif", "sink": ".gpkg", "folderDestination": ""}
 PLOTS = 1 + ROW // 20 * 3 + COLUMN // 20
 HOURS = [f"2024-07-{15 + hour // 24}T{hour % 24:02}:00:00Z" for hour in range(30)]

@@ -14,6 +14,8 @@ from harness import ROOT, Meddling, engine_processes, python_with, refusal, run
 from longjobs import UNDER_WAY
 
 from terrakrig.algorithms.engine import location, settings
+from terrakrig.algorithms.engine.bootstrap.locks import Lock
+from terrakrig.algorithms.engine.bootstrap.platforms import this_platform
 
 pytestmark = pytest.mark.cold
 
@@ -74,7 +76,7 @@ class Dask:
 
 @pytest.fixture(scope="module", autouse=True)
 def with_dask():
-    if not location.chosen_python() and "cluster" not in location.installed():
+    if not location.chosen_python() and "cluster" not in location.engine().installed():
         run("setupengine", WITH_CLUSTER=True)
 
 
@@ -112,6 +114,7 @@ def test_the_result_is_that_on_threads_even_if_a_worker_is_killed(
     given = {**long_jobs[name], **outputs(name, tmp_path), "SCHEDULER": f" {dask.address} "}
     result = run(name, feedback=log, **given)
     assert "It runs on 2 worker(s)" in result.log and len(dask.workers) == 2 - is_killed
+    assert "other versions" not in result.log
     before, dask.tasks = dask.tasks, finished_tasks(dask)
     assert dask.tasks > before + 3
     assert_same(result, undisturbed(name))
@@ -155,7 +158,8 @@ def test_missing_workers_and_those_of_another_version_are_named(bare_dask, ordin
     assert "has no Terrakrig" in refused(ordinary, bare_dask.address)
     bare_dask.kill_worker()
     other = bare_dask.folder / "other" / "terrakrig"
-    shutil.copytree(ROOT / "core", other / "core")
+    for folder in ("core", "system"):
+        shutil.copytree(ROOT / folder, other / folder)
     for file in ROOT.glob("*.py"):
         (other / file.name).write_text(
             file.read_text().replace('__version__ = "', '__version__ = "9')
@@ -163,6 +167,19 @@ def test_missing_workers_and_those_of_another_version_are_named(bare_dask, ordin
     bare_dask.add_workers(1, "other")
     message = refused(ordinary, bare_dask.address)
     assert "has Terrakrig 9" in message and "Install the same version" in message
+
+
+def test_workers_with_other_versions_of_libraries_are_named_once(bare_dask, ordinary, expected):
+    """The worker finds the record of another SciPy before that of the engine's."""
+    (record := bare_dask.folder / "site" / "scipy-1.10.0.dist-info").mkdir()
+    (record / "METADATA").write_text("Name: scipy\nVersion: 1.10.0\n")
+    bare_dask.add_workers(2)
+    given = {**ordinary["fillgaps"], **outputs("fillgaps"), "SCHEDULER": bare_dask.address}
+    result = run("fillgaps", **given)
+    (told,) = (line for line in result.log.splitlines() if "other versions" in line)
+    (ours,) = (row for row in Lock(this_platform()).files(["base"]) if row.name == "scipy")
+    assert "computer: scipy 1.10.0." in told and f"'pip install scipy=={ours.version}'" in told
+    assert_same(result, expected("fillgaps"))
 
 
 def test_when_the_scheduler_is_lost_the_job_can_continue_on_this_computer(

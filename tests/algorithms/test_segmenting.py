@@ -44,8 +44,10 @@ def parcels(data):
 
 
 @pytest.fixture(scope="module")
-def by_network(data, mobile_sam):
-    return segment(data(DENMARK), METHOD=0, CHECKPOINT=mobile_sam)
+def by_network(data, mobile_sam, sam_python):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TERRAKRIG_PYTHON", sam_python)
+        return segment(data(DENMARK), METHOD=0, CHECKPOINT=mobile_sam)
 
 
 @pytest.fixture
@@ -62,6 +64,7 @@ def test_mobilesam_matches_three_quarters_of_the_danish_parcels(by_network, parc
         assert (np.diff(found, axis=axis) != 0).mean(axis=1 - axis).max() < 0.2
 
 
+@pytest.mark.usefixtures("with_sam")
 def test_mobilesam_finds_nearly_the_same_fields_in_a_shifted_extent(by_network, data, mobile_sam):
     extent = "513420,515920,6243870,6246370"  # across all four tiles
     part = labels(data(DENMARK), METHOD=0, CHECKPOINT=mobile_sam, EXTENT=extent)
@@ -69,6 +72,7 @@ def test_mobilesam_finds_nearly_the_same_fields_in_a_shifted_extent(by_network, 
     assert np.mean(overlaps > 0.5) > 0.8 and np.average(overlaps, weights=areas) > 0.8
 
 
+@pytest.mark.usefixtures("with_sam")
 def test_mobilesam_finds_the_pivots_in_one_16_bit_band(data, mobile_sam):
     found = labels(data(SUDAN.format(5)), METHOD=0, CHECKPOINT=mobile_sam)
     row, column = np.indices(found.shape)
@@ -211,6 +215,7 @@ def test_imagery_without_fields_is_refused_with_the_cause(plots, tmp_path):
     assert np.allclose(read_cube(plots), IMAGE)
 
 
+@pytest.mark.usefixtures("with_sam")
 def test_cancelling_segment_anything_leaves_nothing(plots, mobile_sam, tmp_path):
     log = Log()
     log.progressChanged.connect(lambda percent: percent > 1 and log.cancel())

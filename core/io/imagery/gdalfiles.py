@@ -6,17 +6,17 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import numpy as np
-import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 
 from ....errors import UserError
 from ....jobs import Raster
 from ...grid import Tile
 from .. import names
+from ...datasets import open_dataset
 from ..rasters import GDAL_FAULTS
 from ..sources import Source
 from .filenames import time_in_name
@@ -30,13 +30,14 @@ def file_raster(path: str, crs: str | None = None) -> Raster:
 @contextmanager
 def open_file(raster: Raster, otherwise_crs: str | None = None) -> Iterator[Source]:
     """In the file's own CRS unless the raster names one."""
+    stack = ExitStack()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            dataset = rasterio.open(raster["path"])
+            dataset = stack.enter_context(open_dataset(raster["path"]))
     except GDAL_FAULTS as error:
         raise UserError(f"It is damaged, or no raster ({error}). Download it again.") from error
-    with dataset:
+    with stack:
         crs = raster["crs"] or (dataset.crs and dataset.crs.to_wkt()) or otherwise_crs
         if not dataset.count or dataset.transform.is_identity:
             raise UserError("It has no place on the map. Georeference it, and save it as GeoTIFF.")

@@ -1,8 +1,6 @@
-"""Segment Anything's networks, with the torch that is in the engine."""
+"""Segment Anything's networks, in the engine that scripts/sam-for-tests makes."""
 
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,11 +13,7 @@ PROMPTS = np.array([[12, 12], [130, 60], [230, 250]])
 
 
 @pytest.fixture(scope="module")
-def torch(mobile_sam):
-    """Borrowed from the engine, since it is too large to install twice."""
-    engine = os.environ.get("TERRAKRIG_PYTHON") or os.environ["TERRAKRIG_ENGINE"] + "/bin/python"
-    code = "import sysconfig; print(sysconfig.get_path('purelib'))"
-    sys.path.append(subprocess.check_output([engine, "-c", code], text=True).strip())
+def torch():
     import torch
 
     return torch
@@ -112,6 +106,23 @@ def test_other_checkpoints_are_refused_with_the_cause(torch, read, tensors, tmp_
         with pytest.raises(UserError, match=f"'a.pt' .*{cause}.*DOWNLOAD"):
             read(tmp_path / "a.pt")
     assert not (tmp_path / "ran").exists()
+
+
+def test_the_locked_torch_is_the_processor_build_and_is_safe(torch):
+    assert torch.version.cuda is None and torch.__version__ >= (2, 10)
+
+
+def test_an_unsafe_torch_opens_only_the_published_pickles(
+    torch, read, tensors, mobile_sam, tmp_path, monkeypatch
+):
+    from safetensors.torch import save_file
+
+    torch.save(tensors, tmp_path / "own.pt")
+    save_file({key: own.contiguous() for key, own in tensors.items()}, tmp_path / "own.safetensors")
+    monkeypatch.setattr(torch, "__version__", "2.9.1+cpu")
+    with pytest.raises(UserError, match=r"'own.pt' .* torch 2.9.1.*Update torch to 2.10"):
+        read(tmp_path / "own.pt")
+    assert read(mobile_sam).name == read(tmp_path / "own.safetensors").name == "MobileSAM"
 
 
 def test_a_card_that_fails_leaves_the_model_on_the_processor(read, mobile_sam):

@@ -1,0 +1,1 @@
+"""What differs between Windows, macOS and Linux. It serves both sides of the engine."""

@@ -1,0 +1,45 @@
+"""Runs in the Windows engine: reads and writes NetCDF in a folder, with or without 8.3 names."""
+
+import os
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(os.environ["PROFILE"], "python", "plugins")))
+
+import numpy as np  # noqa: E402
+from pyproj import CRS  # noqa: E402
+
+from terrakrig.core.grid import Grid, Tile  # noqa: E402
+from terrakrig.core.io.netcdf import numbers, open_variables  # noqa: E402
+from terrakrig.core.io.rasters import Band, RasterLayout, check_format, raster_writer  # noqa: E402
+from terrakrig.core.io.sources import open_source  # noqa: E402
+from terrakrig.system import paths  # noqa: E402
+
+
+def no_links(*names):
+    raise OSError("this disk has no hard links")
+
+
+folder, disk = paths.reachable(sys.argv[1]), sys.argv[2]
+if disk != "short names":  # Wine has them on every disk, and Windows on few but its own
+    paths.short_name = str
+if disk == "neither":
+    os.link = no_links
+values, whole = np.arange(6.0).reshape(2, 3), Tile(0, 0, 3, 2)
+grid = Grid(CRS.from_epsg(32632), 5e5, 55e5, 30, 30, 3, 2)
+for name, bands in {
+    "cube.nc": [Band("lst", day=19_000.0), Band("lst", day=19_001.0)],
+    "température 温度.nc": [Band("lst"), Band("sd")],
+}.items():
+    check_format(folder / name, layout := RasterLayout(grid, bands))
+    with raster_writer(folder / name, layout) as writer:
+        for band in (0, 1):
+            writer.write(band, whole, values + band)
+    with open_variables(folder / name) as variables:
+        assert numbers(variables["/lst"]).max() == (6 if layout.is_cube else 5)
+    sources = [f'NETCDF:"{folder / name}":lst', *[str(folder / name)] * layout.is_cube]
+    for path in sources:
+        with open_source({"layer": name, "crs": "EPSG:32632", "path": path, "nodata": []}) as own:
+            assert own.grid == grid and np.array_equal(own.read([0], whole)[0], values)
+            assert not layout.is_cube or own.days.tolist() == [19_000, 19_001]
+print("same")
