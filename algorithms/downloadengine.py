@@ -48,7 +48,9 @@ class DownloadEngine(Algorithm):
         choice, folder = run.read("Enum", "SYSTEM"), run.read("FileOutput", "OUTPUT")
         lock = Lock(PLATFORMS[choice - 1] if choice else this_platform())
         place, way = reachable(Path(folder).absolute(), 120), install.connection()
-        rows = installer.collect(location.engine(), lock, chosen_extras(run), place, way, run.feedback)
+        rows = installer.collect(
+            location.engine(), lock, chosen_extras(run), place, way, run.feedback
+        )
         run.feedback.pushInfo(
             f"'{folder}' has the engine for {lock.platform.title}: {len(rows)} files with "
             f"{size_text(sum(row.size for row in rows))}. On the other computer, give it to 'Set "

@@ -18,6 +18,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QCoreApplication, QEvent
 from qgis.PyQt.QtXml import QDomDocument
 
 from ..errors import UserError
@@ -35,7 +36,7 @@ def released(context: QgsProcessingContext, files: list[Path]) -> Iterator[None]
     """The project belongs to the main thread, and the context's own layers to this one."""
     shown = _showing(files, _project_layers(context))
     own = _showing(files, list(context.temporaryLayerStore().mapLayers().values()))
-    closed = on_main_thread(lambda: _close(shown), []) if shown else []
+    closed: list[_Closed] = on_main_thread(lambda: _close(shown), []) if shown else []
     closed_here = _close(own)
     try:
         yield
@@ -72,7 +73,10 @@ def _refuse_edited(layers: Sequence[QgsMapLayer]) -> None:
 def _close(layers: Sequence[QgsMapLayer]) -> list[_Closed]:
     layers = [layer for layer in layers if not sip.isdeleted(layer)]
     _refuse_edited(layers)
-    return [_Closed(layer) for layer in layers]
+    closed = [_Closed(layer) for layer in layers]
+    if closed:  # QGIS leaves the connections that read a vector file to its event loop
+        QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    return closed
 
 
 def _reopen(layers: Sequence[_Closed]) -> None:

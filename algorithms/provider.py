@@ -52,8 +52,10 @@ class TerrakrigProvider(QgsProcessingProvider):
 
     def unload(self) -> None:
         settings.remove()
-        with suppress(TypeError, RuntimeError):  # QGIS may be closing
-            QgsApplication.processingRegistry().providerAdded.disconnect(self._add_models)
+        # QGIS may be closing. In 3.44 it has no registry by then, and an exception would abort it.
+        if (registry := QgsApplication.processingRegistry()) is not None:
+            with suppress(TypeError, RuntimeError):
+                registry.providerAdded.disconnect(self._add_models)
 
     def loadAlgorithms(self) -> None:
         for algorithm in algorithm_classes():

@@ -61,7 +61,9 @@ class SetupEngine(Algorithm):
         yield from extra_switches()
         folder = QgsProcessingParameterFile.Behavior.Folder
         yield declare.described(
-            QgsProcessingParameterFile("FOLDER", "Folder of downloaded files", folder, optional=True),
+            QgsProcessingParameterFile(
+                "FOLDER", "Folder of downloaded files", folder, optional=True
+            ),
             "For a computer without internet. All files are taken from here, and none is changed.",
         )
         yield QgsProcessingOutputString("PYTHON", "The engine's Python")

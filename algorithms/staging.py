@@ -1,4 +1,4 @@
-"""Files are written in a hidden folder beside their place, and all of a run's are published together.
+"""Files are written in a hidden folder beside their place, and a run's are published together.
 
 First every old file steps aside, and then the new ones move in. So the places never hold files of
 two runs. A failure is undone at once. After a kill, the next run into one of the folders brings
@@ -79,7 +79,9 @@ class Staging:
     def publish(self) -> None:
         stages = list(self._stages.values())
         try:
-            arrivals = [move for stage in stages for move in _arrivals(stage) if self._goes(move[1])]
+            arrivals = [
+                move for stage in stages for move in _arrivals(stage) if self._goes(move[1])
+            ]
             departures = list(dict.fromkeys(_departures(arrivals)))
             with self._release([old for old, _ in departures]):
                 _exchange(stages, departures, arrivals)

@@ -79,7 +79,11 @@ def wheel_tags(platform: Platform, python: str) -> list[tags.Tag]:
     if platform.is_mac:
         systems = list(tags.mac_platforms(platform.oldest, machine.replace("aarch", "arm")))
     elif platform.is_linux:
-        names = [f"_2_{minor}" for minor in range(platform.oldest[1], 4, -1)] + ["2014", "2010", "1"]
+        names = [f"_2_{minor}" for minor in range(platform.oldest[1], 4, -1)] + [
+            "2014",
+            "2010",
+            "1",
+        ]
         systems = [f"manylinux{name}_{machine}" for name in names]
     else:
         systems = ["win_amd64"]
@@ -131,7 +135,9 @@ def best_wheel(package: dict[str, Any], accepted: list[tags.Tag]) -> tuple[str, 
     for file, (size, sha256) in wheels_of(package).items():
         *_, build, own = parse_wheel_filename(file)
         if own & ranks.keys():
-            fitting.append((max(ranks[tag] for tag in own & ranks.keys()), build, file, size, sha256))
+            fitting.append(
+                (max(ranks[tag] for tag in own & ranks.keys()), build, file, size, sha256)
+            )
     return max(fitting)[2:]
 
 
@@ -141,7 +147,12 @@ def micromamba(platform: Platform, *arguments: str, **variables: str) -> dict[st
     line += ["--override-channels", "--channel", "conda-forge", *arguments]
     system = "OSX" if platform.is_mac else "GLIBC"
     oldest = {f"CONDA_OVERRIDE_{system}": "{}.{}".format(*platform.oldest)}
-    environment = {**os.environ, **oldest, **variables, "MAMBA_ADD_PIP_AS_PYTHON_DEPENDENCY": "false"}
+    environment = {
+        **os.environ,
+        **oldest,
+        **variables,
+        "MAMBA_ADD_PIP_AS_PYTHON_DEPENDENCY": "false",
+    }
     answer = subprocess.run(line, env=environment, stdout=subprocess.PIPE, check=True).stdout
     return {record["name"]: record for record in json.loads(answer)["actions"]["LINK"]}
 
@@ -173,7 +184,9 @@ def _needed_by(records: dict[str, dict[str, Any]], names: list[str]) -> set[str]
 
 def conda_rows(platform: Platform) -> list[Locked]:
     file, content = micromamba_binary(platform)
-    rows = [Locked(PYTHON, "", locks.MAMBA, file, len(content), hashlib.sha256(content).hexdigest())]
+    rows = [
+        Locked(PYTHON, "", locks.MAMBA, file, len(content), hashlib.sha256(content).hexdigest())
+    ]
     has_torch = platform == LINUX
     records = resolve_conda(platform, [f"python={OWN_PYTHON}", *CONDA_TORCH * has_torch])
     python = _needed_by(records, ["python"])

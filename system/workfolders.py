@@ -64,9 +64,9 @@ class WorkFolder:
     def remove(self) -> None:
         """What is still open elsewhere stays, with the claim, for a later run to clear."""
         with suppress(OSError):
-            is_empty = all([remove(own) for own in self.path.iterdir() if own.name != OWNER])
+            left = [own for own in self.path.iterdir() if own.name != OWNER and not remove(own)]
             self.release()
-            if is_empty:
+            if not left:
                 remove(self.path)
         self.release()
 

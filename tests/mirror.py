@@ -29,6 +29,7 @@ def micromamba(platform, folder, specifications, *options):
     line = ["micromamba", "create", "--yes", "--quiet", "--no-deps", "--platform", platform.name]
     line += ["--override-channels", "--channel", "conda-forge", "--prefix", f"{folder}/prefix"]
     own = {"CONDA_PKGS_DIRS": f"{folder}/pkgs", "MAMBA_REGISTER_ENVS": "false"}
+    own.update({"CONDA_OVERRIDE_OSX": "{}.{}".format(*platform.oldest)} if platform.is_mac else {})
     line += [*options, *specifications]
     subprocess.run(line, env={**os.environ, **own}, stdout=sys.stderr, check=True)
     return Path(folder, "prefix")
@@ -99,8 +100,10 @@ class Publisher(BaseHTTPRequestHandler):
         content = content[:-1] + bytes([content[-1] ^ 1]) if fault == "wrong" else content
         asked = re.fullmatch(r"bytes=(\d+)-", self.headers["Range"] or "")
         start = int(asked[1]) if asked and server.continues else 0
-        part = {"Content-Range": f"bytes {start}-{len(content) - 1}/{len(content)}"} if start else {}
-        self._answer(206 if start else 200, content[start:], part, fault == "cut")
+        part = (
+            {"Content-Range": f"bytes {start}-{len(content) - 1}/{len(content)}"} if start else {}
+        )
+        return self._answer(206 if start else 200, content[start:], part, fault == "cut")
 
     def _answer(self, status, content, headers=(), is_cut=False):
         self.send_response(status)

@@ -22,7 +22,7 @@ class _Messenger(QObject):
             self.moveToThread(application.thread())
         self.called.connect(self._call)
 
-    @pyqtSlot(object)
+    @pyqtSlot(object)  # type: ignore[untyped-decorator]
     def _call(self, order: tuple[Callable[[], Any], Future[Any]]) -> None:
         function, future = order
         if future.set_running_or_notify_cancel():

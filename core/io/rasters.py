@@ -23,9 +23,9 @@ from ... import __version__
 from ...errors import UserError
 from ...system.paths import ascii_name
 from ..arrays import Floats
+from ..datasets import open_dataset
 from ..dates import SECONDS_A_DAY, iso
 from ..grid import TILE, Grid, Tile
-from ..datasets import open_dataset
 from .warping import affine
 
 FORMAT_VERSION = 1

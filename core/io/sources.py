@@ -17,10 +17,10 @@ from rasterio.windows import Window
 from ...errors import UserError
 from ...jobs import Raster
 from ..arrays import Floats
+from ..datasets import open_dataset
 from ..dates import SECONDS_A_DAY
 from ..feedback import Feedback
 from ..grid import Grid, Tile
-from ..datasets import open_dataset
 from .numbers import is_fill
 from .rasters import GDAL_FAULTS
 from .times import DAY_FIRST, from_texts

@@ -21,9 +21,9 @@ from ..covariance.lags import Distances
 from ..covariance.status import Status
 from ..covariance.surfaces import Surfaces
 from ..covariance.survey import Survey, squared
+from ..datasets import is_netcdf
 from ..grid import Grid
 from ..space import degree_size, unit_name
-from ..datasets import is_netcdf
 from .netcdf import attribute
 from .shapes import as_geojson, parts_of
 

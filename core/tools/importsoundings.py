@@ -13,10 +13,10 @@ from pyproj import CRS
 from ...errors import UserError
 from ...jobs import Reading
 from ..arrays import Bools, Floats
+from ..datasets import is_netcdf
 from ..dates import SECONDS_A_DAY, check_period, iso
 from ..feedback import Feedback
 from ..io.granule import Granule
-from ..datasets import is_netcdf
 from ..io.points import impossible_coordinates
 from ..io.products import read_product
 from ..io.tablesoundings import read_table_soundings

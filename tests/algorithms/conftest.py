@@ -15,6 +15,8 @@ APPLICATION = QgsApplication([], True)
 APPLICATION.initQgis()
 sys.path.append(str(Path(QgsApplication.pkgDataPath(), "python", "plugins")))
 
+from smallengine import own_python, server  # noqa: E402, F401  (fixtures)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def plugin():
@@ -49,12 +51,12 @@ def preloaded(plugin, tmp_path_factory):
     line = [location.chosen_python() or location.own_python(), script, "serve", address]
     line += [os.environ["QGIS_PLUGINPATH"], location.home() / "compiled"]
     environment = job.engine_environment(line[0])
-    with subprocess.Popen(line, env=environment, stdout=subprocess.PIPE) as server:
+    with subprocess.Popen(line, env=environment, stdout=subprocess.PIPE) as loader:
         try:
-            assert server.stdout.readline() == b"ready\n"
+            assert loader.stdout.readline() == b"ready\n"
             yield in_use
         finally:
-            server.kill()
+            loader.kill()
 
 
 @pytest.fixture(scope="module", autouse=True)

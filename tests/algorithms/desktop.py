@@ -16,6 +16,7 @@ from qgis.core import (
     QgsApplication,
     QgsProcessingModelAlgorithm,
     QgsProject,
+    QgsRasterLayer,
 )
 from qgis.gui import QgsDockWidget
 from qgis.PyQt.QtCore import QEvent, QEventLoop, QPoint, Qt, QTimer
@@ -247,7 +248,49 @@ def run_model():
         )
         cell.setValue(str(FOLDER / f"batch{row}.tif"))
     batch.runAlgorithm()
+    wait(lambda: (FOLDER / "batch1.tif").exists() and batch.runButton().isEnabled(), 300)
     batch.close()
+
+
+def kriging_dialog(pixel_size):
+    import processing
+
+    given = {"INPUT": f"{seen['sample']}/soundings.gpkg", "FIELD": "value", "TIME_FIELD": "time"}
+    given.update(
+        PIXEL_SIZE=pixel_size, EXTENT="-10,30,35,60 [EPSG:4326]", OUTPUT=str(FOLDER / "rerun.tif")
+    )
+    return processing.createAlgorithmDialog("terrakrig:blockkriging", given)
+
+
+def rerun():
+    run_dialog(kriging_dialog(5))
+    layer = project.addMapLayer(QgsRasterLayer(str(FOLDER / "rerun.tif"), "rerun"))
+    seen["rerun widths"] = [layer.width()]
+    project.setCrs(layer.crs())
+    canvas.setExtent(layer.extent())
+    picture("before-rerun")
+    run_dialog(kriging_dialog(2))
+    seen["rerun widths"].append(layer.width())
+    picture("after-rerun")
+
+
+def rebuild():
+    """The engine's Python does what that of a virtual environment does after a QGIS upgrade."""
+    python = Path(QgsApplication.qgisSettingsDirPath(), "terrakrig", "engine", "bin", "python")
+    python.unlink()
+    python.write_text("#!/bin/sh\nexit 103\n")
+    python.chmod(0o755)
+    bar.clearWidgets()
+    (dialog := kriging_dialog(5)).show()
+    wait()
+    dialog.runButton().click()
+    wait(lambda: message() and dialog.runButton().isEnabled())
+    dialog.close()
+    seen["diagnosis"] = message()
+    picture("broken")
+    press("Rebuild the engine")
+    wait(lambda: "go on working" not in message(), 900)
+    seen["rebuilt"] = message()
 
 
 def reload():
@@ -271,7 +314,7 @@ def let_tasks_end():
 
 def note_error(text, tag, level):
     is_fault = level == Qgis.MessageLevel.Critical or tag == "Python error"
-    if is_fault and not text.startswith("Cancelled"):
+    if is_fault and not text.startswith(("Cancelled", "The engine no longer starts")):
         seen["errors"].append(text)
 
 
@@ -282,8 +325,8 @@ def main():
     QgsApplication.messageLog().messageReceived.connect(note_error)
     window.resize(1400, 860)
     only_docks("Layers")
-    steps = (install, first_run, walk_through, dialogs, modeler, run_model, reload, let_tasks_end)
-    for step in steps:
+    steps = (install, first_run, walk_through, dialogs, modeler, run_model, rerun, rebuild, reload)
+    for step in (*steps, let_tasks_end):
         try:
             step()
         except Exception:

@@ -27,7 +27,9 @@ def kriging(step, data, folder):
 
 
 def covariance(step, data, folder):
-    images = shutil.copy(data("goes16_lst_cubes/goes16_lstf_argentina_chile.nc"), folder / "Ñuble.nc")
+    images = shutil.copy(
+        data("goes16_lst_cubes/goes16_lstf_argentina_chile.nc"), folder / "Ñuble.nc"
+    )
     cube = step("buildcube", INPUT=images)
     windows = step("windowcovariance", INPUT=cube["OUTPUT"], WINDOW_SIZE=3)
     step("fitcovariance", INPUT=windows["OUTPUT"])

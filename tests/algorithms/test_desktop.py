@@ -8,13 +8,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 from chains import model_runs, output_endings
-from harness import ROOT, read_cube
+from harness import ROOT, read_csv, read_cube
 from qgis.core import QgsApplication
+from realjobs import AIRS_COLUMNS, AIRS_DAY, airs_table
 
 pytestmark = pytest.mark.cold
 
 OFFLINE = """[core]
 NewsFeed\\httpsfeedqgisorg\\disabled=true
+httpsfeedqgisorg\\disabled=true
+[plugin-manager]
+automatically-check-for-updates=false
 [qgis]
 checkVersion=false
 [PythonPlugins]
@@ -62,6 +66,15 @@ def test_one_entry_sets_up_the_engine_after_a_cancel_and_opens_a_styled_project(
     assert not {"singlebandgray", "multibandcolor"} & set(seen["styles"].values())
 
 
+def test_an_engine_that_no_longer_starts_is_rebuilt_with_one_click(seen):
+    assert "no longer starts" in seen["diagnosis"] and "memory" not in seen["diagnosis"]
+    assert seen["rebuilt"] == "The engine is ready. See the toolbox."
+
+
+def test_a_rerun_from_the_dialog_replaces_the_map_that_is_on_the_canvas(seen):
+    assert seen["rerun widths"] == [8, 20]
+
+
 def test_the_walkthroughs_work_and_the_inspector_answers(seen):
     assert all(name == title and rows for name, (title, _, rows) in seen["clicks"].items())
     charts = [chart for _, chart, _ in seen["clicks"].values()]
@@ -88,19 +101,35 @@ def test_it_unloads_without_a_trace_and_loads_again(seen):
     print(f"Loading the plugin took {seen['load seconds']:.2f} s")
 
 
+def installed(folder, name, **parameters):
+    """Runs an algorithm of the profile in the folder, and returns its log."""
+    line = [os.environ["QGIS_PROCESS"], "run", f"terrakrig:{name}", "--"]
+    line += [f"{key}={value}" for key, value in parameters.items()]
+    own = environment(QGIS_CUSTOM_CONFIG_PATH=str(folder))
+    done = subprocess.run(line, env=own, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_installed_plugin_maps_the_real_airs_day(seen, folder, data):
+    table, points, cube = airs_table(data, folder), folder / "airs.gpkg", folder / "airs.tif"
+    installed(folder, "importsoundings", INPUT=table, **AIRS_COLUMNS, OUTPUT=points)
+    installed(folder, "blockkriging", INPUT=points, **AIRS_DAY, OUTPUT=cube)
+    (found,), soundings = read_cube(cube), read_csv(table, "day", "lon", "lat", "co2avgret")
+    day = {name: column[soundings["day"] == 8] for name, column in soundings.items()}
+    under = found[(90 - day["lat"]).astype(int), (day["lon"] + 180).astype(int) % 360]
+    assert found.shape == (180, 360) and np.isfinite(found).all()
+    # A map that has seen the soundings is no worse than the bound for those that are withheld.
+    assert np.sqrt(np.mean((under - day["co2avgret"]) ** 2)) < 3.03 < day["co2avgret"].std()
+
+
 @pytest.mark.parametrize("name", model_runs(""))
 def test_the_installed_plugin_runs_each_model_under_qgis_process(seen, folder, tmp_path, name):
     model = QgsApplication.processingRegistry().algorithmById(f"terrakrig:{name}")
     endings = output_endings(model).items()
     files = {key: tmp_path / f"{k}.{ending}" for k, (key, ending) in enumerate(endings)}
-    line = [os.environ["QGIS_PROCESS"], "run", model.id(), "--"]
-    line += [
-        f"{key}={value}" for key, value in {**model_runs(seen["sample"])[name], **files}.items()
-    ]
-    own = environment(QGIS_CUSTOM_CONFIG_PATH=str(folder))
-    done = subprocess.run(line, env=own, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "Compiling" not in done.stdout and all(file.exists() for file in files.values())
+    said = installed(folder, name, **model_runs(seen["sample"])[name], **files)
+    assert "Compiling" not in said and all(file.exists() for file in files.values())
     assert all(
         file.with_suffix(".qml").exists() for file in files.values() if file.suffix == ".tif"
     )

@@ -4,9 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from harness import ROOT, SQUARE, Log, maps, points, refusal, run, scene
+from harness import ROOT, SQUARE, maps, points, python_with, refusal, run, scene
 
-from terrakrig.algorithms.engine import install, location, settings
+from terrakrig.algorithms.engine import location, settings
 
 pytestmark = pytest.mark.cold
 
@@ -79,15 +79,16 @@ def test_a_job_past_the_memory_setting_is_stopped_and_one_within_it_is_the_same(
     assert "'plenty', which is not a number of gigabytes" in refusal(maps, layer)
 
 
-def test_an_update_that_needs_another_package_adds_it_to_the_engine(
-    new_profile, tmp_path, monkeypatch
-):
-    """With small stand-ins for the lists of packages."""
-    monkeypatch.setattr(location, "REQUIREMENTS", tmp_path)
-    for packages in (("threadpoolctl",), ("threadpoolctl", "cloudpickle")):
-        (tmp_path / "base.txt").write_text("\n".join(packages))
-        monkeypatch.setitem(install.MODULES, "base", packages)
-        assert not location.is_ready()
-        install.install((), log := Log())
-    assert location.is_ready() and not any("Repairing" in line for line in log.lines)
-    subprocess.run([location.own_python(), "-c", "import cloudpickle"], check=True)
+@pytest.mark.parametrize(
+    ("ending", "cause"),
+    [
+        ("os.kill(os.getpid(), signal.SIGKILL)", "probably ran out of memory"),
+        ("os.kill(os.getpid(), signal.SIGSEGV)", "this is a fault in Terrakrig"),
+        ("os.kill(os.getpid(), signal.SIGTERM)", "stopped from outside"),
+    ],
+)
+def test_memory_is_blamed_only_for_a_kill(ending, cause, tmp_path, monkeypatch):
+    python = python_with(tmp_path, "threadpoolctl", f"import os, signal; {ending}")
+    monkeypatch.setenv(settings.PYTHON, python)
+    message = refusal(run, "setupengine")
+    assert cause in message and ("memory" in message) == ("KILL" in ending)

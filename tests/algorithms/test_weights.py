@@ -12,7 +12,7 @@ from reference.fields import farm, matched
 from terrakrig.algorithms import weights
 from terrakrig.algorithms.engine import location, settings
 
-pytestmark = pytest.mark.cold
+pytestmark = [pytest.mark.cold, pytest.mark.usefixtures("with_sam")]
 
 IMAGE, PLOTS = farm(48, 16)
 
@@ -67,19 +67,25 @@ def test_weights_are_downloaded_once_and_again_if_damaged(publisher, segment):
         ({"missing": 1000}, "closed"),
     ],
 )
-def test_a_failed_download_keeps_nothing_and_names_another_way(publisher, segment, fault, cause):
-    for name, value in fault.items():
-        setattr(publisher, name, value)
-    message = refusal(segment, DOWNLOAD=1)
+def test_a_failed_download_names_another_way_and_the_next_one_is_whole(
+    publisher, segment, fault, cause
+):
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in fault.items():
+            patch.setattr(publisher, name, value)
+        message = refusal(segment, DOWNLOAD=1)
     assert cause in message and "give it as CHECKPOINT" in message
-    assert not any(weights.folder().iterdir())
+    assert not (weights.folder() / "mobile_sam.pt").exists()
+    # This server cannot continue a download, and sends the whole file again.
+    assert weights.fetch(weights.PUBLISHED[0], Log()).read_bytes() == publisher.content
+    assert os.listdir(weights.folder()) == ["mobile_sam.pt"]
 
 
 def test_a_download_can_be_cancelled(publisher, segment):
     log = Log()
     log.progressChanged.connect(lambda percent: percent > 0 and log.cancel())
     assert "Cancelled" in refusal(segment, DOWNLOAD=1, feedback=log)
-    assert not any(weights.folder().iterdir())
+    assert not (weights.folder() / "mobile_sam.pt").exists()
 
 
 def test_a_missing_or_wrong_checkpoint_is_never_replaced_by_the_watershed(

@@ -63,6 +63,8 @@ def new_profile(windows, name):
 @pytest.fixture(scope="module")
 def profile(windows, publishers):
     """With an engine that has just been built. Loops that were compiled before are kept."""
+    if os.environ.get("KEEP"):
+        return windows.profile("default")
     profile = new_profile(windows, "default")
     publishers.requests.clear()
     assert "with a Python 3.12 of its own" in windows.run(profile, "build", **variables(publishers))
@@ -92,7 +94,8 @@ def test_the_engine_has_its_own_python_and_the_set_up_leaves_nothing(windows, pr
 
 
 @pytest.mark.parametrize(
-    "family", [name if name == "covariance" else pytest.param(name, marks=long) for name in FAMILIES]
+    "family",
+    [name if name == "covariance" else pytest.param(name, marks=long) for name in FAMILIES],
 )
 def test_real_data_give_the_results_of_linux(family, data, folder, on_windows):
     expected = run_family(family, data, folder / "Linux")
@@ -218,7 +221,9 @@ def test_a_killed_set_up_leaves_no_process_and_the_next_repairs_it(windows, publ
 
 
 @long
-def test_an_engine_of_the_first_release_whose_qgis_is_gone_is_named_and_rebuilt(windows, publishers):
+def test_an_engine_of_the_first_release_whose_qgis_is_gone_is_named_and_rebuilt(
+    windows, publishers
+):
     """That release made a virtual environment of QGIS's Python."""
     profile, qgis = new_profile(windows, "upgraded"), wine.FOLDER / "QGIS 3.34"
     shutil.copytree(wine.HOST, qgis, dirs_exist_ok=True)
@@ -229,7 +234,9 @@ def test_an_engine_of_the_first_release_whose_qgis_is_gone_is_named_and_rebuilt(
     said = windows.run(profile, "diagnose")
     assert said.startswith("103 The engine no longer starts") and "memory" not in said
     mirror.gather(LOCK.platform, LOCK.files([CLUSTER]))
-    assert "no longer starts, so it is rebuilt" in windows.run(profile, "build", **variables(publishers))
+    assert "no longer starts, so it is rebuilt" in windows.run(
+        profile, "build", **variables(publishers)
+    )
     assert (engine / "python.exe").exists() and not (engine / "pyvenv.cfg").exists()
     assert (engine / "Lib" / "site-packages" / "distributed").is_dir()
 

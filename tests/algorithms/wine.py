@@ -89,7 +89,9 @@ class Windows:
         variables = {**self.variables, "PROFILE": windows_path(profile)}
         line = ["env", *(f"{name}={value}" for name, value in variables.items()), "wine"]
         line += map(windows_path, (HOST / "python.exe", STANDALONE / "as_qgis.py"))
-        (program := profile / "relay").write_text(f'#!/bin/sh\nexec {shlex.join(line)} relay "$@"\n')
+        (program := profile / "relay").write_text(
+            f'#!/bin/sh\nexec {shlex.join(line)} relay "$@"\n'
+        )
         program.chmod(0o755)
         return str(program)
 

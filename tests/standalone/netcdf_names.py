@@ -6,14 +6,14 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(os.environ["PROFILE"], "python", "plugins")))
 
-import numpy as np  # noqa: E402
-from pyproj import CRS  # noqa: E402
+import numpy as np
+from pyproj import CRS
 
-from terrakrig.core.grid import Grid, Tile  # noqa: E402
-from terrakrig.core.io.netcdf import numbers, open_variables  # noqa: E402
-from terrakrig.core.io.rasters import Band, RasterLayout, check_format, raster_writer  # noqa: E402
-from terrakrig.core.io.sources import open_source  # noqa: E402
-from terrakrig.system import paths  # noqa: E402
+from terrakrig.core.grid import Grid, Tile
+from terrakrig.core.io.netcdf import numbers, open_variables
+from terrakrig.core.io.rasters import Band, RasterLayout, check_format, raster_writer
+from terrakrig.core.io.sources import open_source
+from terrakrig.system import paths
 
 
 def no_links(*names):
@@ -35,9 +35,10 @@ for name, bands in {
     with raster_writer(folder / name, layout) as writer:
         for band in (0, 1):
             writer.write(band, whole, values + band)
+    first = "lst" if layout.is_cube else "lst1"
     with open_variables(folder / name) as variables:
-        assert numbers(variables["/lst"]).max() == (6 if layout.is_cube else 5)
-    sources = [f'NETCDF:"{folder / name}":lst', *[str(folder / name)] * layout.is_cube]
+        assert numbers(variables[f"/{first}"]).max() == (6 if layout.is_cube else 5)
+    sources = [f'NETCDF:"{folder / name}":{first}', *[str(folder / name)] * layout.is_cube]
     for path in sources:
         with open_source({"layer": name, "crs": "EPSG:32632", "path": path, "nodata": []}) as own:
             assert own.grid == grid and np.array_equal(own.read([0], whole)[0], values)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
 from ....system.windows import IS_WINDOWS
-from .locks import Lock
+from .locks import GPU, SAM, Lock
 
 FORMAT, VERSION = "terrakrig-engine", 2
 
@@ -74,12 +75,16 @@ class EngineFolder:
 
 
 def _read(receipt: Path) -> dict[str, str]:
-    """Version 1 is the sets alone, with digests that match no lock."""
     try:
         content = dict(json.loads(receipt.read_bytes()))
-        return dict(content["sets"]) if content.get("format") == FORMAT else content
+        if content.get("format") == FORMAT:
+            return dict(content["sets"])
     except (OSError, ValueError, TypeError, KeyError):
         return {}
+    # Version 1 is the sets alone, with digests that match no lock. Its `sam` was pip's usual
+    # torch, which on Linux is the build for graphics cards.
+    is_cuda = sys.platform == "linux"
+    return {GPU if name == SAM and is_cuda else name: digest for name, digest in content.items()}
 
 
 def _write(receipt: Path, sets: dict[str, str]) -> None:

@@ -23,7 +23,7 @@ from .micromamba import Micromamba
 from .pip import Pip
 from .platforms import OWN_PYTHON, this_platform
 from .pythons import Python, describe, system_python, try_imports
-from .remedies import AGAIN, require_room, require_success, unwritable
+from .remedies import AGAIN, require_success, unwritable
 from .supply import Supply
 from .workshop import Connection, Workshop
 
@@ -78,9 +78,11 @@ def collect(
         try:
             folder.mkdir(parents=True, exist_ok=True)
             supply = Supply(folder, shop, False, 100)
-            require_room(folder, supply.expect(rows))
+            supply.expect(rows, folder, 0)
             supply.fetch(rows)
-            supply.fetch_wheels(rows, Pip(python.path if python else helper.python, shop), OWN_PYTHON)
+            supply.fetch_wheels(
+                rows, Pip(python.path if python else helper.python, shop), OWN_PYTHON
+            )
         except OSError as error:
             raise unwritable(error, folder) from error
     return rows
@@ -175,8 +177,7 @@ class _Installer:
 
     def _announce(self, rows: Sequence[Locked]) -> None:
         self._engine.downloads.mkdir(exist_ok=True)
-        to_download = self._supply.expect(rows)
-        require_room(self._engine.home, to_download + UNPACKED * sum(row.size for row in rows))
+        self._supply.expect(rows, self._engine.home, UNPACKED * sum(row.size for row in rows))
 
     def _install(self, wheels: Sequence[Locked], over: bool) -> None:
         self._shop.advance(DOWNLOADED)
@@ -242,7 +243,9 @@ def _clear(folder: Path) -> None:
 
 
 @contextmanager
-def _workshop(engine: EngineFolder, connection: Connection, feedback: Feedback) -> Iterator[Workshop]:
+def _workshop(
+    engine: EngineFolder, connection: Connection, feedback: Feedback
+) -> Iterator[Workshop]:
     """For one set-up at a time."""
     scratch, path = engine.home / "work", engine.home / "setup.lock"
     try:

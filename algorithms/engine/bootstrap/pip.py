@@ -71,5 +71,7 @@ def _longest_path(wheels: Sequence[Locked], folder: Path, engine: Path) -> int:
     longest = 0
     for row in wheels:
         with ZipFile(folder / row.file) as wheel:
-            longest = max(longest, *(len(n) + COMPILED * n.endswith(".py") for n in wheel.namelist()))
+            longest = max(
+                longest, *(len(n) + COMPILED * n.endswith(".py") for n in wheel.namelist())
+            )
     return len(str(engine / "Lib" / "site-packages")) + 1 + longest

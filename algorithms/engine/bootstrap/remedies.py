@@ -18,7 +18,8 @@ OFFLINE = (
 )
 NEARLY_FULL = 5e6  # bytes
 _NO_ROOM = re.compile(
-    r"no space left|not enough space|file too large|disk quota|Errno 28|WinError 112", re.I
+    r"no space left|not enough space|file too large|disk quota|Errno 28|WinError 112|Write failed",
+    re.I,
 )
 
 

@@ -18,7 +18,7 @@ from .locks import Lock, Locked
 from .micromamba import Micromamba
 from .pip import Pip
 from .platforms import this_platform
-from .remedies import OFFLINE, disk_full, is_disk_full, size_text
+from .remedies import OFFLINE, disk_full, is_disk_full, require_room, size_text
 from .workshop import Workshop
 
 BATCH_BYTES = 30e6  # pip keeps a call's files only if all arrive, and says nothing until then
@@ -35,8 +35,8 @@ class Supply:
         self._whole: set[str] = set()
         self._done, self._due = 0, 1
 
-    def expect(self, rows: Sequence[Locked]) -> int:
-        """Announce all that will be needed, and return the bytes to download."""
+    def expect(self, rows: Sequence[Locked], disk: Path, more_bytes: int) -> None:
+        """Announce all that will be needed, if the disk has room for it and for so much more."""
         missing = self._missing(rows)
         if missing and self.offline:
             names = ", ".join(row.file for row in missing[:3]) + ", ..." * (len(missing) > 3)
@@ -47,11 +47,11 @@ class Supply:
                 "that you want, and copy its whole folder here."
             )
         self._done, self._due = 0, sum(row.size for row in missing)
+        require_room(disk, self._due + more_bytes)
         if missing:
             self._shop.feedback.pushInfo(
                 f"Downloading {len(missing)} file(s) with {size_text(self._due)}."
             )
-        return self._due
 
     def has(self, rows: Sequence[Locked]) -> bool:
         return not self._missing(rows)
@@ -114,8 +114,9 @@ class Supply:
     def _channel(self) -> str:
         """This computer's micromamba is asked, whichever platform the files are for."""
         (own,) = (row for row in Lock(this_platform()).rows if row.source == locks.MAMBA)
-        self.fetch([own])
-        return Micromamba(self.folder / own.file, self._shop).channel()
+        supply = self if self.has([own]) else Supply(self._shop.scratch, self._shop, False, 0)
+        supply.fetch([own])
+        return Micromamba(supply.folder / own.file, self._shop).channel()
 
     def _link(self, row: Locked, index: str) -> str:
         """From the package's page in the index."""

@@ -1,4 +1,4 @@
-"""What the steps of one set-up share: the connection, the log, the progress and a scratch folder."""
+"""What the steps of one set-up share: the connection, the log, progress and a scratch folder."""
 
 from __future__ import annotations
 

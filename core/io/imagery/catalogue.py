@@ -14,8 +14,8 @@ import numpy as np
 
 from ....errors import UserError
 from ....jobs import Raster
-from ...feedback import Feedback
 from ...datasets import is_netcdf
+from ...feedback import Feedback
 from .cffiles import netcdf_stack
 from .gdalfiles import file_raster, raster_stack
 from .scenes import Scenes, layer_of, unpack

@@ -14,9 +14,9 @@ from rasterio.errors import NotGeoreferencedWarning
 
 from ....errors import UserError
 from ....jobs import Raster
+from ...datasets import open_dataset
 from ...grid import Tile
 from .. import names
-from ...datasets import open_dataset
 from ..rasters import GDAL_FAULTS
 from ..sources import Source
 from .filenames import time_in_name
