@@ -34,7 +34,7 @@ def refuse_if_edited(file: Path, context: QgsProcessingContext) -> None:
 @contextmanager
 def released(context: QgsProcessingContext, files: list[Path]) -> Iterator[None]:
     """The project belongs to the main thread, and the context's own layers to this one."""
-    shown = _showing(files, _project_layers(context))
+    shown = _showing(files, _project_layers(context)) if files else []
     own = _showing(files, list(context.temporaryLayerStore().mapLayers().values()))
     closed: list[_Closed] = on_main_thread(lambda: _close(shown), []) if shown else []
     closed_here = _close(own)
@@ -53,7 +53,7 @@ def _project_layers(context: QgsProcessingContext) -> list[QgsMapLayer]:
 
 def _showing(files: Sequence[Path], layers: Sequence[QgsMapLayer]) -> list[QgsMapLayer]:
     found = []
-    for layer in layers if files else ():
+    for layer in layers:
         with suppress(OSError, ValueError, RuntimeError):  # it is no file, or has been removed
             if isinstance(layer, (QgsRasterLayer, QgsVectorLayer)) and layer.isValid():
                 source = file_of(layer)[0]

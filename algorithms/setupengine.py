@@ -26,14 +26,14 @@ def extra_switches() -> Iterator[Any]:
         "fields'. On Apple silicon it uses the graphics too. Intel Macs cannot have it.",
     )
     yield declare.switch(
-        "WITH_CLUSTER",
-        "Add Dask, for several machines",
-        "Adds Dask distributed. Work on one machine does not need it.",
-    )
-    yield declare.switch(
         "WITH_GPU",
         "Add Segment Anything for an NVIDIA graphics card (3 GB)",
         "Adds Segment Anything with the CUDA build of torch, in place of that for the processor.",
+    )
+    yield declare.switch(
+        "WITH_CLUSTER",
+        "Add Dask, for several machines",
+        "Adds Dask distributed. Work on one machine does not need it.",
     )
 
 

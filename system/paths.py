@@ -62,7 +62,8 @@ def with_reachable_paths(value: Any) -> Any:
 def ascii_folder(*near: Path) -> Iterator[Path]:
     """A private, empty folder whose path is ASCII: in one of `near`, or else in a usual place."""
     shared = [os.environ.get(name, "") for name in ("ProgramData", "PUBLIC")]
-    for parent in (*near, Path(tempfile.gettempdir()), *map(Path, filter(None, shared))):
+    # The temporary folder is often given by its 8.3 name, which a program may spell out again.
+    for parent in (*near, Path(tempfile.gettempdir()).resolve(), *map(Path, filter(None, shared))):
         if str(parent).isascii():
             for left in abandoned_in(parent):
                 if (left.path / "ascii").exists():  # the others hold outputs

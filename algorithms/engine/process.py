@@ -62,7 +62,7 @@ def watched(items: Iterable[Item], feedback: Feedback) -> Iterator[Item]:
 def clean_environment(program: str | Path) -> dict[str, str]:
     """This process's variables, as they suit that Python."""
     environment = {name: value for name, value in os.environ.items() if name not in QGIS_PATHS}
-    environment = {**KEEP_MEMORY, **environment, "PYTHONUTF8": "1"}
+    environment = {**({} if IS_WINDOWS else KEEP_MEMORY), **environment, "PYTHONUTF8": "1"}
     # A Python from conda-forge has DLLs here, and QGIS's PATH leads to others of the same names.
     if IS_WINDOWS and (libraries := Path(program).parent / "Library" / "bin").is_dir():
         folders = (libraries.parents[1], libraries, environment.get("PATH", ""))
@@ -93,7 +93,11 @@ class Child:
             start_new_session=not IS_WINDOWS,
             pass_fds=() if IS_WINDOWS else holding,
         )
-        self._tree = ProcessTree(self._process.pid) if IS_WINDOWS else None
+        try:
+            self._tree = ProcessTree(self._process.pid) if IS_WINDOWS else None
+        except OSError:
+            self._process.kill()  # or it would stay suspended for ever
+            raise
         self.complaints: deque[str] = deque(maxlen=30)
         self._lines: queue.Queue[str | None] = queue.Queue()  # None for the end of a pipe
         self._open_pipes = 2

@@ -12,6 +12,7 @@ from ..arrays import Floats
 
 LEAST_FOR_NORMALITY = 5
 NULL_SAMPLES, NULL_MEMBERS = 40_000, 400
+NULL_KNOTS = 250
 SIGNIFICANCE = 0.05
 
 
@@ -43,13 +44,17 @@ class Ordered:
         return np.fmax.reduce(np.abs(levels - middles), axis=-1) + 0.5 / count
 
     def normality(self) -> Floats:
-        """Lilliefors' p-value."""
+        """Lilliefors' p-value, interpolated in the simulated distribution of the statistic.
+
+        A count of the simulated values beyond it would jump by a whole step on a rounding error,
+        and so differ between computers.
+        """
         null = _null_distribution(
             min(max(self.values.shape[-1], LEAST_FOR_NORMALITY), NULL_MEMBERS)
         )
-        statistic = self.modified_distance()
-        beyond = len(null) - np.searchsorted(null, statistic)
-        return np.where(np.isnan(statistic), np.nan, (beyond + 1) / (len(null) + 1))
+        spacings = np.geomspace(1, len(null), NULL_KNOTS), np.linspace(1, len(null), NULL_KNOTS)
+        ranks = np.unique(np.concatenate(spacings).round().astype(int))[::-1]  # 1 is the largest
+        return np.interp(self.modified_distance(), null[-ranks], ranks / (len(null) + 1))
 
     def modified_distance(self) -> Floats:
         """With Stephens' factor, after which its distribution barely depends on the count."""

@@ -6,14 +6,20 @@ import time
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+import everyday
 import pytest
-from everyday import NAMES, assert_same, outputs
+from everyday import assert_same, outputs
 from harness import Log, engine_processes, python_with, run
 from qgis.core import QgsProcessingException, QgsProcessingUtils
 
 from terrakrig.algorithms.engine import settings
 
 pytestmark = pytest.mark.cold
+# One for each kind of output is in the usual checks: rasters, vectors, NetCDF, JSON and a folder.
+USUAL = ("blockkriging", "etuncertainty", "fitvariogram", "simulatefields", "windowcovariance")
+NAMES = [
+    own if own in USUAL else pytest.param(own, marks=pytest.mark.long) for own in everyday.NAMES
+]
 
 
 def contents(folder):

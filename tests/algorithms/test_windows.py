@@ -63,8 +63,6 @@ def new_profile(windows, name):
 @pytest.fixture(scope="module")
 def profile(windows, publishers):
     """With an engine that has just been built. Loops that were compiled before are kept."""
-    if os.environ.get("KEEP"):
-        return windows.profile("default")
     profile = new_profile(windows, "default")
     publishers.requests.clear()
     assert "with a Python 3.12 of its own" in windows.run(profile, "build", **variables(publishers))
@@ -247,8 +245,11 @@ def test_segment_anything_is_set_up_from_a_folder_and_finds_the_fields_of_linux(
 ):
     profile = new_profile(windows, "a profile whose name makes torch's deepest paths too long")
     files = mirror.gather(LOCK.platform, LOCK.files([PYTHON, BASE, SAM]))
+    (deep := folder / ("a long name " * 15 + "ß")).symlink_to(files)
     nowhere = {**mirror.variables("http://127.0.0.1:9"), "PIP_CONFIG_FILE": "nul"}
-    windows.run(profile, "build", SAM, TERRAKRIG_ENGINE_FILES=windows_path(files), **nowhere)
+    windows.run(
+        profile, "build", SAM, TERRAKRIG_ENGINE_FILES=f"\\\\?\\{windows_path(deep)}", **nowhere
+    )
     image = shutil.copy(data("denmark_fields_s2/S2_visible_20160508.tif"), folder)
     given = {"INPUT": [image], "CHECKPOINT": shutil.copy(mobile_sam, folder)}
     given["EXTENT"] = "512780,514780,6243070,6245070"

@@ -48,6 +48,7 @@ class Windows:
             "DISPLAY": "",
             "USER_TEMP": windows_path(self.temporary),
             "PYTHONUTF8": "1",
+            "KMP_AFFINITY": "disabled",  # torch's OpenMP would ask for what Wine cannot tell
         }
         if not self.temporary.exists():
             self._call("wine", "winecfg", "-v", "win10")
@@ -87,7 +88,13 @@ class Windows:
     def as_python(self, profile):
         """A program for TERRAKRIG_PYTHON, through which QGIS here runs jobs in that engine."""
         variables = {**self.variables, "PROFILE": windows_path(profile)}
-        line = ["env", *(f"{name}={value}" for name, value in variables.items()), "wine"]
+        # With a padded heap, Wine now and then finds an address taken that it needs.
+        line = [
+            "env",
+            "--unset=MALLOC_TOP_PAD_",
+            *(f"{name}={value}" for name, value in variables.items()),
+            "wine",
+        ]
         line += map(windows_path, (HOST / "python.exe", STANDALONE / "as_qgis.py"))
         (program := profile / "relay").write_text(
             f'#!/bin/sh\nexec {shlex.join(line)} relay "$@"\n'

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from terrakrig.core.io.spill import Spill
+from terrakrig.core.uncertainty import statistics
 from terrakrig.core.uncertainty.sensitivity import Response, moments_of
 from terrakrig.core.uncertainty.statistics import Ordered, covariance_with
 from terrakrig.core.uncertainty.summary import parse_percents, quantile_name
@@ -44,6 +45,15 @@ def test_the_normality_test_rejects_one_normal_pixel_in_twenty(members):
     if members >= 100:
         assert np.mean(Ordered(rng.exponential(size=(500, members))).normality() < 0.05) > 0.99
     assert np.isnan(Ordered(np.full((1, members), 0.1)).normality())
+
+
+def test_the_p_value_is_the_simulated_share_and_does_not_jump_on_a_rounding_error():
+    members = np.random.default_rng(0).normal(3, 2, (20_000, 10))
+    ordered, null = Ordered(members), statistics._null_distribution(10)
+    share = 1 - np.searchsorted(null, ordered.modified_distance()) / len(null)
+    assert np.abs(ordered.normality() - share).max() <= 1 / (statistics.NULL_KNOTS - 1)
+    rounded = Ordered(members.astype(np.float32).astype(float)).normality()
+    assert np.abs(rounded - ordered.normality()).max() < 1e-5  # as between Windows and Linux
 
 
 @pytest.mark.parametrize(

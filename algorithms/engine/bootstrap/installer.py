@@ -1,7 +1,7 @@
 """Makes, extends, updates and repairs the engine, and collects its files for another computer.
 
-An engine that works is never lost to a set-up that fails: it is changed only once the new files
-are at hand, or else it waits in another folder until its successor is whole.
+A download that fails never costs an engine that works: that is changed only once the new files are
+at hand, or else it waits in another folder until its successor is whole.
 """
 
 from __future__ import annotations

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 from zipfile import ZipFile
 
-from ....system.paths import MAX_PATH, extended
+from ....system.paths import EXTENDED, MAX_PATH, extended
 from ....system.windows import IS_WINDOWS
 from ..process import Outcome
 from .locks import Locked
@@ -42,6 +43,10 @@ class Pip:
 
     def install(self, wheels: Sequence[Locked], folder: Path, engine: Path, over: bool) -> None:
         """From the folder alone. `over` writes over whatever an interrupted attempt has left."""
+        if str(folder).startswith(EXTENDED):  # which pip cannot turn into an address
+            for row in wheels:
+                shutil.copyfile(folder / row.file, self._shop.scratch / row.file)
+            folder = self._shop.scratch
         line = ["install", *EXACTLY, *QUIETLY, "--no-index", f"--find-links={folder}"]
         line += ["--no-warn-script-location", *["--ignore-installed"] * over]
         # The user's settings are for downloading. Here they could only lead away from the lock.
