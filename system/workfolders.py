@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import platform
-import secrets
 import shutil
 import stat
 from collections.abc import Iterator
@@ -33,7 +32,7 @@ class WorkFolder:
         On Windows, a file keeps the permissions of the folder that it was made in when it is
         moved. So a file from a private folder, such as `mkdtemp` makes, would stay private.
         """
-        path, claim = parent / f"{PREFIX}{secrets.token_hex(4)}", None
+        path, claim = parent / f"{PREFIX}{os.urandom(4).hex()}", None
         path.mkdir(0o700 if private else 0o777)
         with suppress(OSError):  # without a signed claim it is never taken for abandoned
             if claim := try_lock(path / OWNER):

@@ -13,6 +13,7 @@ from qgis.core import QgsProcessingFeedback
 from ... import jobs
 from ...errors import UserError
 from . import diagnosis, location, settings
+from .install import install
 from .process import Child, clean_environment
 
 LAUNCHER = Path(__file__).resolve().parents[2] / "core" / "tools" / "launch.py"
@@ -34,8 +35,6 @@ def engine_environment(python: Path) -> dict[str, str]:
 
 def _complete_set_up(feedback: QgsProcessingFeedback) -> None:
     """The user has asked for an engine before, and it is unfinished or from an older release."""
-    from .install import install  # here, since few jobs need it
-
     engine = location.engine()
     if not engine.was_asked_for:
         raise UserError(NO_ENGINE)

@@ -68,24 +68,26 @@ def collect(
     """Download all the files of an engine into the folder, and return them."""
     rows = lock.files([PYTHON, *lock.sets_for(extras)])
     with _workshop(engine, connection, feedback) as shop:
-        own = Lock(this_platform())
-        python = describe(engine.python, shop)
-        if python is None:
-            (downloads := shop.scratch / "downloads").mkdir()
-            base = system_python(own.platform, shop) if own.platform.is_linux else None
-            helper = EngineFolder(shop.scratch)
-            _make_python(helper, base, own.files([PYTHON]), Supply(downloads, shop, False, 0), shop)
+        pip = Pip(_python_with_pip(engine, shop), shop)
         try:
             folder.mkdir(parents=True, exist_ok=True)
             supply = Supply(folder, shop, False, 100)
             supply.expect(rows, folder, 0)
             supply.fetch(rows)
-            supply.fetch_wheels(
-                rows, Pip(python.path if python else helper.python, shop), OWN_PYTHON
-            )
+            supply.fetch_wheels(rows, pip, OWN_PYTHON)
         except OSError as error:
             raise unwritable(error, folder) from error
     return rows
+
+
+def _python_with_pip(engine: EngineFolder, shop: Workshop) -> Path:
+    """The engine's, or else one that lasts as long as the workshop."""
+    if describe(engine.python, shop):
+        return engine.python
+    lock, helper = Lock(this_platform()), EngineFolder(shop.scratch)
+    base = system_python(lock.platform, shop) if lock.platform.is_linux else None
+    _make_python(helper, base, lock.files([PYTHON]), Supply(shop.scratch, shop, False, 0), shop)
+    return helper.python
 
 
 class _Installer:
@@ -101,7 +103,7 @@ class _Installer:
         python = describe(engine.python, self._shop) if self._before else None
         # A set that an update has changed may name modules that are not there yet.
         current = [name for name in self._before if not self._has_changed(name)]
-        if self._before and (python is None or self._try(current)):
+        if self._before and (python is None or self._fail_to_load(current)):
             fault = "no longer starts" if python is None else "is damaged"
             self._say(f"The engine in {engine.path} {fault}, so it is rebuilt.")
             engine.mark_unfinished()
@@ -112,8 +114,7 @@ class _Installer:
     def _has_changed(self, name: str) -> bool:
         return self._before.get(name) != self._lock.digest(name)
 
-    def _try(self, sets: Sequence[str]) -> bool:
-        """Whether they fail to load."""
+    def _fail_to_load(self, sets: Sequence[str]) -> bool:
         return try_imports(self._engine.python, sets, self._shop).code != 0
 
     def _can_stay(self, python: Python) -> bool:
@@ -148,7 +149,7 @@ class _Installer:
         if replaces:
             engine.mark_unfinished()
         self._install(due, over=not replaces)
-        if self._try(self._sets):
+        if self._fail_to_load(self._sets):
             self._say("Its libraries do not load, so it is rebuilt.")
             return False
         self._finish()
