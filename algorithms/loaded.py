@@ -36,8 +36,10 @@ def released(context: QgsProcessingContext, files: list[Path]) -> Iterator[None]
     """The project belongs to the main thread, and the context's own layers to this one."""
     shown = _showing(files, _project_layers(context)) if files else []
     own = _showing(files, list(context.temporaryLayerStore().mapLayers().values()))
-    closed: list[_Closed] = on_main_thread(lambda: _close(shown), []) if shown else []
-    closed_here = _close(own)
+    closed: list[_Closed] = (
+        on_main_thread(lambda: _close(shown, _ClosedInProject), []) if shown else []
+    )
+    closed_here = _close(own, _Closed)
     try:
         yield
     finally:
@@ -70,10 +72,10 @@ def _refuse_edited(layers: Sequence[QgsMapLayer]) -> None:
             )
 
 
-def _close(layers: Sequence[QgsMapLayer]) -> list[_Closed]:
+def _close(layers: Sequence[QgsMapLayer], kind: type[_Closed]) -> list[_Closed]:
     layers = [layer for layer in layers if not sip.isdeleted(layer)]
     _refuse_edited(layers)
-    closed = [_Closed(layer) for layer in layers]
+    closed = [kind(layer) for layer in layers]
     if closed:  # QGIS leaves the connections that read a vector file to its event loop
         QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     return closed
@@ -85,29 +87,40 @@ def _reopen(layers: Sequence[_Closed]) -> None:
 
 
 class _Closed:
-    """A layer without its file. It keeps its id, its place in the project and its style."""
+    """A layer without its file. It keeps its id and its place."""
 
     def __init__(self, layer: QgsMapLayer) -> None:
-        self._layer, self._source, self._style = layer, layer.source(), QDomDocument()
-        self._provider = layer.providerType()
-        self._own_crs = None if layer.crs() == layer.dataProvider().crs() else layer.crs()
-        self._was_playing = layer.temporalProperties().isActive()
-        layer.exportNamedStyle(self._style)
+        self._layer, self._source, self._provider = layer, layer.source(), layer.providerType()
         self._point_at("")
 
-    def reopen(self) -> None:
-        if sip.isdeleted(layer := self._layer):
-            return
-        self._point_at(self._source)
-        if layer.isValid():
-            layer.importNamedStyle(self._style)
-            layer.setCrs(layer.dataProvider().crs() if self._own_crs is None else self._own_crs)
-            if isinstance(layer, QgsRasterLayer) and self._was_playing:
-                make_playable(layer, self._source)  # the new cube may have other dates
-                resume_playing([layer])
-            layer.triggerRepaint()
+    def reopen(self) -> bool:
+        if not sip.isdeleted(self._layer):
+            self._point_at(self._source)
+        return not sip.isdeleted(self._layer) and bool(self._layer.isValid())
 
     def _point_at(self, source: str) -> None:
         options = QgsDataProvider.ProviderOptions()
         options.transformContext = self._layer.transformContext()
         self._layer.setDataSource(source, self._layer.name(), self._provider, options)
+
+
+class _ClosedInProject(_Closed):
+    """It also keeps its style, and a CRS that the user gave it."""
+
+    def __init__(self, layer: QgsMapLayer) -> None:
+        self._own_crs = None if layer.crs() == layer.dataProvider().crs() else layer.crs()
+        self._was_playing, self._style = layer.temporalProperties().isActive(), QDomDocument()
+        layer.exportNamedStyle(self._style)
+        super().__init__(layer)
+
+    def reopen(self) -> bool:
+        if not super().reopen():
+            return False
+        layer = self._layer
+        layer.importNamedStyle(self._style)
+        layer.setCrs(layer.dataProvider().crs() if self._own_crs is None else self._own_crs)
+        if isinstance(layer, QgsRasterLayer) and self._was_playing:
+            make_playable(layer, self._source)  # the new cube may have other dates
+            resume_playing([layer])
+        layer.triggerRepaint()
+        return True

@@ -17,7 +17,7 @@ from qgis.core import (
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingOutputLayerDefinition,
-    QgsProcessingUtils,
+    QgsVectorLayer,
 )
 
 from ..errors import UserError
@@ -215,12 +215,14 @@ def _overwrites(path: Path, what: str) -> UserError:
 
 def _require_whole(path: Path, count: int, is_as_usual: bool) -> None:
     """A writer that fails as it closes does not say so. A GeoPackage gets its index then."""
-    written = QgsProcessingUtils.mapLayerFromString(str(path), context := QgsProcessingContext())
-    found, lacks_index = written.featureCount() if written else 0, False
-    if written and count and is_as_usual and path.suffix.lower() == ".gpkg" and written.isSpatial():
+    options = QgsVectorLayer.LayerOptions(False)
+    options.skipCrsValidation = True
+    written = QgsVectorLayer(str(path), "", "ogr", options)
+    found, lacks_index = written.featureCount() if written.isValid() else 0, False
+    if found and count and is_as_usual and path.suffix.lower() == ".gpkg" and written.isSpatial():
         absent = QgsFeatureSource.SpatialIndexPresence.SpatialIndexNotPresent
         lacks_index = written.hasSpatialIndex() == absent
-    del written, context
+    del written
     if 0 <= found < count:
         raise UserError(
             f"Only {found:,} of {count:,} features reached '{path.name}'. "

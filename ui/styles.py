@@ -48,6 +48,9 @@ ONE_PIXEL = (
     "{}</VRTDataset>"
 )
 MARK = "terrakrig/style"
+# A layer gives a renderer its input. Asking for its provider here would be unsafe: PyQt hears late
+# of an object that dies off the main thread, and then disowns the next one at the same address.
+NO_INPUT = None
 
 # Processing does not keep the Python half of a post-processor alive.
 _waiting: list[_Styler] = []
@@ -84,9 +87,9 @@ def apply_style(layer: QgsMapLayer, style: Style, legend: Legend) -> None:
     classes = _coloured(legend.get("classes", []), style, ramp)
     if isinstance(layer, QgsRasterLayer) and classes:
         entries = [QgsPalettedRasterRenderer.Class(*entry) for entry in classes]
-        layer.setRenderer(QgsPalettedRasterRenderer(layer.dataProvider(), band, entries))
+        layer.setRenderer(QgsPalettedRasterRenderer(NO_INPUT, band, entries))
     elif isinstance(layer, QgsRasterLayer):
-        layer.setRenderer(_raster_renderer(layer, band, style, ramp, low, high, len(colours)))
+        layer.setRenderer(_raster_renderer(band, style, ramp, low, high, len(colours)))
     elif not layer.isSpatial() or QgsSymbol.defaultSymbol(layer.geometryType()) is None:
         pass
     elif style.outline:
@@ -144,7 +147,8 @@ def save_style(path: Path, style: Style, legend: Legend, inside: bool = False) -
             if not qml.read_bytes().rstrip().endswith(b"</qgis>"):  # QGIS reports no failed write
                 raise OSError(f"the style '{qml.name}' is cut short")
         elif path.suffix.lower() == ".gpkg":
-            layer.saveStyleToDatabase(style.name, "", True, "")
+            save = getattr(layer, "saveStyleToDatabaseV2", layer.saveStyleToDatabase)  # from 3.44
+            save(style.name, "", True, "")
 
 
 def is_ours(qml: Path) -> bool:
@@ -174,7 +178,7 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
 
 
 def _raster_renderer(
-    layer: QgsRasterLayer, band: int, style: Style, ramp: Any, low: float, high: float, stops: int
+    band: int, style: Style, ramp: Any, low: float, high: float, stops: int
 ) -> QgsSingleBandPseudoColorRenderer:
     function = QgsColorRampShader(low, high, ramp)
     items = []
@@ -190,7 +194,7 @@ def _raster_renderer(
     function.setLegendSettings(labels)
     shader = QgsRasterShader(low, high)
     shader.setRasterShaderFunction(function)
-    renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), band, shader)
+    renderer = QgsSingleBandPseudoColorRenderer(NO_INPUT, band, shader)
     renderer.setClassificationMin(low)
     renderer.setClassificationMax(high)
     return renderer

@@ -87,6 +87,9 @@ class Job:
             if kind == "error":
                 raise UserError(content)
             if kind == "damaged":
+                if self._is_own:
+                    with suppress(OSError):
+                        location.engine().fault.write_text(content, "utf-8")
                 raise diagnosis.damaged(self._python, self._is_own, content)
             if kind == "started":
                 has_started = True

@@ -81,6 +81,7 @@ def transport(address: str, offset: int, feedback: Feedback) -> Iterator[Block]:
         finally:
             timer.stop()
             reply.abort()
+            reply.disconnect()  # or PyQt would hear of its end late, and disown the next reply
             sip.delete(reply)
 
 

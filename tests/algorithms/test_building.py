@@ -213,7 +213,6 @@ def lost_a_package(engine):
     [
         (exits_with_103, "is gone, as after an upgrade of QGIS"),
         (lost_its_base, "'/usr/bin/python3.1', is gone"),
-        (lost_a_package, "cannot load a package (No module named 'threadpoolctl')"),
     ],
 )
 def test_an_engine_that_no_longer_starts_is_named_and_rebuilt_with_its_extras(damage, cause):
@@ -225,6 +224,18 @@ def test_an_engine_that_no_longer_starts_is_named_and_rebuilt_with_its_extras(da
     shutil.rmtree(location.engine().compiled, ignore_errors=True)
     assert "so it is rebuilt" in set_up()
     assert in_engine("import locket, threadpoolctl; print('whole')") == "whole"
+
+
+def test_damage_that_only_a_job_meets_is_repaired_too(monkeypatch):
+    """A virus scanner may take one module, deep in a package."""
+    monkeypatch.setitem(locks.MODULES, BASE, ["cycler"])
+    set_up()
+    lost_a_package(location.engine())
+    assert "is up to date" in set_up()
+    assert "cannot load a package" in refusal(run, "sampledata", OUTPUT="TEMPORARY_OUTPUT")
+    shutil.rmtree(location.engine().compiled)
+    assert "is damaged, so it is rebuilt" in set_up() and "is up to date" in set_up()
+    assert in_engine("import threadpoolctl; print('whole')") == "whole"
 
 
 def test_two_set_ups_at_once_take_turns():

@@ -123,6 +123,7 @@ def test_the_installed_plugin_maps_the_real_airs_day(seen, folder, data):
     assert np.sqrt(np.mean((under - day["co2avgret"]) ** 2)) < 3.03 < day["co2avgret"].std()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", model_runs(""))
 def test_the_installed_plugin_runs_each_model_under_qgis_process(seen, folder, tmp_path, name):
     model = QgsApplication.processingRegistry().algorithmById(f"terrakrig:{name}")

@@ -32,7 +32,7 @@ def definitions(name):
 def test_every_algorithm_has_an_ordinary_job(ordinary):
     provider = QgsApplication.processingRegistry().providerById("terrakrig")
     own = {a.name() for a in provider.algorithms() if not hasattr(a, "childAlgorithms")}
-    assert own - {"setupengine"} == set(ordinary) == set(NAMES)
+    assert own - {"setupengine", "downloadengine"} == set(ordinary) == set(NAMES)
 
 
 @pytest.fixture(scope="module")

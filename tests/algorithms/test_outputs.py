@@ -1,6 +1,7 @@
 """What the algorithms write, and how it loads."""
 
 import json
+from threading import Event
 
 import numpy as np
 import pytest
@@ -20,13 +21,14 @@ from harness import (
 )
 from osgeo import gdal
 from qgis.core import (
+    QgsApplication,
     QgsProcessingContext,
     QgsProcessingFeedback,
     QgsProject,
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QDate
+from qgis.PyQt.QtCore import QDate, Qt
 
 import terrakrig
 
@@ -208,6 +210,37 @@ def test_the_report_is_one_file_in_which_names_stay_text(tmp_path):
     assert "<script" not in page and "&lt;script&gt;" in page
     assert page.count('src="data:image/png') == page.count("src=") == 3
     assert "Michalak" in page and "Fitted covariance" in page
+
+
+@pytest.mark.portable
+def test_styles_are_saved_off_the_main_thread_while_that_catches_up(tmp_path, monkeypatch):
+    """PyQt tells the main thread of each object that has died, here at the worst moment."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from terrakrig.ui import mainthread, styles
+
+    def after_catching_up(*given, real=styles.QgsPalettedRasterRenderer):
+        mainthread.on_main_thread(lambda: None, None)
+        return real(*given)
+
+    def save():
+        for _ in range(20):
+            styles.save_style(tmp_path / "a.tif", styles.Style("a"), legend)
+
+    legend, asked = {"low": 0, "high": 1, "classes": [(0, "none"), (1, "field")]}, Event()
+    after_catching_up.Class = styles.QgsPalettedRasterRenderer.Class
+    monkeypatch.setattr(styles, "QgsPalettedRasterRenderer", after_catching_up)
+    mainthread.messenger.called.connect(
+        tell := lambda _: asked.set(), Qt.ConnectionType.DirectConnection
+    )
+    with ThreadPoolExecutor(1) as pool:
+        saving = pool.submit(save)
+        while not saving.done():
+            if asked.wait(0.01):
+                asked.clear()
+                QgsApplication.processEvents()
+    mainthread.messenger.called.disconnect(tell)
+    assert saving.result() is None and 'label="field"' in (tmp_path / "a.qml").read_text()
 
 
 def test_a_style_of_the_users_own_is_left_alone(tmp_path):

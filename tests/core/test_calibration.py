@@ -26,7 +26,11 @@ WORLDS = {
 }
 
 
-@pytest.mark.parametrize("kind", WORLDS)
+USUAL = ("rough", "sparse", "narrow tracks", "outside the fitted families")
+KINDS = [own if own in USUAL else pytest.param(own, marks=pytest.mark.long) for own in WORLDS]
+
+
+@pytest.mark.parametrize("kind", KINDS)
 def test_true_cell_means_lie_in_their_intervals_and_binning_is_beaten(executor, kind):
     inside = []
     for seed in range(100, 104):  # the errors of one field are correlated, so take several

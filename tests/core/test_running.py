@@ -162,5 +162,6 @@ def test_an_engine_that_has_given_its_result_leaves_the_files_when_qgis_hangs_up
     with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as engine:
         request.update(scheduler="", unfinished="")
         print(json.dumps(request), file=engine.stdin, flush=True)
+        assert json.loads(engine.stdout.readline()) == ["started", None]
         assert json.loads(engine.stdout.readline()) == ["result", {}]
     assert engine.returncode == 1 and scratch.exists()

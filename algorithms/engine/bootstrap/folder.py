@@ -20,6 +20,7 @@ class EngineFolder:
     def __init__(self, home: Path) -> None:
         self.home, self.path = home, home / "engine"
         self.receipt = self.path / "installed.json"  # it exists only while the engine is whole
+        self.fault = self.path / "fault.txt"  # what a job found, and the set-up's check may miss
         self.former = home / "engine-old"  # an engine that waits while its successor is built
         self.downloads = home / "downloads"
         self.compiled = home / "compiled"

@@ -103,10 +103,11 @@ class _Installer:
         python = describe(engine.python, self._shop) if self._before else None
         # A set that an update has changed may name modules that are not there yet.
         current = [name for name in self._before if not self._has_changed(name)]
-        if self._before and (python is None or self._fail_to_load(current)):
+        if self._before and (
+            python is None or engine.fault.exists() or self._fail_to_load(current)
+        ):
             fault = "no longer starts" if python is None else "is damaged"
             self._say(f"The engine in {engine.path} {fault}, so it is rebuilt.")
-            engine.mark_unfinished()
         elif python is not None and self._can_stay(python) and self._update(python):
             return
         self._rebuild()
