@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote, urlsplit
 
 from qgis.core import QgsNetworkAccessManager, QgsSettings
 from qgis.PyQt import sip
@@ -32,7 +32,7 @@ PARTIAL_CONTENT = 206
 
 def proxy_variables(address: str) -> dict[str, str]:
     """The variables that send pip to the address through QGIS's proxy, if it has one for that."""
-    with _manager() as manager:
+    with _manager(address) as manager:
         proxy, direct = manager.fallbackProxy(), manager.noProxyList()
         by_system = any(own and address.startswith(own) for own in manager.excludeList())
         if any(own and address.startswith(own) for own in direct):
@@ -54,7 +54,7 @@ def proxy_variables(address: str) -> dict[str, str]:
 
 
 def transport(address: str, offset: int, feedback: Feedback) -> Iterator[Block]:
-    with _manager() as manager:
+    with _manager(address) as manager:
         reply = manager.get(_request(address, offset))
         reply.setReadBufferSize(8 << 20)
         loop, timer, position = QEventLoop(), QTimer(), None
@@ -101,17 +101,18 @@ def _request(address: str, offset: int) -> QNetworkRequest:
 
 
 @contextmanager
-def _manager() -> Iterator[Any]:
+def _manager(address: str) -> Iterator[Any]:
     """This thread's network manager, with the proxy as it is set now.
 
     It reads the settings of its own version of QGIS, with a login that is kept in the password
-    store. Where those name no proxy, one under the other version's keys or in a variable counts.
+    store. Where those name no proxy, one under QGIS 4's keys or in a variable counts.
     """
     manager = QgsNetworkAccessManager.instance()
     manager.setupDefaultProxyAndCache()
     usual = manager.fallbackProxy(), manager.excludeList(), manager.noProxyList()
     usual = QNetworkProxy(usual[0]), *usual[1:]
-    other = None if usual[0].hostName() or manager.useSystemProxy() else _stored_proxy()
+    has_one = usual[0].hostName() or manager.useSystemProxy()
+    other = None if has_one else _stored_proxy() or _proxy_in_variables(address)
     if other is None:
         yield manager
         return
@@ -132,3 +133,17 @@ def _stored_proxy() -> QNetworkProxy | None:
         if host and kind in KINDS:
             return QNetworkProxy(KINDS[kind], host, int(port or 80), user, password)
     return None
+
+
+def _proxy_in_variables(address: str) -> QNetworkProxy | None:
+    """The one that pip takes from HTTPS_PROXY and its like."""
+    from urllib.request import getproxies_environment, proxy_bypass  # which is slow to import
+
+    target = urlsplit(address)
+    given = getproxies_environment().get(target.scheme, "")
+    proxy = urlsplit(given if "//" in given else f"http://{given}")
+    if not proxy.hostname or proxy_bypass(target.hostname or ""):
+        return None
+    kind = Kind.Socks5Proxy if proxy.scheme.startswith("socks") else Kind.HttpProxy
+    login = (unquote(part or "") for part in (proxy.username, proxy.password))
+    return QNetworkProxy(kind, proxy.hostname, proxy.port or 80, *login)

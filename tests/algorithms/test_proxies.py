@@ -6,6 +6,7 @@ import select
 import socket
 import socketserver
 import threading
+from urllib.parse import quote
 
 import pytest
 from harness import Log
@@ -60,6 +61,16 @@ def test_it_carries_pip_and_every_other_download(own_python, server, proxy, keys
     stand_in = weights.Weights("Weights", f"{NOWHERE}/{row.file}", row.size, row.sha256)
     assert weights.fetch(stand_in, Log()).stat().st_size == row.size
     assert all(by_proxy for *_, by_proxy in server.requests)
+
+
+def test_without_one_in_qgis_the_usual_variables_serve_every_download(server, proxy, monkeypatch):
+    row = next(row for row in ROWS[PLATFORM] if row.name == "locket")
+    login = f"{USER}:{quote(PASSWORD, safe='')}"
+    monkeypatch.setenv("http_proxy", server.address.replace("//", f"//{login}@"))
+    blocks = network.transport(f"{NOWHERE}/{row.file}", 0, Log())
+    assert sum(len(block.content) for block in blocks) == row.size
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    assert not network.proxy_variables(f"{NOWHERE}/{row.file}")
 
 
 def test_a_wrong_password_is_named_and_not_shown(proxy):
