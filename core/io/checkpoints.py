@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from safetensors.torch import load_file  # it comes with timm
 
 from ...checkpoints import PUBLISHED
 from ...errors import UserError
@@ -68,6 +67,8 @@ def _renamed(key: str) -> str:
 def _load(path: Path) -> Any:
     with path.open("rb") as file:
         if file.read(10)[8:] == b'{"':  # the length of a JSON header, and that header
+            from safetensors.torch import load_file  # it comes with timm
+
             return load_file(path)
     _require_safe(path)
     return torch.load(str(path), "cpu", weights_only=True, mmap=zipfile.is_zipfile(path))
@@ -92,7 +93,7 @@ def _require_safe(path: Path) -> None:
 def _tensors(path: Path) -> dict[str, Any]:
     try:
         content = _load(path)
-    except (MemoryError, UserError):
+    except (ImportError, MemoryError, UserError):
         raise
     except Exception as error:  # what a damaged file raises depends on where it is damaged
         raise UserError(
