@@ -46,8 +46,7 @@ class Ordered:
     def normality(self) -> Floats:
         """Lilliefors' p-value, interpolated in the simulated distribution of the statistic.
 
-        A count of the simulated values beyond it would jump by a whole step on a rounding error,
-        and so differ between computers.
+        A count of the simulated values beyond it would jump by a whole step on a rounding error.
         """
         null = _null_distribution(
             min(max(self.values.shape[-1], LEAST_FOR_NORMALITY), NULL_MEMBERS)
