@@ -9,13 +9,19 @@ from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 
 import pytest
-from qgis.core import QgsApplication
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsCoordinateTransform
 
 APPLICATION = QgsApplication([], True)
 APPLICATION.initQgis()
 sys.path.append(str(Path(QgsApplication.pkgDataPath(), "python", "plugins")))
 
 from smallengine import own_python, server  # noqa: E402, F401  (fixtures)
+
+
+def pytest_unconfigure():
+    """As QGIS does when it closes. Left to the end, these caches would outlive PROJ, and crash."""
+    QgsCoordinateTransform.invalidateCache()
+    QgsCoordinateReferenceSystem.invalidateCache()
 
 
 @pytest.fixture(scope="session", autouse=True)
