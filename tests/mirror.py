@@ -38,7 +38,7 @@ def micromamba(platform, folder, specifications, *options):
 def specification(row):
     if row.source == locks.MAMBA:
         return "=".join(row.file.split("-")[:3])
-    return "=".join(re.sub(r"\.conda$|\.tar\.bz2$", "", row.file).rsplit("-", 2))
+    return "=".join(row.conda_stem.rsplit("-", 2))
 
 
 def gather(platform, rows, python=OWN_PYTHON):
@@ -64,7 +64,7 @@ def gather(platform, rows, python=OWN_PYTHON):
 
 def _pip_download(wheels, python, folder):
     (listing := folder / "wheels.txt").write_text("\n".join(row.requirement for row in wheels))
-    systems = {tag for row in wheels for tag in row.file[:-4].rpartition("-")[2].split(".")}
+    systems = {tag for row in wheels for tag in row.wheel_systems}
     line = [SCRATCH / "tools/bin/python", "-m", "pip", "download", "--quiet", "--no-deps"]
     line += [f"--python-version={python}", *(f"--platform={tag}" for tag in systems)]
     done = subprocess.run([*line, "-r", listing, "--dest", folder], capture_output=True, text=True)

@@ -61,7 +61,7 @@ def test_python_and_micromamba_exist_on_conda_forge(platform, require):
     rows = [row for row in Lock(platform).rows if row.is_conda]
     found = locking["resolve_conda"](platform, map(mirror.specification, rows))
     for row in rows:
-        record = found[row.name] if row.name in found else found[row.file.rsplit("-", 2)[0]]
+        record = found[row.file.rsplit("-", 2)[0]]
         assert (record["size"], record["sha256"]) == (row.size, row.sha256)
         assert record["url"].endswith(f"/conda-forge/{row.source}/{row.file}")
     python = {row.file for row in Lock(platform).files([PYTHON]) if row.is_conda}

@@ -125,9 +125,9 @@ class _Installer:
             return False
         if self._engine.is_virtual:
             return not lock.needs_own_python(sets)
-        wanted = {row.file for row in lock.files([PYTHON, *sets]) if row.is_conda}
+        wanted = {row.conda_stem for row in lock.files([PYTHON, *sets]) if row.is_conda}
         present = {path.stem for path in (self._engine.path / "conda-meta").glob("*.json")}
-        return {file.removesuffix(".conda").removesuffix(".tar.bz2") for file in wanted} == present
+        return wanted == present
 
     def _update(self, python: Python) -> bool:
         """In place. Returns False if the engine must be rebuilt after all."""

@@ -65,6 +65,16 @@ class Locked(NamedTuple):
         return self._name_and_version()[1]
 
     @property
+    def conda_stem(self) -> str:
+        """A conda package's name, version and build, with dashes between."""
+        return self.file.removesuffix(".conda").removesuffix(".tar.bz2")
+
+    @property
+    def wheel_systems(self) -> list[str]:
+        """A wheel's platform tags."""
+        return self.file.removesuffix(".whl").rpartition("-")[2].split(".")
+
+    @property
     def requirement(self) -> str:
         return f"{self.name}=={self.version} --hash=sha256:{self.sha256}"
 

@@ -33,7 +33,7 @@ class Pip:
 
     def download(self, wheels: Sequence[Locked], python: str, folder: Path, index: str) -> Outcome:
         """They may be for another platform and another version of Python."""
-        systems = {tag for row in wheels for tag in row.file[:-4].rpartition("-")[2].split(".")}
+        systems = {tag for row in wheels for tag in row.wheel_systems}
         line = ["download", *EXACTLY, *QUIETLY, "--retries=2", f"--dest={folder}"]
         line += [f"--python-version={python}", *(f"--platform={tag}" for tag in sorted(systems))]
         settings = self._settings()
