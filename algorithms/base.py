@@ -33,11 +33,11 @@ GROUPS = {
 class Algorithm(QgsProcessingAlgorithm):
     """A subclass declares its parameters and runs a job. Its docstring is its help.
 
-    Its id is its module's name, which is also that of its tool in core/tools.
+    Its module's name is its id, and its folder is its group. Its tool has the same folder and
+    name under core/tools.
     """
 
     TITLE: ClassVar[str]
-    GROUP: ClassVar[str]
     TAGS: ClassVar[str] = ""
 
     def declare(self) -> Iterable[Any]:
@@ -49,16 +49,16 @@ class Algorithm(QgsProcessingAlgorithm):
         raise NotImplementedError
 
     def name(self) -> str:
-        return type(self).__module__.rpartition(".")[2]
+        return type(self).__module__.split(".")[-1]
 
     def displayName(self) -> str:
         return self.TITLE
 
     def groupId(self) -> str:
-        return self.GROUP
+        return type(self).__module__.split(".")[-2]
 
     def group(self) -> str:
-        return GROUPS[self.GROUP]
+        return GROUPS[self.groupId()]
 
     def tags(self) -> list[str]:
         return self.TAGS.split(",")

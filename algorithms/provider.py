@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pkgutil
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,16 +11,17 @@ from qgis.PyQt.QtGui import QIcon
 
 from .. import __version__
 from ..ui import ICON
-from .base import Algorithm
+from .base import GROUPS, Algorithm
 from .engine import settings
 from .models import shipped_models
 
 
 def algorithm_classes() -> Iterator[type[Algorithm]]:
-    """Those that the modules of this package define."""
-    for found in pkgutil.iter_modules([str(Path(__file__).parent)]):
+    """Every algorithm that a module in the folder of a toolbox group defines."""
+    folder = Path(__file__).parent
+    for path in sorted(path for group in GROUPS for path in folder.glob(f"{group}/[a-z]*.py")):
         # QGIS forgets on unloading only the modules that came through this function.
-        module = __import__(f"{__package__}.{found.name}", fromlist=["__name__"])
+        module = __import__(f"{__package__}.{path.parent.name}.{path.stem}", fromlist=["__name__"])
         for member in vars(module).values():
             is_own = isinstance(member, type) and member.__module__ == module.__name__
             if is_own and Algorithm in member.__mro__[1:]:

@@ -22,12 +22,12 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate
 
 from ..errors import UserError
-from .columns import MILLISECONDS_A_DAY, days_since_1970, is_null
 from .engine.job import Job
 from .engine.process import stop_if_cancelled
-from .inputs import plain_value
-from .outputs import Outputs
-from .systems import usable
+from .exchange.columns import MILLISECONDS_A_DAY, days_since_1970, is_null
+from .exchange.inputs import plain_value
+from .exchange.outputs import Outputs
+from .exchange.systems import usable
 
 
 class Run:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-FOLDERS = ("algorithms", "core", "system", "ui")
+FOLDERS = ("algorithms", "core", "jobs", "system", "ui")
 PARTS = ("metadata.txt", "LICENSE", "*.py", *(f"{folder}/**/*" for folder in FOLDERS))
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..errors import UserError
-from ..jobs import DateRequest
+from ..jobs.inputs import DateRequest
 from .arrays import Floats
 from .feedback import Feedback
 

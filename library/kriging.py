@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 
 from .. import __version__
 from ..core.feedback import Feedback
-from ..core.tools import blockkriging, krigefeatures
+from ..core.tools.kriging import blockkriging, krigefeatures
 from ..errors import UserError
-from ..jobs import DateRequest, Shapes
+from ..jobs.inputs import DateRequest, Shapes
 from .arguments import (
     aligned,
     as_bounds,

@@ -6,10 +6,10 @@ import numbers
 import os
 from dataclasses import dataclass
 
-from .. import jobs
 from ..core.kriging.kriger import Method
 from ..core.kriging.model import SHAPES, WHITE
 from ..errors import UserError
+from ..jobs import inputs as jobs
 
 METHODS = {"local": Method.LOCAL_LIKELIHOOD, "published": Method.PUBLISHED}
 FAMILIES = (None, *SHAPES[:WHITE], "published", "nested")

@@ -14,9 +14,9 @@ from pyproj import CRS
 
 from ..core.arrays import Floats
 from ..core.feedback import Feedback
-from ..core.tools.samples import soundings as sample
+from ..core.tools.prepare.samples import soundings as sample
 from ..errors import UserError
-from ..jobs import Column, Points, TimeColumns
+from ..jobs.inputs import Column, Points, TimeColumns
 from .arguments import Times, aligned, as_crs, as_numbers, as_times, days_of
 from .settings import check_whole
 

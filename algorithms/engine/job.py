@@ -10,8 +10,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingFeedback
 
-from ... import jobs
 from ...errors import UserError
+from ...jobs import inputs as jobs
 from . import diagnosis, location, settings
 from .install import install
 from .process import Child, clean_environment

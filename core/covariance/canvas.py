@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..grid import Grid
+from ..geometry.grid import Grid
 
 
 @dataclass(frozen=True)

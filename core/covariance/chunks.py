@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..grid import Tile
+from ..geometry.grid import Tile
 from .spectra import basis
 from .sums import add_window, scratch_size
 

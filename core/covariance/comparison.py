@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..space import KM_A_DEGREE, Space, degree_size
+from ..geometry.space import KM_A_DEGREE, Space, degree_size
 from .surfaces import Surfaces
 from .survey import Survey
 

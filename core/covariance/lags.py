@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import UserError
 from ..arrays import Floats, Ints
-from ..grid import Grid
-from ..space import KM_A_DEGREE, Space, degree_size, unit_name, unit_size
+from ..geometry.grid import Grid
+from ..geometry.space import KM_A_DEGREE, Space, degree_size, unit_name, unit_size
 from .windows import Windows
 
 USUAL_LAGS = 8  # after lag 0, as published

@@ -8,7 +8,7 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats, Ints
-from ..grid import Grid
+from ..geometry.grid import Grid
 from ..kriging.polygons import Shape
 from .lags import Distances
 

@@ -6,7 +6,7 @@ import numpy as np
 from pyproj import CRS
 
 from ..arrays import Floats, Ints
-from ..grid import Grid, Tile
+from ..geometry.grid import Grid, Tile
 from ..tasks import thread_pool
 from .chunks import Rules
 from .estimator import Estimator

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import UserError
 from ..arrays import Bools, Floats, Ints
-from ..grid import Grid, Tile
-from ..space import degree_size, unit_name
+from ..geometry.grid import Grid, Tile
+from ..geometry.space import degree_size, unit_name
 
 USUAL_PIXELS = (30, 50)  # across a default window
 STEPS_A_WINDOW = 4  # as published

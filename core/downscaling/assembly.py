@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..grid import Tile
+from ..geometry.grid import Tile
 from . import loops
 from .footprints import Footprints
 from .layers import Layer

@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.special import gammainc
 
 from ..arrays import Floats, Ints
-from ..grid import Tile
+from ..geometry.grid import Tile
 from .footprints import Optics
 
 RUNG = 2.2  # the ratio of the lengths of the Gaussians that make up a Matérn

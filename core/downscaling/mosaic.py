@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..grid import TILE, Grid, Tile
+from ..geometry.grid import TILE, Grid, Tile
 from ..tasks import farm_out
 from .footprints import Optics
 from .guides import detail_reach

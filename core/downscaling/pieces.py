@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..grid import Tile
+from ..geometry.grid import Tile
 from .assembly import Window
 from .footprints import Footprints, Optics
 

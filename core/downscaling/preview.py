@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..grid import Grid, Tile
+from ..geometry.grid import Grid, Tile
 from .mosaic import Block
 
 OVERVIEW, DETAIL = 700, 200  # pixels a side, at most

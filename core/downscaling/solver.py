@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..compiled import cholesky
-from ..grid import Tile
+from ..geometry.grid import Tile
 from .assembly import Assembly
 from .footprints import Footprints, Optics
 from .layers import Layer, crop

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..grid import Tile
+from ..geometry.grid import Tile
 from .footprints import Optics
 from .layers import Layer
 from .likelihood import inverse_of

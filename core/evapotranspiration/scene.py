@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..arrays import Bools
-from ..grid import TILE
+from ..geometry.grid import TILE
 from ..tasks import in_order
 from .twosource import Settings, TwoSource
 

@@ -16,8 +16,8 @@ from ...system.paths import ascii_name
 from ..arrays import Floats
 from ..dates import SECONDS_A_DAY
 from ..feedback import Feedback
-from .numbers import is_fill
-from .times import DETECT, from_numbers, from_parts, from_texts
+from .tables.numbers import is_fill
+from .tables.times import DETECT, from_numbers, from_parts, from_texts
 
 REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _SECONDS = {

@@ -8,9 +8,9 @@ import numpy as np
 from rasterio.features import shapes
 
 from ..arrays import Floats, Ints
-from ..grid import Grid
-from ..space import Space
-from .warping import affine
+from ..geometry.alignment import affine
+from ..geometry.grid import Grid
+from ..geometry.space import Space
 
 
 def outline_table(labels: Ints, pixels: Ints, grid: Grid) -> dict[str, Any]:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from ...jobs import Shapes
+from ...jobs.inputs import Shapes
 from ..arrays import Bools, Floats
-from ..grid import Grid, Tile
+from ..geometry.grid import Grid, Tile
+from ..geometry.space import quarter_turn, transformer
 from ..kriging.polygons import Part, Shape
-from ..space import quarter_turn, transformer
 
 STEPS_A_RING = 200  # at least, so that straight edges bend as they should in another CRS
 
@@ -87,7 +87,7 @@ def read_mask(shapes: Shapes, grid: Grid) -> Callable[[Tile], Bools]:
     """For a tile of the grid, the cells whose centres lie in a polygon."""
     from rasterio.features import rasterize
 
-    from .warping import affine
+    from ..geometry.alignment import affine
 
     turn = 4 * quarter_turn(grid.crs) if grid.crs.is_geographic else 0.0
     polygons = [as_geojson([part]) for shape in shapes_in(shapes, grid.crs) for part in shape]

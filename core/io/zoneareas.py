@@ -11,12 +11,12 @@ from rasterio.features import rasterize
 from rasterio.transform import Affine
 from scipy import sparse
 
-from ...jobs import Shapes
+from ...jobs.inputs import Shapes
 from ..arrays import Floats, Ints
-from ..grid import Grid, Tile
+from ..geometry.grid import Grid, Tile
+from ..geometry.ground import Ground
 from ..kriging.polygons import Shape
 from ..uncertainty.zones import Zones
-from .ground import Ground
 from .shapes import area_of, as_geojson, shapes_in
 from .zones import beside
 

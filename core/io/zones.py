@@ -9,14 +9,14 @@ import numpy as np
 from rasterio.features import rasterize
 
 from ...errors import UserError
-from ...jobs import Raster, Shapes
+from ...jobs.inputs import Raster, Shapes
 from ..arrays import Bools, Floats
-from ..grid import Grid, Tile
+from ..geometry.alignment import affine, covering_tile, warp
+from ..geometry.grid import Grid, Tile
+from ..geometry.space import quarter_turn
 from ..kriging.polygons import Shape
-from ..space import quarter_turn
+from .rasters.sources import open_source
 from .shapes import as_geojson, read_mask
-from .sources import open_source
-from .warping import affine, covering_tile, warp
 
 POINTS_A_SIDE = 10  # of a pixel, at which it is tested against polygons
 STRIP_CELLS = 40_000_000

@@ -9,15 +9,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import compiled, decay, inner
-from .model import (
-    EXPONENTIAL,
-    FIRST_SILL,
-    GAUSSIAN,
-    MATERN32,
-    MATERN52,
-    SPHERICAL,
-    Structure,
-)
+from .model import EXPONENTIAL, FIRST_SILL, GAUSSIAN, MATERN32, MATERN52, SPHERICAL, Structure
 from .observations import BLUR, DAY, X, Y, Z
 
 # Rows of local coordinates, and of lags. In lags, UP holds a square and includes the blur.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..grid import Grid, Tile
-from ..space import Locator, Space, quarter_turn
+from ..geometry.grid import Grid, Tile
+from ..geometry.space import Locator, Space, quarter_turn
 from ..tasks import farm_out
 from .kriger import Estimates, Kriger
 from .support import MOST_POINTS_A_SIDE, CellRule, cell_supports, side_lengths

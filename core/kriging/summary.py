@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ...jobs import Legend
+from ...jobs.inputs import Legend
 from ..arrays import Floats
-from ..grid import Grid
+from ..geometry.grid import Grid
 from ..legends import legend_of
 from .maps import Sheet
 from .status import count_statuses

@@ -13,7 +13,7 @@ from ..arrays import Floats
 from ..covariance.characteristic import characteristic
 from ..covariance.clusters import Clusters
 from ..covariance.quantities import PARAMETERS, TITLES, titles_of
-from ..grid import Grid
+from ..geometry.grid import Grid
 from .page import COVARIANCE_PAPER, WIDTH, Page, literal
 from .panels import Panel, map_figure
 from .surfaces import covariance_label, distance_label, draw_surfaces

@@ -14,9 +14,9 @@ from ..arrays import Floats, Ints
 from ..downscaling.combined import Combined
 from ..downscaling.preview import Preview, View
 from ..downscaling.published import Published
-from ..grid import Grid
+from ..geometry.grid import Grid
+from ..geometry.space import unit_name
 from ..legends import centred_legend, legend_of
-from ..space import unit_name
 from .page import WIDTH, Page, literal
 from .validation import calibration_figure
 

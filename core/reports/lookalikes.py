@@ -12,7 +12,7 @@ from matplotlib.ticker import NullFormatter
 
 from ..arrays import Floats
 from ..feedback import Feedback
-from ..grid import Grid
+from ..geometry.grid import Grid
 from ..legends import legend_of
 from ..uncertainty.variograms import Likeness
 from .page import WIDTH, Page, literal, write_page

@@ -12,11 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
-from ...jobs import Range
+from ...jobs.inputs import Range
 from ..arrays import Floats
-from ..grid import Grid, Tile
+from ..geometry.grid import Grid, Tile
+from ..geometry.space import unit_name
 from ..legends import legend_of
-from ..space import unit_name
 from .page import WIDTH, literal
 
 NO_VALUE = "#d9d9d9"

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-from ...jobs import Job
+from ...jobs.inputs import Job
 from ..feedback import Feedback
 from ..tasks import Arrangement, arranged, core_count
 from .fingerprint import Fingerprint

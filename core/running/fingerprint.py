@@ -20,7 +20,7 @@ RASTER_KEYS = {"layer", "crs", "path", "nodata"}  # those of jobs.Raster
 def code_digest() -> str:
     """Of all that computes, wherever it is installed and whatever its line ends."""
     digest = hashlib.sha256()
-    sources = [PLUGIN / "__init__.py", PLUGIN / "jobs.py", *(PLUGIN / "core").rglob("*.py")]
+    sources = [PLUGIN / "__init__.py", PLUGIN / "jobs/inputs.py", *(PLUGIN / "core").rglob("*.py")]
     for source in sorted(sources, key=Path.as_posix):
         if not source.name.startswith("."):
             digest.update(source.read_bytes().replace(b"\r\n", b"\n"))

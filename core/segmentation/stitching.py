@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from skimage.measure import label
 
 from ..arrays import Bools, Ints
-from ..grid import Tile
+from ..geometry.grid import Tile
 from ..tasks import in_order
 
 SIDE, MARGIN = 832, 96

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, label, maximum_filter, minimum_filter
 
 from ..arrays import Bools, Floats, Ints
-from ..grid import Tile
+from ..geometry.grid import Tile
 from .palette import Picture
 from .stitching import window
 

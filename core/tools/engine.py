@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import UserError
-from ...jobs import Job
+from ...jobs.inputs import Job
 from ...system.paths import reachable, with_reachable_paths
 from ..feedback import Feedback, Listener
 from ..running import memory

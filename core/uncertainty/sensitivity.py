@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..grid import Grid
+from ..geometry.grid import Grid
 from .members import VARYING, Rule
 
 

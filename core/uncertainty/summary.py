@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import UserError
 from ..arrays import Floats
-from ..grid import Grid
+from ..geometry.grid import Grid
 from ..tasks import in_order
 from .statistics import SIGNIFICANCE, Ordered, covariance_with
 from .zones import Zones

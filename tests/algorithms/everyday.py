@@ -15,7 +15,7 @@ from osgeo import gdal, ogr, osr
 from qgis.core import QgsApplication, QgsVectorLayer
 from valley import ALBEDO, COARSE, COARSE_PIXEL, COLUMN, LAI, LST, ROW, box
 
-NAMES = sorted(key for key in recorded() if (ROOT / "algorithms" / f"{key}.py").exists())
+NAMES = sorted(key for key in recorded() if any(ROOT.glob(f"algorithms/*/{key}.py")))
 NAMES = [name for name in NAMES if not name.endswith("engine")]
 ENDINGS = {"rasterDestination": ".tif", "sink": ".gpkg", "folderDestination": ""}
 PLOTS = 1 + ROW // 20 * 3 + COLUMN // 20

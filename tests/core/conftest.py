@@ -35,7 +35,7 @@ def executor():
 @pytest.fixture(scope="session")
 def as_model(tmp_path_factory):
     """Turns the oracle's dictionary into the product's model, by way of a covariance file."""
-    from terrakrig.core.io.covariance import read_covariance
+    from terrakrig.core.io.formats.covariance import read_covariance
 
     path = tmp_path_factory.mktemp("models") / "model.json"
     head = {

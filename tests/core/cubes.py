@@ -13,7 +13,8 @@ from rasterio.transform import Affine
 
 from terrakrig.core.dates import iso
 from terrakrig.core.feedback import Feedback
-from terrakrig.core.tools import buildcube, windowcovariance
+from terrakrig.core.tools.covariance import windowcovariance
+from terrakrig.core.tools.prepare import buildcube
 from terrakrig.errors import UserError
 
 JUNE = 19875.0  # 1 June 2024

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from terrakrig.core.feedback import Feedback
-from terrakrig.core.tools.importsoundings import run
+from terrakrig.core.tools.prepare.importsoundings import run
 from terrakrig.errors import UserError
 
 DEFAULTS = {

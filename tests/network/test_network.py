@@ -21,7 +21,7 @@ def torch():
 
 @pytest.fixture(scope="module")
 def read(torch):
-    from terrakrig.core.io.checkpoints import read_checkpoint
+    from terrakrig.core.io.formats.checkpoints import read_checkpoint
 
     return lambda path: read_checkpoint(Path(path))
 

@@ -19,7 +19,7 @@ os.environ["TEMP"] = os.environ["TMP"] = os.environ["USER_TEMP"]  # Wine sets it
 
 from terrakrig.algorithms.engine import diagnosis, process  # noqa: E402
 from terrakrig.algorithms.engine.bootstrap.folder import EngineFolder  # noqa: E402
-from terrakrig.algorithms.staging import Staging  # noqa: E402
+from terrakrig.algorithms.exchange.staging import Staging  # noqa: E402
 from terrakrig.errors import UserError  # noqa: E402
 from terrakrig.system.paths import MAX_PATH  # noqa: E402
 

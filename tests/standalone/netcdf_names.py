@@ -9,10 +9,10 @@ sys.path.insert(0, str(Path(os.environ["PROFILE"], "python", "plugins")))
 import numpy as np
 from pyproj import CRS
 
-from terrakrig.core.grid import Grid, Tile
+from terrakrig.core.geometry.grid import Grid, Tile
 from terrakrig.core.io.netcdf import numbers, open_variables
-from terrakrig.core.io.rasters import Band, RasterLayout, check_format, raster_writer
-from terrakrig.core.io.sources import open_source
+from terrakrig.core.io.rasters.sources import open_source
+from terrakrig.core.io.rasters.writing import Band, RasterLayout, check_format, raster_writer
 from terrakrig.system import paths
 
 

@@ -27,7 +27,7 @@ MODULES = {
     BASE: (
         *("numpy", "scipy", "numba", "rasterio", "pyproj"),
         *("threadpoolctl", "dateutil", "matplotlib", "jinja2", "netCDF4"),
-        *("sklearn", "skimage"),
+        *("cftime", "sklearn", "skimage", "shapely"),
     ),
     CLUSTER: ("distributed",),
     SAM: _SAM_MODULES,

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import UserError
-from ....jobs import Raster
+from ....jobs.inputs import Raster
 from ...datasets import is_netcdf
 from ...feedback import Feedback
 from .cffiles import netcdf_stack

@@ -14,11 +14,12 @@ import numpy as np
 from ....errors import UserError
 from ...arrays import Bools, Floats
 from ...feedback import Feedback
-from ...grid import Tile
-from .. import names, netcdf
+from ...geometry.grid import Tile
+from .. import netcdf
 from ..netcdf import attribute
-from ..numbers import is_fill
-from ..times import DAY_FIRST, from_texts
+from ..soundings import names
+from ..tables.numbers import is_fill
+from ..tables.times import DAY_FIRST, from_texts
 from .cfgrids import Placing, coordinates, place
 from .filenames import time_in_name
 from .stack import Choice, Images, Quality, Stack, standard_unit

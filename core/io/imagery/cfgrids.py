@@ -13,10 +13,10 @@ from pyproj.exceptions import CRSError
 
 from ....errors import UserError
 from ...arrays import Floats
-from ...grid import LONGITUDE_LATITUDE, Grid, to_degrees
-from ...space import unit_size
-from .. import names
+from ...geometry.grid import LONGITUDE_LATITUDE, Grid, to_degrees
+from ...geometry.space import unit_size
 from ..netcdf import attribute, holds_numbers, numbers
+from ..soundings import names
 from .stack import Mesh
 
 _DEGREES = (("degrees?_?e(ast)?", "longitude"), ("degrees?_?n(orth)?", "latitude"))

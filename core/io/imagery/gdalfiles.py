@@ -13,12 +13,12 @@ import numpy as np
 from rasterio.errors import NotGeoreferencedWarning
 
 from ....errors import UserError
-from ....jobs import Raster
+from ....jobs.inputs import Raster
 from ...datasets import open_dataset
-from ...grid import Tile
-from .. import names
-from ..rasters import GDAL_FAULTS
-from ..sources import Source
+from ...geometry.grid import Tile
+from ..rasters.sources import Source
+from ..rasters.writing import GDAL_FAULTS
+from ..soundings import names
 from .filenames import time_in_name
 from .stack import Choice, Images, Stack, standard_unit
 

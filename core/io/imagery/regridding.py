@@ -10,11 +10,11 @@ import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs import GridRequest
+from ....jobs.inputs import GridRequest
 from ...arrays import Floats, Ints
-from ...grid import LONGITUDE_LATITUDE, SLACK, Grid, Tile, bounding_box, plan_grid
-from ...space import Space, quarter_turn, transformer
-from ..warping import covering_tile, offset_in, pixels_in_cell, place_in, warp
+from ...geometry.alignment import covering_tile, offset_in, pixels_in_cell, place_in, warp
+from ...geometry.grid import LONGITUDE_LATITUDE, SLACK, Grid, Tile, bounding_box, plan_grid
+from ...geometry.space import Space, quarter_turn, transformer
 from .stack import Mesh
 
 MOST_LOOKED_UP = 8_000_000  # cells whose source pixels are worked out once and kept

@@ -15,8 +15,8 @@ import numpy as np
 
 from ....errors import UserError
 from ...arrays import Bools, Floats, Ints
-from ...grid import Tile
-from .. import landsat
+from ...geometry.grid import Tile
+from . import landsat
 from .filenames import time_in_name
 from .gdalfiles import check_whole, file_raster, open_file
 from .stack import PASS_SECONDS, Choice, Images, Quality, Stack, standard_unit

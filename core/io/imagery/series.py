@@ -11,7 +11,7 @@ import numpy as np
 from ....errors import UserError
 from ...arrays import Floats
 from ...dates import SECONDS_A_DAY, iso
-from ...grid import Grid
+from ...geometry.grid import Grid
 from .catalogue import Faults
 from .regridding import known_datum, regridder
 from .stack import Images, Stack, unit_shift

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from ...arrays import Floats
-from ...grid import Grid, Tile
+from ...geometry.grid import Grid, Tile
 
 Images = Callable[[int, Tile], Floats]  # part of one image: float32, physical, NaN in the gaps
 PASS_SECONDS = 300.0  # within which the scenes of a polar or station orbit are one image

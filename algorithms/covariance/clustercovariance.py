@@ -1,0 +1,66 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ...ui.styles import Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.tables import extend_sink, fill_sink, table_path
+from ..run import Run
+from . import parameters
+
+
+class ClusterCovariance(Algorithm):
+    """Groups the windows whose patterns behave alike, by k-means on variance, gamma, lambda and a.
+
+    Clusters are numbered from 1 by rising persistence, so runs agree. The field margin says how
+    firmly a window belongs: 1 at its cluster's centre, and 0 on the border with another.
+    """
+
+    TITLE = "Cluster covariance models"
+    TAGS = "k-means,elbow,regimes,classify,heterogeneity"
+
+    def declare(self) -> Iterable[Any]:
+        yield parameters.fitted_parameter()
+        yield declare.number(
+            "CLUSTERS",
+            "Number of clusters (0: by the elbow)",
+            "The elbow is where one more cluster stops helping much. The report shows the curve.",
+            default=0,
+            most=100,
+            whole=True,
+        )
+        yield parameters.scaling_parameter()
+        yield declare.advanced(declare.seed("For the starts of k-means."))
+        yield declare.polygon_output(
+            "OUTPUT", "Windows with clusters", "The input, with cluster and margin."
+        )
+        yield declare.raster_output("OUTPUT_RASTER", "Cluster map", "The cluster, and the margin.")
+        yield declare.table_output(
+            "SUMMARY", "Summary", "Each cluster's size, mean parameters, persistence and shares."
+        )
+        yield declare.report()
+        yield QgsProcessingOutputNumber("CLUSTER_COUNT", "Clusters")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        source = run.source("INPUT")
+        run.outputs.table("OUTPUT", Style("Windows with clusters", field="cluster"))
+        run.outputs.file("OUTPUT_RASTER", Style("Clusters"))
+        run.outputs.table("SUMMARY")
+        run.outputs.file("REPORT")
+        fitted, rows = parameters.export_fitted(run, source)
+        results = run.call(
+            windows=fitted,
+            count=run.read("Int", "CLUSTERS"),
+            scaling=run.read("Enum", "SCALING"),
+            seed=run.read("Int", "SEED"),
+            tables={name: table_path(run, name) for name in ("OUTPUT", "SUMMARY")},
+            outputs=run.outputs.paths,
+        )
+        extend_sink(run, "OUTPUT", source, rows)
+        fill_sink(run, "SUMMARY")
+        return results

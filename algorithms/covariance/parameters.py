@@ -1,0 +1,120 @@
+"""Parameters and inputs that the covariance algorithms share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsProcessingFeatureSource,
+    QgsProcessingParameterEnum,
+)
+
+from ...errors import UserError
+from ...jobs.inputs import FittedWindows, Fitting
+from .. import declare
+from ..exchange.columns import write_column
+from ..exchange.layers import export_shapes, features
+from ..exchange.tables import fill_sink
+from ..run import Run
+
+NETCDF = "NetCDF files (*.nc)"
+NEEDED = ("variance", "gamma", "lambda", "a")
+USED = (
+    *NEEDED,
+    *(f"{name}_sd" for name in NEEDED),
+    *("time_scale", "length_scale", "interaction", "space_only", "time_only"),
+    *("length_unit", "value_unit"),
+)
+SHAPEFILE_LETTERS = 10
+
+
+def surfaces_parameter(name: str, label: str, text: str = "") -> Any:
+    text = f"The file that 'Space-time covariance in windows' wrote. {text}".strip()
+    return declare.file_input(name, label, text, f"{NETCDF};;All files (*.*)")
+
+
+def fit_parameters() -> Iterator[Any]:
+    yield declare.choice(
+        "FAMILY",
+        "Model",
+        "The published one fades alike in space and time. In Gneiting's, patches spread as they "
+        "age. The product-sum adds a pattern that lasts, such as that of terrain.",
+        ["As published", "Gneiting", "Product-sum"],
+    )
+    rare = (
+        declare.switch(
+            "WEIGHTED",
+            "Weight lags by their pair counts",
+            "Long lags rest on few pairs, and then count less. The paper weights all alike.",
+        ),
+        declare.number(
+            "MAX_DISTANCE",
+            "Longest distance to fit (the file's unit)",
+            "By default every distance in the file.",
+        ),
+        declare.number(
+            "MIN_STEPS",
+            "Fewest time steps in a window",
+            "By default one for each time lag, or half of the best window's if that is less.",
+            least=1,
+            whole=True,
+        ),
+    )
+    yield from map(declare.advanced, rare)
+
+
+def read_fitting(run: Run) -> Fitting:
+    return {
+        "family": run.read("Enum", "FAMILY"),
+        "weighted": run.read("Boolean", "WEIGHTED"),
+        "most_distance": run.positive("MAX_DISTANCE"),
+        "fewest_steps": run.read("Int", "MIN_STEPS") if run.is_set("MIN_STEPS") else None,
+    }
+
+
+def write_windows(run: Run, results: dict[str, Any]) -> dict[str, Any]:
+    """Fill OUTPUT in the CRS that the engine names, and return its other results."""
+    fill_sink(run, "OUTPUT", QgsCoordinateReferenceSystem.fromWkt(results.pop("crs")))
+    return results
+
+
+def fitted_parameter() -> Any:
+    text = "The polygons of 'Fit covariance models'. Those without a fit stay empty."
+    return declare.layer("INPUT", "Fitted windows", text, declare.POLYGONS)
+
+
+def scaling_parameter() -> QgsProcessingParameterEnum:
+    return declare.choice(
+        "SCALING",
+        "Scaling of the parameters",
+        "A few extreme windows can squeeze all others towards 0. The robust scaling takes the "
+        "logarithms of variance, gamma and lambda, and runs from the 2nd to the 98th percentile.",
+        ["By their extremes, as published", "Robust"],
+    )
+
+
+def export_fitted(
+    run: Run, source: QgsProcessingFeatureSource
+) -> tuple[FittedWindows, list[QgsFeature]]:
+    """Also the features. A shapefile's shortened field names are understood."""
+    fields, indices = source.fields(), {}
+    for name in USED:
+        found = (fields.lookupField(form) for form in (name, name[:SHAPEFILE_LETTERS]))
+        if (index := next((k for k in found if k >= 0), None)) is not None:
+            indices[name] = index
+    if missing := [name for name in NEEDED if name not in indices]:
+        raise UserError(
+            f"Layer '{source.sourceName()}' lacks the field(s) {', '.join(missing)}. Choose the "
+            "polygons that 'Fit covariance models' (terrakrig:fitcovariance) wrote."
+        )
+    run.outputs.inherit("INPUT", "SURFACES")
+    rows = list(features(run, source))
+    values = [row.attributes() for row in rows]
+    columns = {
+        name: write_column(run.scratch, fields[index], (row[index] for row in values))
+        for name, index in indices.items()
+    }
+    return {"shapes": export_shapes(run, source, rows, "INPUT"), "columns": columns}, rows

@@ -1,0 +1,52 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ...ui.styles import MAGMA, Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.tables import extend_sink, table_path
+from ..run import Run
+from . import parameters
+
+
+class Persistence(Algorithm):
+    """Ranks windows by how strong, large and lasting their patches are, in one number from 0 to 4.
+
+    Persistence is the sum of variance, gamma, lambda and a, each scaled to 0..1 over the windows.
+    So it ranks the windows of one layer, and cannot be compared between layers.
+
+    Fields such as scaled_gamma are the four terms, and those such as share_gamma are their shares,
+    which add up to 1. The field persistence_sd is an upper limit of the standard deviation.
+    """
+
+    TITLE, TAGS = "Persistence", "heterogeneity,index,patterns,shares"
+
+    def declare(self) -> Iterable[Any]:
+        yield parameters.fitted_parameter()
+        yield parameters.scaling_parameter()
+        yield declare.polygon_output(
+            "OUTPUT", "Windows with persistence", "The input, with persistence and its shares."
+        )
+        yield declare.raster_output(
+            "OUTPUT_RASTER", "Persistence map", "Persistence, then a band for each further field."
+        )
+        yield QgsProcessingOutputNumber("MEAN_PERSISTENCE", "Mean persistence")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        source = run.source("INPUT")
+        run.outputs.table("OUTPUT", Style("Windows with persistence", MAGMA, field="persistence"))
+        run.outputs.file("OUTPUT_RASTER", Style("Persistence", MAGMA))
+        fitted, rows = parameters.export_fitted(run, source)
+        results = run.call(
+            windows=fitted,
+            scaling=run.read("Enum", "SCALING"),
+            table=table_path(run, "OUTPUT"),
+            outputs=run.outputs.paths,
+        )
+        extend_sink(run, "OUTPUT", source, rows)
+        return results

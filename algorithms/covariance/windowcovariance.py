@@ -1,0 +1,187 @@
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingFeatureSource,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMapLayer,
+    QgsRasterLayer,
+    QgsVectorLayer,
+)
+from qgis.PyQt.QtCore import QVariant
+
+from ...errors import UserError
+from ...jobs.inputs import WindowRules
+from .. import declare
+from ..base import Algorithm
+from ..exchange.columns import new_field, write_column
+from ..exchange.layers import export_shapes, features, field_name
+from ..exchange.rasters import export_raster
+from ..run import Run
+from .parameters import NETCDF
+
+
+class WindowCovariance(Algorithm):
+    """Measures in each window of a time cube how alike pixels are, by distance and time apart.
+
+    Each image's mean over the window is removed first, so the result describes the warm and cool
+    patches, not the daily cycle. An image with too many gaps in a window, or with its clear pixels
+    all to one side, is left out there.
+
+    The output is a NetCDF file, not a map. 'Fit covariance models' turns it into maps.
+    """
+
+    TITLE = "Space-time covariance in windows"
+    TAGS = "moving window,empirical,autocorrelation,heterogeneity,goes,lst,catchments"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.raster(
+            "INPUT", "Time cube", "A raster whose bands have times, as 'Build a time cube' makes."
+        )
+        yield declare.number(
+            "WINDOW_SIZE",
+            "Window size (units of the cube's CRS)",
+            "By default 1 degree, held to 30 to 50 pixels and to a third of the cube's side. Only "
+            "windows that lie wholly inside the cube are computed.",
+        )
+        yield declare.number(
+            "STEP",
+            "Step between windows (units of the cube's CRS)",
+            "Also the pixel size of the maps. By default a quarter of the window.",
+        )
+        yield declare.layer(
+            "ZONES",
+            "Zones, in place of square windows",
+            "Such as catchments. Each is the pixels whose centres it holds, and they may overlap.",
+            declare.POLYGONS,
+            optional=True,
+        )
+        yield declare.field(
+            "ZONE_FIELD", "Field that names the zones", "By default they are numbered.", "ZONES"
+        )
+        yield declare.number(
+            "MAX_TIME_LAG", "Longest time lag (hours)", "By default eight of the cube's time steps."
+        )
+        yield declare.words(
+            "MONTHS", "Months", "Such as 6-9 or 12,1,2, where 1 is January. Empty is all of them."
+        )
+        yield declare.switch(
+            "DAYTIME_ONLY",
+            "Daytime only",
+            "From two hours after sunrise to two hours before sunset, at each window.",
+        )
+        kinds = [QgsProcessing.SourceType.TypeRaster, declare.POLYGONS]
+        yield declare.described(
+            QgsProcessingParameterMapLayer("LAND_MASK", "Land mask", None, True, kinds),
+            "Polygons of the land, or a raster of its share, with no-data as water. A pixel is "
+            "land from 30 %, and a window needs two thirds of such pixels.",
+        )
+        yield from map(declare.advanced, _rare_parameters())
+        yield declare.scheduler()
+        yield declare.described(
+            QgsProcessingParameterFileDestination("OUTPUT", "Window covariances", NETCDF),
+            "The covariance and the number of pairs, by window, distance and time lag.",
+        )
+        yield QgsProcessingOutputNumber("WINDOWS", "Windows")
+        yield QgsProcessingOutputNumber("COMPUTED", "Windows with enough data")
+        yield QgsProcessingOutputNumber("TIME_STEPS", "Time steps in the chosen months")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        run.outputs.file("OUTPUT")
+        return run.call(
+            raster=export_raster(run, run.raster("INPUT")),
+            size=run.positive("WINDOW_SIZE"),
+            step=run.positive("STEP"),
+            **_zones(run),
+            **_land(run),
+            rules=_rules(run),
+            scratch=str(run.scratch),
+            output=run.outputs.paths["OUTPUT"],
+        )
+
+
+def _rare_parameters() -> Iterator[Any]:
+    yield declare.choice(
+        "DISTANCE_UNIT",
+        "Unit of distance",
+        "Kilometres are true on the ground, so windows at different latitudes can be compared.",
+        ["That of the cube's CRS, as published", "Kilometres"],
+    )
+    yield declare.number(
+        "LAG_STEP", "Step between time lags (hours)", "By default the cube's usual time step."
+    )
+    yield declare.number(
+        "MAX_MISSING",
+        "Most missing pixels in a window (%)",
+        "A time step with more is left out of that window.",
+        default=25,
+        most=100,
+    )
+    yield declare.number(
+        "MAX_SHIFT",
+        "Largest offset of the valid pixels (% of the window)",
+        "Of their centroid. A time step with a larger one, on either axis, is left out.",
+        default=15,
+        most=100,
+    )
+    yield declare.number(
+        "DAYTIME_MARGIN",
+        "Time left out after sunrise and before sunset (hours)",
+        "With 'Daytime only'.",
+        default=2,
+        most=12,
+    )
+    yield declare.number(
+        "MIN_LAND",
+        "Least land in a window (%)",
+        "With a land mask. By default two thirds.",
+        most=100,
+    )
+
+
+def _rules(run: Run) -> WindowRules:
+    land, is_daytime = run.number("MIN_LAND"), run.read("Boolean", "DAYTIME_ONLY")
+    return {
+        "months": run.text("MONTHS"),
+        "daytime_margin_hours": run.read("Double", "DAYTIME_MARGIN") if is_daytime else None,
+        "most_missing": run.read("Double", "MAX_MISSING") / 100,
+        "most_shift": run.read("Double", "MAX_SHIFT") / 100,
+        "least_land": 2 / 3 if land is None else land / 100,
+        "longest_lag_hours": run.number("MAX_TIME_LAG"),
+        "lag_step_hours": run.positive("LAG_STEP"),
+        "in_km": run.read("Enum", "DISTANCE_UNIT") == 1,
+    }
+
+
+def _zones(run: Run) -> dict[str, Any]:
+    if not run.is_set("ZONES"):
+        return {"zones": None, "zone_names": None}
+    if run.is_set("WINDOW_SIZE") or run.is_set("STEP"):
+        run.feedback.pushWarning("With zones, the window size and the step are not used.")
+    source = run.source("ZONES")
+    name = field_name(run, source, "ZONE_FIELD")
+    rows = list(features(run, source, [name] if name else []))
+    names = (row[name] if name else k for k, row in enumerate(rows, start=1))
+    column = write_column(run.scratch, new_field("zone", QVariant.String), names)
+    return {"zones": export_shapes(run, source, rows, "ZONES"), "zone_names": column}
+
+
+def _land(run: Run) -> dict[str, Any]:
+    layer = run.read("Layer", "LAND_MASK") if run.is_set("LAND_MASK") else None
+    raster = polygons = None
+    if isinstance(layer, QgsRasterLayer):
+        raster = export_raster(run, layer)
+    elif isinstance(layer, QgsVectorLayer) and layer.crs().isValid():
+        source = QgsProcessingFeatureSource(layer, run.context)
+        polygons = export_shapes(run, source, features(run, source, []), "LAND_MASK")
+    elif run.is_set("LAND_MASK"):
+        raise UserError(
+            f"{run.label('LAND_MASK')} cannot be opened, or has no CRS. Give a raster or a layer "
+            "of polygons, and assign it the CRS that it is in."
+        )
+    return {"land_raster": raster, "land_polygons": polygons}

@@ -1,0 +1,96 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterCrs
+
+from ...ui.styles import INFERNO, Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.rasters import export_raster
+from ..run import Run
+from . import parameters
+
+
+class Downscale(Algorithm):
+    """Sharpens a coarse temperature image or cube, keeps the jumps at field edges, and says how
+    sure each pixel is.
+
+    Fields and guides are optional, and are used where they reach. A guide of about the same date
+    helps the most. Any other quantity works too; the output is in the input's unit.
+
+    Holes are filled, with a standard deviation that grows into them. In a cube they, and dates
+    without data, fall back on the harmonic mean of the other dates.
+    """
+
+    TITLE = "Downscale temperature"
+    TAGS = "sharpen,thermal,lst,ecostress,landsat,super-resolution,gaussian process"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.raster(
+            "INPUT",
+            "Coarse raster or time cube",
+            "With its clouds masked. Every band is sharpened.",
+        )
+        yield from parameters.model_parameters()
+        yield declare.extent("By default that of the input.")
+        yield declare.number(
+            "PIXEL_SIZE",
+            "Pixel size (units of the output CRS)",
+            "By default that of the labels or the finest guide, or else 3/7 of the input's.",
+        )
+        yield declare.number(
+            "PSF_FWHM",
+            "Sensor's blur, as FWHM (metres)",
+            "Full width at half maximum: 160 for ECOSTRESS. By default judged from the image.",
+        )
+        yield declare.switch(
+            "CORRECT_SHIFT",
+            "Correct the shift against the fields and guides",
+            "The shift is always estimated and reported. This moves the input by it, so that the "
+            "result lines up with the fields and guides rather than with the input.",
+        )
+        yield declare.advanced(
+            declare.number(
+                "SENSOR_NOISE",
+                "Sensor noise (sd, in the input's unit)",
+                "By default it is estimated from each image.",
+            )
+        )
+        yield declare.advanced(
+            declare.switch(
+                "KEEP_GAPS", "Leave gaps empty", "Estimate only where the input has a value."
+            )
+        )
+        crs = QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True)
+        text = "By default that of the labels, or else of the first guide, or else of the input."
+        yield declare.advanced(declare.described(crs, text))
+        yield declare.scheduler()
+        yield declare.raster_output("OUTPUT", "Sharpened", "A band for each band of the input.")
+        yield declare.raster_output(
+            "OUTPUT_SD", "Standard deviation", "Of each pixel's true value."
+        )
+        yield declare.report()
+        yield QgsProcessingOutputNumber("FWHM", "Width of the blur that was used (metres)")
+        yield QgsProcessingOutputNumber("NOISE", "Sensor noise")
+        yield QgsProcessingOutputNumber("MISFIT", "RMS of the blurred result less the input")
+        yield QgsProcessingOutputNumber("SHIFT_EAST", "Move that aligns the input (metres east)")
+        yield QgsProcessingOutputNumber("SHIFT_NORTH", "Move that aligns the input (metres north)")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        layer = run.raster("INPUT")
+        run.outputs.file("OUTPUT", Style(f"{layer.name()}: sharpened", INFERNO))
+        run.outputs.file("OUTPUT_SD", Style(f"{layer.name()}: standard deviation"))
+        run.outputs.file("REPORT")
+        labels = [run.raster("FIELD_LABELS")] if run.is_set("FIELD_LABELS") else []
+        raster = export_raster(run, layer)
+        model = parameters.read_model(run, [*labels, *parameters.guide_layers(run), layer][0].crs())
+        model["settings"]["correct_shift"] = run.read("Boolean", "CORRECT_SHIFT")
+        return run.call(
+            raster=raster,
+            keep_gaps=run.read("Boolean", "KEEP_GAPS"),
+            outputs=run.outputs.paths,
+            **model,
+        )

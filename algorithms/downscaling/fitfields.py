@@ -1,0 +1,84 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ...errors import UserError
+from ...ui.styles import Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.layers import features
+from ..exchange.rasters import export_raster
+from ..exchange.tables import extend_sink, fill_sink, table_path
+from ..run import Run
+from . import parameters
+
+
+class FitFields(Algorithm):
+    """Fits a Gaussian covariance to each field: how much temperature varies in it, and over what
+    length.
+
+    The length comes from sharp residuals, such as Landsat's on four or more dates. The variance
+    that the coarse sensor's dates have comes from its own residuals, with its blur undone.
+
+    Give the result to 'Downscale temperature' as its fields. The published method needs it to treat
+    each field on its own; the combined method works without.
+    """
+
+    TITLE = "Fit fields"
+    TAGS = "covariance,kernel,length scale,variance,parcels,likelihood"
+
+    def declare(self) -> Iterable[Any]:
+        yield from parameters.field_parameters()
+        yield declare.raster(
+            "FINE_RESIDUALS", "Fine residuals", "From 'Fit harmonics'. Each band is a date."
+        )
+        yield declare.raster(
+            "COARSE_RESIDUALS",
+            "Coarse residuals",
+            "Likewise, of the sensor that is to be downscaled. Without them sd_coarse is empty.",
+            optional=True,
+        )
+        yield declare.number(
+            "PSF_FWHM",
+            "Coarse sensor's blur, as FWHM (metres)",
+            "By default 16/7 of its pixel size, which is 160 for ECOSTRESS.",
+        )
+        yield declare.number(
+            "SENSOR_NOISE",
+            "Its noise (standard deviation, in the residuals' unit)",
+            "'Downscale temperature' reports an estimate.",
+            default=0.1,
+        )
+        yield declare.polygon_output(
+            "OUTPUT",
+            "Fields with parameters",
+            "With length_m, sd_fine, sd_nugget, sd_coarse, fit_pixels and fit_status.",
+        )
+        yield QgsProcessingOutputNumber("FITTED", "Fields with parameters")
+        yield QgsProcessingOutputNumber("FLAGGED", "Fields with a status other than 0")
+        yield QgsProcessingOutputNumber("MEDIAN_LENGTH", "Median length (metres)")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        if not (run.is_set("FIELDS") or run.is_set("FIELD_LABELS")):
+            raise UserError(f"Give {run.label('FIELDS')} or {run.label('FIELD_LABELS')}.")
+        run.start_engine()
+        run.outputs.table("OUTPUT", Style("Fields: length", unit="m", field="length_m"))
+        polygons = run.source("FIELDS") if run.is_set("FIELDS") else None
+        members = [] if polygons is None else list(features(run, polygons))
+        coarse = run.is_set("COARSE_RESIDUALS")
+        results = run.call(
+            fields=parameters.read_fields(run, members),
+            fine=export_raster(run, run.raster("FINE_RESIDUALS")),
+            coarse=export_raster(run, run.raster("COARSE_RESIDUALS")) if coarse else None,
+            fwhm=run.positive("PSF_FWHM"),
+            noise_sd=run.read("Double", "SENSOR_NOISE"),
+            table=table_path(run, "OUTPUT"),
+        )
+        if polygons is None:
+            fill_sink(run, "OUTPUT", run.raster("FIELD_LABELS").crs())
+        else:
+            extend_sink(run, "OUTPUT", polygons, members)
+        return results

@@ -1,0 +1,63 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ...ui.styles import BLUE_RED, INFERNO, Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.rasters import export_raster
+from ..run import Run
+
+
+class FitHarmonics(Algorithm):
+    """Fits a mean and annual and daily cycles to each pixel of a cube, and gives the residuals.
+
+    'Fit fields' takes the residuals. The coefficients of a sharp cube are a good guide for
+    'Downscale temperature'.
+
+    Gaps are skipped. A pixel needs one more clear date than there are coefficients: 4 for one
+    cycle, and 6 for both.
+    """
+
+    TITLE = "Fit harmonics"
+    TAGS = "seasonal,annual,diurnal,cycle,regression,residuals,climatology"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.raster("INPUT", "Time cube", "Such as 'Build a time cube' makes.")
+        yield declare.number(
+            "ANNUAL_CYCLES",
+            "Annual harmonics",
+            "2 adds a half-yearly wave, and so on. By default 1 if the dates span 60 days.",
+            most=6,
+            whole=True,
+        )
+        yield declare.number(
+            "DAILY_CYCLES",
+            "Daily harmonics",
+            "By default 1 if the time of day varies, as for ECOSTRESS, and otherwise 0.",
+            most=6,
+            whole=True,
+        )
+        yield declare.raster_output(
+            "OUTPUT",
+            "Coefficients",
+            "The bands mean, annual_cos_1, annual_sin_1 and so on, then residual_sd and dates.",
+        )
+        yield declare.raster_output("OUTPUT_RESIDUALS", "Residuals", "The cube less its fit.")
+        yield QgsProcessingOutputNumber("FITTED", "Pixels fitted")
+        yield QgsProcessingOutputNumber("RESIDUAL_SD", "Median standard deviation of the residuals")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        layer = run.raster("INPUT")
+        run.outputs.file("OUTPUT", Style(f"{layer.name()}: harmonic mean", INFERNO))
+        run.outputs.file("OUTPUT_RESIDUALS", Style(f"{layer.name()}: residuals", BLUE_RED))
+        annual, daily = (
+            run.read("Int", name) if run.is_set(name) else None
+            for name in ("ANNUAL_CYCLES", "DAILY_CYCLES")
+        )
+        raster = export_raster(run, layer)
+        return run.call(raster=raster, annual=annual, daily=daily, outputs=run.outputs.paths)

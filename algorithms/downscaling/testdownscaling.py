@@ -1,0 +1,101 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterFeatureSink,
+)
+
+from ...ui.styles import INFERNO, Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.rasters import export_raster
+from ..exchange.tables import fill_sink, table_path
+from ..run import Run
+from . import parameters
+
+RASTERS = {
+    "OUTPUT_RECOVERED": ("Recovered", "By the method under test."),
+    "OUTPUT_SD": ("Standard deviation", "Of each recovered pixel."),
+    "OUTPUT_COARSE": ("Blurred", "The simulated sensor's image."),
+}
+
+
+class TestDownscaling(Algorithm):
+    """Blurs a sharp image as a coarse sensor would, downscales it, and scores the result against
+    the original.
+
+    The table sets the method beside itself without the fields, without the guides, and beside
+    bicubic interpolation, so that you see what each adds on your scene.
+
+    The truth must really be sharp: Landsat's thermal band, which is sensed at 100 m, is not. Fields
+    or guides that were made from the truth itself flatter the result.
+    """
+
+    TITLE = "Test downscaling"
+    TAGS = "validation,blur,recover,rmse,coverage,sharpen"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.raster("INPUT", "Fine raster, taken as the truth", "Gaps are left out.")
+        band = QgsProcessingParameterBand("BAND", "Band", 1, "INPUT", optional=True)
+        yield declare.described(band, "The band that is the truth.")
+        yield from parameters.model_parameters()
+        yield declare.extent("By default the input, or its middle 700 x 700 pixels.")
+        yield declare.number(
+            "COARSE_SIZE",
+            "Pixel size of the simulated sensor (metres)",
+            "By default 7/16 of the blur's width if that is given, or else 7/3 fine pixels.",
+        )
+        yield declare.number(
+            "PSF_FWHM",
+            "Width of its blur at half maximum (metres)",
+            "By default 16/7 of its pixel size, as for ECOSTRESS.",
+        )
+        yield declare.number(
+            "SENSOR_NOISE",
+            "Its noise (sd, in the input's unit)",
+            "By default 0.1 for kelvin, or else 2.5 % of the image's standard deviation.",
+        )
+        yield declare.advanced(
+            declare.number(
+                "PIXEL_SIZE",
+                "Pixel size of the truth (units of its CRS)",
+                "By default its own. With another size it is resampled first.",
+            )
+        )
+        yield declare.advanced(declare.seed("Of the noise."))
+        yield declare.described(
+            QgsProcessingParameterFeatureSink(
+                "SCORES", "Scores", QgsProcessing.SourceType.TypeVector
+            ),
+            "A row for each method: rmse, rmse_ratio (to bicubic's), mae, bias, crps and coverage.",
+        )
+        for name, (label, text) in RASTERS.items():
+            yield declare.raster_output(name, label, text, by_default=False)
+        yield declare.report()
+        yield QgsProcessingOutputNumber("RMSE", "Root mean square error")
+        yield QgsProcessingOutputNumber("RMSE_RATIO", "RMSE over that of bicubic interpolation")
+        yield QgsProcessingOutputNumber("COVERAGE", "Share inside the 95 % interval")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        layer = run.raster("INPUT")
+        run.outputs.table("SCORES")
+        for name, (label, _) in RASTERS.items():
+            style = Style(f"{layer.name()}: {label.lower()}", INFERNO)
+            run.outputs.file(name, Style(style.name) if name == "OUTPUT_SD" else style)
+        run.outputs.file("REPORT")
+        results = run.call(
+            raster=export_raster(run, layer),
+            band=max(run.read("Int", "BAND"), 1) - 1,
+            coarse_size=run.positive("COARSE_SIZE"),
+            seed=run.read("Int", "SEED"),
+            outputs={**run.outputs.paths, "SCORES": table_path(run, "SCORES")},
+            **parameters.read_model(run, layer.crs()),
+        )
+        fill_sink(run, "SCORES")
+        return results

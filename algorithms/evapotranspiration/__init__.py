@@ -1,0 +1,1 @@
+"""The toolbox group 'Evapotranspiration and its uncertainty'."""

@@ -1,0 +1,56 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ...ui.styles import MAGMA, Style
+from .. import declare
+from ..base import Algorithm
+from ..run import Run
+from . import energy
+
+
+class DisAlexi(Algorithm):
+    """Maps daily evapotranspiration (ET) from a thermal image, by the two-source energy balance.
+
+    With a coarse daily ET it is disALEXI: the air temperature is shifted, smoothly from cell to
+    cell, until each coarse cell's mean equals its value. That takes up most errors of the surface
+    temperature and the weather. Without one, the result depends strongly on the air temperature.
+
+    'Surface inputs' makes the four rasters from a Landsat scene. They may have any grid and CRS.
+    The log says what stands in for weather that is not given.
+
+    The flags say why a pixel was forced, not matched or left empty.
+    """
+
+    TITLE = "Daily evapotranspiration (disALEXI)"
+    TAGS = "et,tseb,two-source,energy balance,water use,irrigation,alexi,ecostress,landsat"
+
+    def declare(self) -> Iterable[Any]:
+        yield from energy.scene_parameters()
+        yield declare.raster_output("OUTPUT", "Daily ET", "In mm/day.")
+        yield declare.raster_output(
+            "OUTPUT_FLUXES",
+            "Fluxes",
+            "In W/m² at the time of the image: net radiation, soil heat, sensible heat and latent "
+            "heat, and then the latent heat of the soil and of the canopy.",
+            by_default=False,
+        )
+        text = "In K, after the shift that matches the coarse ET."
+        yield declare.raster_output("OUTPUT_AIR_TEMPERATURE", "Air temperature", text, False)
+        text = "Band 1 is each pixel's weightiest flag, and band 2 has a bit for every flag."
+        yield declare.raster_output("OUTPUT_FLAGS", "Flags", text)
+        yield QgsProcessingOutputNumber("MEAN_ET", "Mean ET (mm/day)")
+        yield QgsProcessingOutputNumber("FLAGGED", "Pixels with a value and a flag")
+        yield QgsProcessingOutputNumber("MATCHED_CELLS", "Coarse cells that are matched")
+        yield QgsProcessingOutputNumber("UNMATCHED_CELLS", "Coarse cells that are not")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        run.outputs.file("OUTPUT", energy.DAILY)
+        run.outputs.file("OUTPUT_FLUXES", Style("Fluxes: latent heat", unit="W/m²"))
+        run.outputs.file("OUTPUT_AIR_TEMPERATURE", Style("Air temperature", MAGMA, "K"))
+        run.outputs.file("OUTPUT_FLAGS", energy.FLAGS)
+        return run.call(inputs=energy.read_inputs(run), outputs=run.outputs.paths)

@@ -1,0 +1,80 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterPoint
+
+from ...ui.styles import BLUE_RED, CIVIDIS, Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.rasters import export_raster
+from ..run import Run
+from . import ensembles
+
+
+class EnsembleQuantiles(Algorithm):
+    """Maps the quantiles, bias and normality of any model's ensemble, with ranges for zones.
+
+    The ensemble is a raster with a band for each member. With a reference, the quantiles are of
+    the members minus the reference; without one, of the members themselves. A quantile is the
+    least member with at least that share of the members at or below it. A member without a value
+    in a pixel is left out there.
+
+    It also maps the chance of passing a threshold, and how each pixel varies together with a point.
+    """
+
+    TITLE = "Quantiles of an ensemble"
+    TAGS = "percentile,monte carlo,uncertainty,exceedance,probability,normality,realisations"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.raster("INPUT", "Ensemble", "A band for each member.")
+        text = "What the members are compared with, such as the run on the inputs as given."
+        yield declare.raster("REFERENCE", "Reference", text, optional=True)
+        yield declare.number(
+            "THRESHOLD",
+            "Threshold (units of the ensemble)",
+            "For the members' own values, whether or not there is a reference.",
+            least=None,
+        )
+        yield declare.described(
+            QgsProcessingParameterPoint("POINT", "Point", optional=True),
+            "Every pixel's covariance with the pixel at this point is mapped.",
+        )
+        yield from ensembles.summary_parameters()
+        yield declare.extent()
+        yield declare.raster_output("OUTPUT", "Quantiles", "A band for each quantile.")
+        text = "The members' mean, minus the reference if there is one."
+        yield declare.raster_output("OUTPUT_BIAS", "Bias or mean", text)
+        text = "The share of the members above the threshold, from 0 to 1."
+        yield declare.raster_output("OUTPUT_CHANCE", "Chance of passing the threshold", text)
+        text = "Band 1 is the covariance across the members, and band 2 the correlation."
+        yield declare.raster_output("OUTPUT_COVARIANCE", "Covariance with the point", text)
+        yield from ensembles.summary_outputs()
+        yield QgsProcessingOutputNumber("MEAN", "Mean of the reference, or else of the members")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        layer, has_reference, point = run.raster("INPUT"), run.is_set("REFERENCE"), None
+        name = layer.name()
+        summary = ensembles.Summary(
+            run, name, has_reference, Style(f"{name}: zones", field="value")
+        )
+        if not run.skips("OUTPUT_CHANCE", "THRESHOLD"):
+            title = f"{name}: chance of passing {run.number('THRESHOLD'):g}"
+            run.outputs.file("OUTPUT_CHANCE", Style(title, CIVIDIS))
+        if not run.skips("OUTPUT_COVARIANCE", "POINT"):
+            place = run.read("Point", "POINT", layer.crs())
+            point = [place.x(), place.y()]
+            run.outputs.file("OUTPUT_COVARIANCE", Style(f"{name}: covariance", BLUE_RED))
+        results = run.call(
+            raster=export_raster(run, layer),
+            reference=export_raster(run, run.raster("REFERENCE")) if has_reference else None,
+            request=summary.request,
+            extent=run.extent(layer.crs()),
+            threshold=run.number("THRESHOLD"),
+            point=point,
+            outputs=run.outputs.paths,
+        )
+        summary.fill_tables()
+        return results

@@ -1,0 +1,71 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterFeatureSink,
+)
+
+from ...ui.styles import MAGMA, Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.tables import fill_sink, table_path
+from ..run import Run
+from . import energy, ensembles
+
+# For no input, and then for each of the nine.
+COLOURS = "#f0f0f0 #d55e00 #f0e442 #a1d99b #009e73 #e69f00 #8c510a #56b4e9 #cc79a7 #0072b2"
+
+
+class EtSensitivity(Algorithm):
+    """Ranks the inputs of disALEXI by how far each moves the daily evapotranspiration (ET).
+
+    One input at a time takes the values of its members, while the others stay as given. Members
+    are made as in 'Evapotranspiration with its uncertainty'. A number, such as the wind speed,
+    varies only if its error is given.
+
+    The table has the standard deviation of the change in ET, and its correlation with the input.
+    The map shows which input moves each pixel most.
+    """
+
+    TITLE = "Sensitivity of evapotranspiration"
+    TAGS = "et,disalexi,ranking,error budget,dominant,ensemble"
+
+    def declare(self) -> Iterable[Any]:
+        yield from energy.scene_parameters()
+        yield from energy.error_parameters()
+        text = "Runs of the model for each input. The table says how exact that makes it."
+        yield from ensembles.member_parameters(30, text)
+        yield declare.scheduler()
+        kind = QgsProcessing.SourceType.TypeVector
+        yield declare.described(
+            QgsProcessingParameterFeatureSink("OUTPUT", "Sensitivity", kind),
+            "A row for each input, the one that moves ET most first.",
+        )
+        text = "In each pixel, the code of the input that moves ET most, as in the table."
+        yield declare.raster_output("OUTPUT_DOMINANT", "Dominant input", text)
+        text = "The root mean square of the change in ET in mm/day. The band is the input's code."
+        yield declare.raster_output("OUTPUT_EFFECTS", "Effect of each input", text, False)
+        yield declare.report()
+        yield QgsProcessingOutputString("FIRST_INPUT", "The input that moves ET most")
+        yield QgsProcessingOutputNumber("FIRST_SD", "How far it moves ET (mm/day)")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        run.outputs.table("OUTPUT")
+        run.outputs.file("OUTPUT_DOMINANT", Style("Input that moves ET most", COLOURS))
+        run.outputs.file("OUTPUT_EFFECTS", Style("Effect of the leading input", MAGMA, "mm/day"))
+        run.outputs.file("REPORT")
+        results = run.call(
+            inputs=energy.read_inputs(run),
+            **ensembles.read_members(run),
+            table=table_path(run, "OUTPUT"),
+            colours=COLOURS.split(),
+            outputs=run.outputs.paths,
+        )
+        fill_sink(run, "OUTPUT")
+        return results

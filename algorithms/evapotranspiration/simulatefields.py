@@ -1,0 +1,95 @@
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingOutputMultipleLayers,
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingParameterFolderDestination,
+    QgsRasterLayer,
+)
+
+from ...errors import UserError
+from ...jobs.inputs import Raster
+from ...ui.styles import Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.rasters import export_raster
+from ..run import Run
+from . import ensembles
+
+MOST_RASTERS = 8
+
+
+class SimulateFields(Algorithm):
+    """Draws look-alikes of rasters: members with their broad pattern, roughness and correlations.
+
+    A multivariate fused Gaussian process is fitted to the rasters together by maximum likelihood.
+    Members keep each raster's range of values, and its gaps. Run your own model on them, and give
+    its results to 'Quantiles of an ensemble'.
+
+    A member differs from the scene by the scene's own fine-scale variability, which is more than a
+    measurement error.
+
+    Each raster gets a file in the folder, named after it, with a band for each member.
+    """
+
+    TITLE = "Simulate look-alike fields"
+    TAGS = "ensemble,members,gaussian process,random field,simulation,monte carlo"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.rasters(
+            "INPUT",
+            "Rasters",
+            f"Up to {MOST_RASTERS}, which are drawn jointly on the grid of the first.",
+        )
+        yield declare.choice(
+            "KIND",
+            "Kind of field",
+            "Members of a land surface share its pattern down to about 20 pixels. Those of weather "
+            "share only a quadratic trend.",
+            ["Land surface", "Weather"],
+        )
+        yield from ensembles.member_parameters(100, "Look-alikes of each raster.")
+        yield declare.extent()
+        yield declare.scheduler()
+        yield declare.described(
+            QgsProcessingParameterFolderDestination("OUTPUT", "Folder"),
+            "The ensembles are written here. Other files in the folder are left alone.",
+        )
+        yield declare.report()
+        yield QgsProcessingOutputRasterLayer("ENSEMBLE_1", "Ensemble of the first raster")
+        yield QgsProcessingOutputMultipleLayers("ENSEMBLES", "All the ensembles")
+        yield QgsProcessingOutputNumber("VARIOGRAM_ERROR", "Largest miss of a variogram (%)")
+        yield QgsProcessingOutputNumber("CORRELATION_ERROR", "Largest miss of a correlation")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        layers = [own for own in run.read("LayerList", "INPUT") if isinstance(own, QgsRasterLayer)]
+        given = run.parameters["INPUT"]
+        if not layers or (isinstance(given, list) and len(layers) < len(given)):
+            raise UserError(f"One of {run.label('INPUT')} cannot be opened. Check the paths.")
+        if len(layers) > MOST_RASTERS:
+            raise UserError(f"At most {MOST_RASTERS} rasters can be drawn jointly. Choose fewer.")
+        run.outputs.folder("OUTPUT")
+        rasters: dict[str, Raster] = {}
+        files: list[str] = []
+        for k, layer in enumerate(layers, start=1):
+            name, stem = layer.name(), re.sub(r"[^\w-]+", "_", layer.name())[:80]
+            while f"{stem}_ensemble.tif".lower() in map(str.lower, files):
+                name, stem = f"{name} ({k})", f"{stem}_{k}"
+            files.append(f"{stem}_ensemble.tif")
+            run.outputs.member(f"ENSEMBLE_{k}", "OUTPUT", files[-1], Style(f"{name}: member 1"))
+            rasters[f"ENSEMBLE_{k}"] = {**export_raster(run, layer), "layer": name}
+        run.outputs.file("REPORT")
+        results = run.call(
+            rasters=rasters,
+            extent=run.extent(layers[0].crs()),
+            **ensembles.read_members(run),
+            kind=run.read("Enum", "KIND"),
+            outputs=run.outputs.paths,
+        )
+        return {**results, "ENSEMBLES": [run.outputs.destination(key) for key in rasters]}

@@ -1,0 +1,123 @@
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingOutputNumber,
+    QgsProcessingOutputString,
+    QgsProcessingParameterBand,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterRasterDestination,
+)
+
+from ...errors import UserError
+from ...ui.styles import CIVIDIS, MAGMA, Style
+from .. import declare
+from ..base import Algorithm
+from ..declare import advanced, described, number
+from ..exchange.rasters import export_raster
+from ..exchange.systems import as_wkt
+from ..run import Run
+
+BANDS = {
+    "RED": "red",
+    "NIR": "near-infrared",
+    "BLUE": "blue",
+    "SWIR1": "1.6 µm infrared",
+    "SWIR2": "2.2 µm infrared",
+}
+BAND_FILE = re.compile(r"^L[COTEM].+_(B(AND)?\d+(_VCID_\d)?|BQA|QA_PIXEL)\.TIFF?$", re.I)
+GREENS = "#f7fcf5 #c7e9c0 #74c476 #238b45 #00441b"
+
+
+class SurfaceInputs(Algorithm):
+    """Makes albedo, NDVI, leaf area index (LAI) and surface temperature from a Landsat scene.
+
+    Give the scene as it was downloaded: its _MTL.txt file or its .tar archive. Landsat 4 to 9 work,
+    at Level 1 or, better, Level 2. Clouds and their shadows are masked, and the outputs carry the
+    scene's time.
+
+    For another sensor give reflectance rasters instead: at least red and near infrared. There is
+    then no temperature.
+
+    LAI is worked out from NDVI alone. That is a rough guess for crops and grass: it stops at 6, is
+    too low for forests, and does not see dry leaves. Use an LAI product if you have one.
+    """
+
+    TITLE = "Surface inputs from imagery"
+    TAGS = "landsat,sentinel-2,albedo,ndvi,lai,lst,temperature,reflectance,mtl"
+
+    def declare(self) -> Iterable[Any]:
+        yield described(
+            QgsProcessingParameterFile("INPUT", "Landsat scene (_MTL.txt or .tar)", optional=True),
+            "The bands must lie beside the MTL file, under their own names.",
+        )
+        for name, label in BANDS.items():
+            text = "In place of a Landsat scene. The results are on the grid of the red raster."
+            yield declare.raster(name, f"Or: {label} reflectance", text, optional=True)
+        yield declare.extent()
+        yield from map(advanced, _rare_parameters())
+        yield described(
+            QgsProcessingParameterRasterDestination("OUTPUT_ALBEDO", "Albedo"), "From 0 to 1."
+        )
+        yield declare.raster_output("OUTPUT_NDVI", "NDVI", "From -1 to 1.")
+        yield declare.raster_output("OUTPUT_LAI", "Leaf area index", "In m²/m².")
+        yield declare.raster_output("OUTPUT_LST", "Surface temperature", "In K, from Landsat.")
+        yield QgsProcessingOutputNumber("CLEAR_PERCENT", "Pixels with values (%)")
+        yield QgsProcessingOutputString("TIME", "Time of the image (UTC)")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        scene, given = os.path.expanduser(run.read("File", "INPUT")), set(filter(run.is_set, BANDS))
+        if (scene and given) or not (scene or given >= {"RED", "NIR"}):
+            raise UserError(
+                f"Give either {run.label('INPUT')}, or at least the red (RED) and the "
+                "near-infrared (NIR) reflectance."
+            )
+        ends = [run.read("Double", name) for name in ("BARE_NDVI", "FULL_NDVI")]
+        if ends[0] >= ends[1]:
+            raise UserError(f"{run.label('BARE_NDVI')} must be below {run.label('FULL_NDVI')}.")
+        run.outputs.file("OUTPUT_ALBEDO", Style("Albedo", CIVIDIS))
+        run.outputs.file("OUTPUT_NDVI", Style("NDVI", GREENS))
+        run.outputs.file("OUTPUT_LAI", Style("Leaf area index", GREENS, "m²/m²"))
+        if not run.skips("OUTPUT_LST", "INPUT"):
+            run.outputs.file("OUTPUT_LST", Style("Surface temperature", MAGMA, "K"))
+            run.outputs.spare(_scene_files(Path(scene)))
+        crs, edges = run.read("ExtentCrs", "EXTENT"), run.extent()
+        return run.call(
+            scene=scene and os.path.abspath(scene),
+            bands={
+                name: (export_raster(run, run.raster(name)), run.read("Int", f"{name}_BAND") - 1)
+                for name in sorted(given)
+            },
+            packing=[run.read("Double", f"REFLECTANCE_{part}") for part in ("SCALE", "OFFSET")],
+            extent=edges and (as_wkt(crs) if crs.isValid() else "", edges),
+            keep_clouds=run.read("Boolean", "KEEP_CLOUDS"),
+            ndvi_ends=ends,
+            outputs=run.outputs.paths,
+        )
+
+
+def _rare_parameters() -> Iterable[Any]:
+    for name, label in BANDS.items():
+        band = QgsProcessingParameterBand(
+            f"{name}_BAND", f"Band of the {label} raster", 1, name, True
+        )
+        yield described(band, "For a raster that has several.")
+    text = "Reflectance is the rasters' value times the scale, plus the offset."
+    yield number("REFLECTANCE_SCALE", "Scale of the reflectance rasters", text, 1)
+    yield number("REFLECTANCE_OFFSET", "Offset of the reflectance rasters", text, 0, None)
+    yield number("BARE_NDVI", "NDVI of bare soil", "At and below it the LAI is 0.", 0.15, -1, 1)
+    yield number("FULL_NDVI", "NDVI of a full canopy", "Near it the LAI reaches 6.", 0.9, 0, 1)
+    text = "For a scene whose quality band takes bright ground for cloud."
+    yield declare.switch("KEEP_CLOUDS", "Do not mask clouds", text)
+
+
+def _scene_files(scene: Path) -> list[Path]:
+    """The bands, which an output must not replace."""
+    files = scene.parent.iterdir() if scene.is_file() else ()
+    return [file for file in files if BAND_FILE.search(file.name) and file.is_file()]

@@ -1,0 +1,1 @@
+"""Layers into a job, and its results back into layers."""

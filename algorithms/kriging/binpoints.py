@@ -1,0 +1,59 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber
+
+from ...ui.styles import CIVIDIS, Style
+from .. import declare
+from ..base import Algorithm
+from ..run import Run
+from . import grids
+from . import parameters
+
+SHARED = ("INPUT", "FIELD", "TIME_FIELD", "UNIT", "NODATA", "DATE_ORDER")
+
+
+class BinPoints(Algorithm):
+    """Averages the observations in each cell and time step, and leaves the other cells empty.
+
+    This is the usual Level-3 map, to set beside a kriged one: the same settings give the same grid
+    and dates as block kriging.
+
+    An observation belongs to the map whose instant is nearest, if that is within half a time step.
+    One exactly between two maps goes to the later.
+    """
+
+    TITLE = "Bin points to maps"
+    TAGS = "average,mean,count,grid,raster,soundings,level 3,rasterize"
+
+    def declare(self) -> Iterable[Any]:
+        yield from (p for p in parameters.observation_parameters() if p.name() in SHARED)
+        yield from grids.grid_parameters()
+        yield from grids.date_parameters()
+        yield from (p for p in parameters.method_parameters() if p.name() in SHARED)
+        yield declare.raster_output(
+            "OUTPUT", "Mean", "Of the observations in each cell, a band a date. Empty without any."
+        )
+        yield declare.raster_output(
+            "OUTPUT_COUNT", "Count", "How many observations each cell has, a band a date."
+        )
+        yield QgsProcessingOutputNumber("OBSERVATIONS", "Observations used")
+        yield QgsProcessingOutputNumber("SKIPPED", "Points skipped")
+        yield QgsProcessingOutputNumber("OUTSIDE", "Observations outside the grid or the dates")
+        yield QgsProcessingOutputNumber("FILLED", "Share of the cells that have a mean (0 to 1)")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        source, name, unit = run.source("INPUT"), run.text("FIELD"), run.text("UNIT")
+        grid, dates = grids.read_grid(run, source.sourceCrs()), grids.read_dates(run)
+        run.outputs.file("OUTPUT", Style(f"{name}: mean", unit=unit))
+        run.outputs.file("OUTPUT_COUNT", Style(f"{name}: count", CIVIDIS))
+        return run.call(
+            points=parameters.read_observations(run, source, run.is_set("START") or run.is_set("END")),
+            grid=grid,
+            dates=dates,
+            unit=unit,
+            outputs=run.outputs.paths,
+        )

@@ -1,0 +1,84 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterFeatureSink
+
+from ...ui.styles import BLUE_RED, Style
+from .. import declare
+from ..base import Algorithm
+from ..exchange.tables import fill_sink, table_path
+from ..run import Run
+from . import parameters
+
+
+class CrossValidate(Algorithm):
+    """Withholds observations, estimates them from the rest, and scores accuracy and uncertainty.
+
+    Choose the scheme that resembles your gaps: single observations flatter a map with large holes.
+    The withheld observations take part in fitting the covariance, but not in their own estimates.
+
+    The table of scores and the report set space-time kriging beside kriging of the same day alone,
+    kriging of seven days taken as simultaneous, and binning.
+    """
+
+    TITLE = "Cross-validate kriging"
+    TAGS = "validation,leave-one-out,rmse,crps,coverage,calibration"
+
+    def declare(self) -> Iterable[Any]:
+        yield from parameters.observation_parameters()
+        yield declare.choice(
+            "SCHEME",
+            "What is withheld together",
+            "A location has all its times, a block is a 25th of them all, and a step a UTC day.",
+            ("Single observations", "Whole locations", "Spatial blocks", "Whole time steps"),
+        )
+        yield declare.number(
+            "SAMPLE_SIZE",
+            "Sample size (observations tested)",
+            "0 tests all. By default up to 25,000, or 1,000 with the published method's fits.",
+            whole=True,
+        )
+        yield declare.advanced(
+            declare.number(
+                "PIXEL_SIZE",
+                "Cell size of the binning (CRS units)",
+                "By default that of block kriging.",
+            )
+        )
+        yield from parameters.method_parameters()
+        yield declare.scheduler()
+        yield declare.described(
+            QgsProcessingParameterFeatureSink("OUTPUT", "Residuals", declare.POINTS),
+            "The tested points with time, observed, estimate, sd_obs, residual (estimate less "
+            "observed) and z (residual over sd_obs).",
+        )
+        yield declare.table_output("SCORES", "Scores", "A row for each method.")
+        yield declare.report()
+        yield QgsProcessingOutputNumber("RMSE", "Root mean square error")
+        yield QgsProcessingOutputNumber("MAE", "Mean absolute error")
+        yield QgsProcessingOutputNumber("CRPS", "Continuous ranked probability score")
+        yield QgsProcessingOutputNumber("COVERAGE", "Share inside the 95 % interval")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        source, unit, scheme = run.source("INPUT"), run.text("UNIT"), run.read("Enum", "SCHEME")
+        run.outputs.table(
+            "OUTPUT", Style(f"{run.text('FIELD')}: residuals", BLUE_RED, unit, "residual")
+        )
+        run.outputs.table("SCORES")
+        run.outputs.file("REPORT")
+        tables = {name: table_path(run, name) for name in ("OUTPUT", "SCORES") if run.is_set(name)}
+        results = run.call(
+            points=parameters.read_observations(run, source, timed=scheme == 3),
+            kriging=parameters.read_method(run),
+            scheme=scheme,
+            sample_size=run.number("SAMPLE_SIZE"),
+            pixel_size=run.positive("PIXEL_SIZE"),
+            unit=unit,
+            outputs={**run.outputs.paths, **tables},
+        )
+        fill_sink(run, "OUTPUT", source.sourceCrs())
+        fill_sink(run, "SCORES")
+        return results

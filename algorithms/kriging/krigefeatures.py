@@ -1,0 +1,102 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import (
+    QgsFields,
+    QgsProcessing,
+    QgsProcessingParameterFeatureSink,
+)
+from qgis.PyQt.QtCore import QVariant
+
+from ...jobs.inputs import Column
+from ...ui.styles import Style
+from .. import declare
+from ..base import Algorithm
+from ..engine.process import watched
+from ..exchange.columns import time_fields, write_column
+from ..exchange.layers import export_shapes, features, field_name, time_columns
+from ..exchange.tables import extend_sink, table_path
+from ..run import Run
+from . import parameters
+
+
+class KrigeFeatures(Algorithm):
+    """Estimates the value at points, or the mean over polygons, with its standard deviation.
+
+    The targets get the fields estimate, sd (of the true value), sd_obs (of a new measurement there,
+    so use it to compare with withheld observations) and fit_status (0 fine, 1 fit on a bound, 2 fit
+    failed, 3 no correlation, 4 stabilised, 5 constant, 6 no covariate). A field that already has
+    such a name is kept, as name_old.
+
+    A field of the targets that has the name of the error field gives the new measurement's error.
+    Without one, the observations' typical error is used.
+    """
+
+    TITLE = "Kriging at points or over polygons"
+    TAGS = "interpolate,predict,stations,zonal mean,space-time,gaussian process"
+
+    def declare(self) -> Iterable[Any]:
+        yield from parameters.observation_parameters()
+        yield declare.layer(
+            "TARGETS",
+            "Targets",
+            "Points or polygons in any CRS. A polygon or a multipoint gets its mean.",
+            declare.POINTS,
+            declare.POLYGONS,
+        )
+        yield declare.field(
+            "TARGET_TIME_FIELD",
+            "Time field of the targets (UTC)",
+            "When each estimate is for. By default the field named like the observations' one.",
+            "TARGETS",
+        )
+        yield declare.instant(
+            "TARGET_TIME",
+            "One time for all targets (UTC)",
+            "For targets without a time of their own.",
+        )
+        yield from parameters.method_parameters()
+        yield declare.scheduler()
+        # The type is the targets'. The modeler offers this one to point and polygon inputs alike.
+        kind = QgsProcessing.SourceType.TypeVectorAnyGeometry
+        yield declare.described(
+            QgsProcessingParameterFeatureSink("OUTPUT", "Estimates", kind),
+            "The targets with estimate, sd, sd_obs and fit_status.",
+        )
+        yield from parameters.number_outputs()
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        run.start_engine()
+        source, targets = run.source("INPUT"), run.source("TARGETS")
+        style = Style(f"{run.text('FIELD')}: estimates", unit=run.text("UNIT"), field="estimate")
+        run.outputs.table("OUTPUT", style)
+        fields, day = targets.fields(), run.instant("TARGET_TIME")
+        time = field_name(run, targets, "TARGET_TIME_FIELD")
+        points = parameters.read_observations(run, source, bool(time) or day is not None)
+        if not time and day is None and (time := _namesake(fields, run.text("TIME_FIELD"))):
+            run.feedback.pushInfo(f"The targets' times are taken from their field '{time}'.")
+        rows, error = list(features(run, targets)), _namesake(fields, run.text("ERROR_FIELD"))
+
+        def column(name: str) -> Column:
+            values = (row[name] for row in watched(rows, run.feedback))
+            return write_column(run.scratch, fields.field(name), values)
+
+        times = time_fields(fields, time) if time else {}
+        results = run.call(
+            points=points,
+            kriging=parameters.read_method(run),
+            targets=export_shapes(run, targets, rows, "TARGETS"),
+            target_time=time_columns(run, {part: column(name) for part, name in times.items()}),
+            target_day=day,
+            target_error=column(error) if error else None,
+            results=table_path(run, "OUTPUT"),
+        )
+        extend_sink(run, "OUTPUT", targets, rows, fit_status=QVariant.Int)
+        return results
+
+
+def _namesake(fields: QgsFields, name: str) -> str:
+    index = fields.lookupField(name) if name else -1
+    return str(fields[index].name()) if index >= 0 else ""

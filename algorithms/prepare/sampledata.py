@@ -1,0 +1,108 @@
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingOutputFile,
+    QgsProcessingOutputRasterLayer,
+    QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterFolderDestination,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
+
+from ...errors import UserError
+from ...ui.styles import CIVIDIS, INFERNO, MAGMA, VIRIDIS, Style
+from .. import declare
+from ..base import Algorithm
+from ..run import Run
+
+# For each output: its file without .tif, its label, its colours and its unit.
+RASTERS = {
+    "SOUNDINGS_TRUTH": ("soundings_truth", "True cell means", VIRIDIS, "ppm"),
+    "CUBE": ("lst_cube", "Hourly temperature", MAGMA, "K"),
+    "CUBE_TRUTH": ("lst_regimes", "True regimes", VIRIDIS, ""),
+    "FARM_IMAGERY": ("farm_imagery", "Farm: imagery", CIVIDIS, ""),
+    "FARM_THERMAL": ("farm_thermal", "Farm: thermal image", INFERNO, "K"),
+    "FARM_THERMAL_TRUTH": ("farm_thermal_truth", "Farm: true temperature", INFERNO, "K"),
+    "FARM_FIELDS_TRUTH": ("farm_fields_truth", "Farm: true fields", VIRIDIS, ""),
+    "FARM_FINE_CUBE": ("farm_fine_cube", "Farm: a year of sharp images", INFERNO, "K"),
+    "FARM_COARSE_CUBE": ("farm_coarse_cube", "Farm: a year of coarse images", INFERNO, "K"),
+    "ET_LST": ("et_lst", "Valley: surface temperature", INFERNO, "K"),
+    "ET_LST_SD": ("et_lst_sd", "Valley: error of the temperature", MAGMA, "K"),
+    "ET_ALBEDO": ("et_albedo", "Valley: albedo", CIVIDIS, ""),
+    "ET_NDVI": ("et_ndvi", "Valley: NDVI", VIRIDIS, ""),
+    "ET_LAI": ("et_lai", "Valley: leaf area index", VIRIDIS, "m²/m²"),
+    "ET_LAND_COVER": ("et_land_cover", "Valley: land cover", VIRIDIS, ""),
+    "ET_COARSE": ("et_coarse", "Valley: coarse ET", VIRIDIS, "mm/day"),
+    "ET_TRUTH": ("et_truth", "Valley: true ET", VIRIDIS, "mm/day"),
+}
+
+
+class SampleData(Algorithm):
+    """Makes small simulated inputs to try the toolbox on, with the truth that they were drawn from.
+
+    soundings.gpkg is a week of CO2 soundings over Europe, in swaths with cloud gaps. Its fields are
+    time, value (ppm), error (the reported standard deviation) and truth. soundings.csv has them as
+    a table, to import.
+
+    soundings_truth.tif has the true mean of each half-degree cell at noon on each day, and
+    soundings_covariance.json the true covariance.
+
+    lst_cube.tif is five days of hourly land temperature with clouds. Its patches follow three of
+    the published covariance regimes, which lst_regimes.tif maps.
+
+    farm_*.tif is an irrigated farm: green, red and near-infrared imagery at 30 m, a thermal image
+    at 70 m, and a year of sharp and of coarse thermal images.
+
+    et_* is an irrigated valley at a satellite's overpass, with every input of the energy balance.
+    Its air is near 301 K, its wind 3.5 m/s, and its elevation 850 m.
+    """
+
+    TITLE, TAGS = "Make sample data", "demo,example,simulate,tutorial"
+
+    def declare(self) -> Iterable[Any]:
+        yield declare.seed("The same seed gives the same data.")
+        yield declare.described(
+            QgsProcessingParameterFolderDestination("OUTPUT", "Folder"),
+            "The sample files are written here. Other files in the folder are left alone.",
+        )
+        yield QgsProcessingOutputVectorLayer("SOUNDINGS", "Soundings", declare.POINTS)
+        yield QgsProcessingOutputFile("SOUNDINGS_COVARIANCE", "True covariance")
+        yield QgsProcessingOutputFile("SOUNDINGS_TABLE", "Soundings as a table")
+        yield QgsProcessingOutputVectorLayer("ET_FIELDS", "Valley: fields", declare.POLYGONS)
+        for name, (_, label, *_) in RASTERS.items():
+            yield QgsProcessingOutputRasterLayer(name, label)
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        folder, member = run.outputs.folder("OUTPUT"), run.outputs.member
+        dots = Style("Sample soundings", unit="ppm", field="value")
+        points = member("SOUNDINGS", "OUTPUT", "soundings.gpkg", dots)
+        for name, (file, label, colours, unit) in RASTERS.items():
+            member(name, "OUTPUT", f"{file}.tif", Style(label, colours, unit))
+        fields = Style("Valley: fields", field="truth_mm")
+        member("ET_FIELDS", "OUTPUT", "et_fields.geojson", fields)
+        member("SOUNDINGS_TABLE", "OUTPUT", "soundings.csv")
+        member("SOUNDINGS_COVARIANCE", "OUTPUT", "soundings_covariance.json")
+        text = run.scratch / "soundings.geojson"
+        run.call(
+            seed=run.read("Int", "SEED"),
+            folder=str(folder),
+            soundings=str(text),
+            outputs=run.outputs.paths,
+        )
+        _save_as_geopackage(text, points, run)
+        return {}
+
+
+def _save_as_geopackage(source: Path, target: Path, run: Run) -> None:
+    fault, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
+        QgsVectorLayer(str(source), "", "ogr"),
+        str(target),
+        run.context.transformContext(),
+        QgsVectorFileWriter.SaveVectorOptions(),
+    )
+    if fault != QgsVectorFileWriter.WriterError.NoError:
+        raise UserError(f"'{target.name}' could not be written ({message}). Is the disk full?")

@@ -1,0 +1,78 @@
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingMultiStepFeedback,
+    QgsProcessingOutputString,
+    QgsProcessingParameterFile,
+)
+
+from .. import declare
+from ..base import Algorithm
+from ..engine import install, location
+from ..engine.bootstrap.locks import BASE, CLUSTER, GPU, MODULES, SAM
+from ..run import Run
+
+EXTRAS = {"WITH_SAM": SAM, "WITH_CLUSTER": CLUSTER, "WITH_GPU": GPU}
+
+
+def extra_switches() -> Iterator[Any]:
+    yield declare.switch(
+        "WITH_SAM",
+        "Add Segment Anything (150 to 350 MB)",
+        "Adds torch for the processor, segment-anything and MobileSAM's code, for 'Segment "
+        "fields'. On Apple silicon it uses the graphics too. Intel Macs cannot have it.",
+    )
+    yield declare.switch(
+        "WITH_GPU",
+        "Add Segment Anything for an NVIDIA graphics card (3 GB)",
+        "Adds Segment Anything with the CUDA build of torch, in place of that for the processor.",
+    )
+    yield declare.switch(
+        "WITH_CLUSTER",
+        "Add Dask, for several machines",
+        "Adds Dask distributed. Work on one machine does not need it.",
+    )
+
+
+def chosen_extras(run: Run) -> list[str]:
+    return [extra for name, extra in EXTRAS.items() if run.read("Boolean", name)]
+
+
+class SetupEngine(Algorithm):
+    """Installs, updates or repairs the engine that does Terrakrig's numerical work.
+
+    The engine is a Python environment in your QGIS profile. Setting it up downloads about 240 MB,
+    takes a few minutes, and leaves QGIS's own Python unchanged. Running this again is safe, and
+    keeps the extras that are there.
+
+    On a computer without internet, give the folder that 'Download the engine for another computer'
+    has filled elsewhere.
+
+    To use a Python of your own instead, name it under Options, Processing, Providers, Terrakrig,
+    or in the variable TERRAKRIG_PYTHON. It is then checked, and nothing is installed into it.
+    """
+
+    TITLE, TAGS = "Set up the engine", "install,repair,python,offline"
+
+    def declare(self) -> Iterable[Any]:
+        yield from extra_switches()
+        folder = QgsProcessingParameterFile.Behavior.Folder
+        yield declare.described(
+            QgsProcessingParameterFile(
+                "FOLDER", "Folder of downloaded files", folder, optional=True
+            ),
+            "For a computer without internet. All files are taken from here, and none is changed.",
+        )
+        yield QgsProcessingOutputString("PYTHON", "The engine's Python")
+
+    def execute(self, run: Run) -> dict[str, Any]:
+        names = [BASE, *chosen_extras(run)]
+        run.feedback = steps = QgsProcessingMultiStepFeedback(2, run.feedback)
+        if not location.chosen_python():
+            folder = run.read("File", "FOLDER") if run.is_set("FOLDER") else ""
+            names = install.install(names, steps, folder)
+        steps.setCurrentStep(1)
+        return run.call(modules=list(dict.fromkeys(m for name in names for m in MODULES[name])))

@@ -1,0 +1,1 @@
+"""Grids, distances, alignment, rasterising and zonal shares."""

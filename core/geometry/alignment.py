@@ -1,0 +1,108 @@
+"""Moves images from one grid to another."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from rasterio.enums import Resampling
+from rasterio.transform import Affine
+from rasterio.warp import reproject
+
+from ..arrays import Floats
+from .grid import Grid, Tile
+from .space import quarter_turn, transformer
+
+SLACK = 1e-3  # of a pixel, over a grid's whole width
+PROBES = 41  # a side
+
+
+def affine(grid: Grid) -> Affine:
+    return Affine(grid.pixel_x, 0, grid.west, 0, -grid.pixel_y, grid.north)
+
+
+def offset_in(grid: Grid, other: Grid) -> tuple[int, int] | None:
+    """The column and row of `other` at which `grid` starts, if the two share their pixels."""
+    if transformer(grid.crs, other.crs) is not None:
+        return None
+    west, south, east, north = grid.bounds
+    columns = (np.array([west, east]) - other.west) / other.pixel_x - [0, grid.columns]
+    rows = (other.north - np.array([north, south])) / other.pixel_y - [0, grid.rows]
+    column, row = round(columns[0]), round(rows[0])
+    if max(*np.abs(columns - column), *np.abs(rows - row)) > SLACK:
+        return None
+    if other.crs.is_geographic:  # a part that lies a turn away needs the warper
+        turn = 4 * quarter_turn(other.crs) / other.pixel_x
+        if column + turn < other.columns - SLACK or column + grid.columns - turn > SLACK:
+            return None
+    return column, row
+
+
+def place_in(x: Floats, y: Floats, grid: Grid, other: Grid) -> tuple[Floats, Floats]:
+    """The fractional columns and rows of `other` at coordinates of `grid`, or NaN."""
+    if (convert := transformer(grid.crs, other.crs)) is not None:
+        x, y = convert.transform(x, y)
+    known = np.isfinite(x) & np.isfinite(y)
+    east, south = np.where(known, x, np.nan) - other.west, other.north - np.where(known, y, np.nan)
+    if other.crs.is_geographic:
+        turn, middle = 4 * quarter_turn(other.crs), other.columns * other.pixel_x / 2
+        east -= turn * np.round((east - middle) / turn)
+    return east / other.pixel_x, south / other.pixel_y
+
+
+def _probe(grid: Grid, other: Grid) -> tuple[Floats, Floats]:
+    west, south, east, north = grid.bounds
+    x, y = np.meshgrid(np.linspace(west, east, PROBES), np.linspace(north, south, PROBES))
+    return place_in(x, y, grid, other)
+
+
+def covering_tile(grid: Grid, other: Grid) -> Tile:
+    """The part of `other` under `grid`, with a margin to interpolate in. It may be empty."""
+    columns, rows = _probe(grid, other)
+    if np.isnan(columns).any():  # the edge of a projection's domain passes between the probes
+        return other.whole
+    column, row = math.floor(columns.min()) - 3, math.floor(rows.min()) - 3
+    size = math.ceil(columns.max()) + 3 - column, math.ceil(rows.max()) + 3 - row
+    return other.clip(Tile(column, row, *size))
+
+
+def pixels_in_cell(grid: Grid, other: Grid) -> float:
+    """How many pixels of `other` a typical cell of `grid` holds."""
+    (down_x, across_x), (down_y, across_y) = map(np.gradient, _probe(grid, other))
+    areas = np.abs(across_x * down_y - across_y * down_x)
+    known = areas[np.isfinite(areas)]
+    cells = grid.columns * grid.rows / (PROBES - 1) ** 2
+    return float(np.median(known)) / cells if len(known) else 1.0
+
+
+def warp(values: Floats, source: Grid, target: Grid, resampling: str = "auto") -> Floats:
+    """Images (bands, rows, columns), with NaN in the gaps.
+
+    `resampling` is GDAL's nearest, bilinear, cubic, average or mode. "auto" averages onto a
+    coarser grid and interpolates onto a finer one.
+    """
+    if resampling == "auto":
+        resampling = "average" if pixels_in_cell(target, source) > 1.5 else "bilinear"
+    shifts = [0.0]
+    if source.crs.is_geographic and target.crs.is_geographic:
+        turn = 4 * quarter_turn(source.crs)
+        west, _, east, _ = target.bounds
+        shifts = [s for s in (0, -turn, turn) if source.west + s < east]
+        shifts = [s for s in shifts if source.bounds[2] + s > west]
+    warped = np.full((len(values), target.rows, target.columns), np.nan, values.dtype)
+    for shift in shifts:
+        reproject(
+            np.ascontiguousarray(values),
+            warped,
+            src_transform=affine(replace(source, west=source.west + shift)),
+            src_crs=source.crs.to_wkt(),
+            src_nodata=np.nan,
+            dst_transform=affine(target),
+            dst_crs=target.crs.to_wkt(),
+            dst_nodata=np.nan,
+            resampling=Resampling[resampling],
+            init_dest_nodata=False,
+            UNIFIED_SRC_NODATA="NO",
+        )
+    return warped

@@ -1,0 +1,1 @@
+"""Terrakrig's own file formats, and Segment Anything's weights."""

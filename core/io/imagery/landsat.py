@@ -1,0 +1,93 @@
+"""Landsat's conventions: the MTL file, the scaling of the bands, and the quality bits."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ....errors import UserError
+from ...arrays import Bools, Floats
+from ...feedback import Feedback
+from ..tables.text import decode
+from ..tables.times import DAY_FIRST, from_texts
+
+Mtl = dict[str, dict[str, str]]  # by innermost group, since Level 2 repeats Level 1's keys
+SCENE = re.compile(r"L[COTEM]0\d_L[12]\w\w_\d{6}_(?P<date>\d{8})_\d{8}_(?P<collection>\d\d)_\w\w")
+LEVEL_2 = {"ST": (0.00341802, 149.0, "K"), "SR": (2.75e-5, -0.2, "")}  # scale, offset, unit
+
+
+def find_mtl(band_path: Path) -> Path | None:
+    """The MTL text file beside a band that has the same scene's name."""
+    for path in sorted(band_path.parent.glob("*_[Mm][Tt][Ll].[Tt][Xx][Tt]")):
+        if band_path.name.upper().startswith(path.name[:-7].upper()):
+            return path
+    return None
+
+
+def read_mtl(path: Path) -> Mtl:
+    return parse_mtl(path.read_bytes(), path.name)
+
+
+def parse_mtl(content: bytes, name: str) -> Mtl:
+    mtl: Mtl = {}
+    groups = [""]
+    try:
+        lines = decode(content).splitlines()
+    except UserError:  # it is not text
+        lines = []
+    for line in lines:
+        key, equals, text = (part.strip(' \t\ufeff\u00a0"') for part in line.partition("="))
+        if key.upper() == "GROUP":
+            groups.append(text.upper())
+        elif key.upper() == "END_GROUP" and len(groups) > 1:
+            groups.pop()
+        elif equals:
+            mtl.setdefault(groups[-1], {})[key.upper()] = text
+    if len(groups) > 1 or not look_up(mtl, "DATE_ACQUIRED"):
+        raise UserError(f"'{name}' is cut off, or is not a Landsat MTL file. Download it again.")
+    return mtl
+
+
+def look_up(mtl: Mtl, key: str) -> str:
+    """From the first group that has it; empty if none does."""
+    return next((group[key] for group in mtl.values() if key in group), "")
+
+
+def number(mtl: Mtl, key: str) -> float:
+    try:
+        return float(look_up(mtl, key))
+    except ValueError:
+        raise UserError(f"The MTL file has no number for {key}. Download it again.") from None
+
+
+def scene_day(mtl: Mtl) -> float:
+    """When the scene's centre was taken, in days since 1970."""
+    text = f"{look_up(mtl, 'DATE_ACQUIRED')} {look_up(mtl, 'SCENE_CENTER_TIME')}"
+    day = float(from_texts([text], "DATE_ACQUIRED", DAY_FIRST, Feedback())[0])
+    if math.isnan(day):
+        raise UserError(f"The time in its MTL file, '{text}', cannot be read. Download it again.")
+    return day
+
+
+def level_1_scaling(mtl: Mtl, band: str) -> tuple[Callable[[Floats], Floats], str]:
+    """From counts to brightness temperature or top-of-atmosphere reflectance, and the unit."""
+    mtl = {group: keys for group, keys in mtl.items() if not group.startswith("LEVEL2")}
+    if look_up(mtl, f"K1_CONSTANT_BAND_{band}"):
+        keys = ("RADIANCE_MULT", "RADIANCE_ADD", "K1_CONSTANT", "K2_CONSTANT")
+        gain, bias, k1, k2 = (number(mtl, f"{key}_BAND_{band}") for key in keys)
+        return lambda counts: k2 / np.log(k1 / np.maximum(counts * gain + bias, 1e-9) + 1), "K"
+    gain, bias = (number(mtl, f"REFLECTANCE_{key}_BAND_{band}") for key in ("MULT", "ADD"))
+    sine = math.sin(math.radians(number(mtl, "SUN_ELEVATION")))
+    return lambda counts: (counts * gain + bias) / sine, ""
+
+
+def is_clear(qa_pixel: Floats, collection: int = 2) -> Bools:
+    """No fill, cloud, cirrus or shadow. Water and snow are clear, and a gap is not."""
+    bits = np.nan_to_num(qa_pixel, nan=1).astype(np.int64)
+    if collection == 1:  # fill, cloud, and high confidence of shadow or cirrus
+        return (bits & 0b10001 == 0) & (bits >> 7 & 3 < 3) & (bits >> 11 & 3 < 3)
+    return bits & 0b11111 == 0

@@ -1,0 +1,1 @@
+"""Reads point observations from products, tables and layers."""

@@ -1,0 +1,147 @@
+"""From the columns of a point layer to observations, with a count of what was left out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyproj import CRS
+
+from ....errors import UserError
+from ....jobs.inputs import Column, Points
+from ...arrays import Bools, Floats
+from ...dates import iso
+from ...feedback import Feedback
+from ...geometry.space import Space, quarter_turn
+from ...kriging.observations import Observations
+from ..tables.numbers import is_fill, read_numbers, read_texts
+from ..tables.times import read_times
+
+STRAYS = 0.01  # the share of impossible coordinates that is put down to bad rows, not the CRS
+
+
+@dataclass(frozen=True)
+class Soundings:
+    observations: Observations
+    space: Space
+    crs: CRS  # of x and y
+    x: Floats
+    y: Floats
+    skipped: int
+
+
+def read_points(points: Points, feedback: Feedback) -> Soundings:
+    layer, field = points["layer"], points["value"]["name"]
+    crs = CRS.from_user_input(points["crs"])
+    x, y, values = (read_numbers(c) for c in (points["x"], points["y"], points["value"]))
+    if not len(values):
+        raise UserError(f"Layer '{layer}' has no features. Check its filter and its selection.")
+    _require_some(values, points["value"], layer, "numbers")
+    faults = {
+        "no geometry": ~(np.isfinite(x) & np.isfinite(y)),
+        "impossible coordinates": impossible_coordinates(crs, x, y, layer, feedback),
+        f"no number in '{field}' (NULL, NaN, infinite or text)": ~np.isfinite(values),
+    }
+    fills = is_fill(values, points["nodata"])
+    examples = ", ".join(f"{value:g}" for value in np.unique(values[fills])[:4])
+    faults[f"a fill value in '{field}' ({examples})"] = fills
+    days = None
+    if points["time"] is not None:
+        days = read_times(points["time"], feedback)
+        _require_some(days, next(iter(points["time"]["columns"].values())), layer, "dates")
+        faults["no readable time"] = ~np.isfinite(days)
+    keep = _keep(faults, layer, feedback)
+    if points["multipoints"]:
+        feedback.info(f"Split {points['multipoints']:,} multipoints into their points.")
+    errors = read_errors(points["error"], feedback, keep) if points["error"] else None
+    x, y, days = x[keep], y[keep], None if days is None else days[keep]
+    space = Space.around(crs, x, y)
+    observations = Observations(
+        space.locate(crs, x, y), values[keep], days, errors, space.radius_km
+    )
+    if not np.isfinite(observations.positions).all():
+        raise UserError(
+            f"Some points of layer '{layer}' lie where '{crs.name}' is not defined. "
+            "Check the layer's CRS, or remove those points."
+        )
+    period = "" if days is None else f", from {iso(days.min())} to {iso(days.max())}"
+    feedback.info(f"Using {len(x):,} observations of '{field}'{period}.")
+    surface = "the globe" if space.is_globe else f"the plane of {crs.name}"
+    feedback.info(f"Distances are measured on {surface}.")
+    return Soundings(observations, space, crs, x, y, int((~keep).sum()))
+
+
+def read_errors(column: Column, feedback: Feedback, keep: Bools | None = None) -> Floats | None:
+    """Where one is missing, the root mean square of the others stands in. None if all are."""
+    errors = read_numbers(column)
+    errors = errors if keep is None else errors[keep]
+    missing = ~np.isfinite(errors) | (errors < 0) | is_fill(errors)
+    if missing.all():
+        feedback.warn(f"The error field '{column['name']}' holds no usable error, and is ignored.")
+        return None
+    typical = float(np.sqrt(np.mean(errors[~missing] ** 2)))
+    if missing.any():
+        feedback.warn(
+            f"{missing.sum():,} features have a missing, negative or fill error in "
+            f"'{column['name']}', and are given the typical error of {typical:.3g}."
+        )
+    return np.where(missing, typical, errors)
+
+
+def impossible_coordinates(crs: CRS, x: Floats, y: Floats, layer: str, feedback: Feedback) -> Bools:
+    """Fill values and strays. Too many of those mean that the CRS is wrong, which is an error."""
+    fills = is_fill(x) | is_fill(y)
+    plain = np.isfinite(x) & np.isfinite(y) & ~fills
+    if not crs.is_geographic:
+        like_degrees = plain.any() and abs(x[plain]).max() <= 360 and abs(y[plain]).max() <= 90
+        if like_degrees and crs.is_projected:
+            feedback.warn(
+                f"The coordinates of layer '{layer}' could be degrees, but its CRS is "
+                f"'{crs.name}'. If they are, assign the layer a geographic CRS."
+            )
+        return fills
+    pole = quarter_turn(crs) * (1 + 1e-9)
+    # A longitude of -99 is ordinary, so on the globe only what is off it counts.
+    outside = (np.abs(x) > 6 * pole) | (np.abs(y) > pole)
+    strays = outside & plain
+    if strays.sum() > max(STRAYS * plain.sum(), 1 if plain.sum() > 10 else 0):
+        swapped = abs(x[plain]).max() <= pole and abs(y[plain]).max() <= 4 * pole
+        cause = (
+            "Longitude and latitude seem to be swapped: run 'Swap X and Y coordinates' first."
+            if swapped
+            else "They look like metres or feet: assign the layer the projected CRS they are in."
+        )
+        first = np.flatnonzero(strays)[0]
+        raise UserError(
+            f"Layer '{layer}' says that its coordinates are degrees ({crs.name}), but it has "
+            f"points such as {x[first]:.10g}, {y[first]:.10g}. {cause}"
+        )
+    return np.asarray(outside)
+
+
+def _require_some(parsed: Floats, column: Column, layer: str, what: str) -> None:
+    if np.isfinite(parsed).any():
+        return
+    example = next(filter(None, read_texts(column)), "") if column["kind"] == "text" else ""
+    raise UserError(
+        f"Field '{column['name']}' of layer '{layer}' holds no {what} that can be read"
+        + (f", but text such as '{example[:40]}'" if example else "")
+        + f". Choose a field of {what}."
+    )
+
+
+def _keep(faults: dict[str, Bools], layer: str, feedback: Feedback) -> Bools:
+    """Each row that is left out is counted once, under its first fault."""
+    keep, counts = np.ones(len(next(iter(faults.values()))), dtype=bool), []
+    for fault, rows in faults.items():
+        if (keep & rows).any():
+            counts.append(f"{(keep & rows).sum():,} with {fault}")
+        keep &= ~rows
+    if not keep.any():
+        raise UserError(
+            f"Layer '{layer}' has no usable point: {'; '.join(counts)}. "
+            "Check the fields that were chosen, and the layer's filter."
+        )
+    if counts:
+        feedback.warn(f"Skipped {(~keep).sum():,} of {len(keep):,} points: {'; '.join(counts)}.")
+    return keep

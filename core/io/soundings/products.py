@@ -1,0 +1,134 @@
+"""Soundings from NetCDF: OCO-2 and GOSAT Lite, TROPOMI, and whatever else has coordinates."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....errors import UserError
+from ....jobs.inputs import Reading
+from ....timenames import TIME_NAMES
+from ...arrays import Floats
+from ...feedback import Feedback
+from .. import netcdf
+from . import names
+from .granule import Granule, measure
+
+Variables = dict[str, Any]
+UNITS = {"1e-9": "ppb", "1e-6": "ppm"}
+
+
+def read_product(path: Path, reading: Reading, feedback: Feedback) -> Granule:
+    with netcdf.open_variables(path) as variables:
+        numeric = {name: v for name, v in variables.items() if netcdf.holds_numbers(v)}
+        across = _coordinate(numeric, reading["x"], names.LONGITUDES, "east", "X_VARIABLE")
+        along = _coordinate(numeric, reading["y"], names.LATITUDES, "north", "Y_VARIABLE")
+        time = _time_variable(variables, reading["time"])
+        x, y = variables[across], variables[along]
+        frame = [x, y, variables[time]] if time else [x, y]
+        located = [name for name, v in numeric.items() if _is_located(v, frame)]
+        candidates = [n for n in located if n not in (across, along, time) and "time" not in n]
+        if not reading["variable"]:
+            value = names.choose_value(candidates)
+        elif not (value := names.look_up(located, reading["variable"])):
+            has = "has no" if not names.look_up(list(variables), reading["variable"]) else ""
+            raise UserError(
+                f"It {has or 'has not one number a sounding in'} '{reading['variable']}'. For "
+                f"VARIABLE, choose one of: {names.listed(candidates)}."
+            )
+        target = variables[value]
+
+        def read(name: str) -> Floats:
+            return _spread(netcdf.numbers(variables[name]), variables[name], target)
+
+        feedback.info(f"Coordinates are from '{names.shown(across)}' and '{names.shown(along)}'.")
+        days = _days(variables, time, target, feedback) if time else None
+        fitting = [name for name, v in numeric.items() if _fits(v, target)]
+        companions = [name for name in fitting if name not in (across, along, time)]
+        measured = measure(value, companions, read, reading, feedback)
+        unit = netcdf.attribute(target, "units")
+        in_degrees = names.plain(along) in names.LATITUDES or not reading["y"]
+        return Granule(read(across), read(along), in_degrees, days, measured, UNITS.get(unit, unit))
+
+
+def _coordinate(
+    variables: Variables, asked: str, usual: Sequence[str], direction: str, parameter: str
+) -> str:
+    if asked:
+        return names.require(list(variables), asked, parameter)
+    unit = re.compile(rf"degrees?_?({direction}|{direction[0]})", re.I)
+    marked = [n for n, v in variables.items() if netcdf.attribute(v, "standard_name") == usual[0]]
+    marked += [n for n, v in variables.items() if unit.fullmatch(netcdf.attribute(v, "units"))]
+    if name := names.first_of(variables, usual) or next(iter(marked), ""):
+        return name
+    raise UserError(
+        f"It has no {usual[0]}. Choose a file of soundings, or for {parameter} choose one of: "
+        f"{names.listed(list(variables))}."
+    )
+
+
+def _time_variable(variables: Variables, asked: str) -> str:
+    if asked:
+        return names.require(list(variables), asked, "TIME_VARIABLE")
+    marked = [n for n, v in variables.items() if netcdf.attribute(v, "standard_name") == "time"]
+    marked += [n for n, v in variables.items() if " since " in netcdf.attribute(v, "units")]
+    usual = names.first_of(variables, TIME_NAMES[:-1])
+    return usual or next(iter(marked), "") or names.first_of(variables, ["sounding_id", "date"])
+
+
+def _days(variables: Variables, time: str, target: Any, feedback: Feedback) -> Floats:
+    """TROPOMI's time is the midnight before the orbit, and delta_time counts from there."""
+    delta = variables.get(time.rpartition("/")[0] + "/delta_time")
+    if delta is None or not time.endswith("/time"):
+        feedback.info(f"Times are from '{names.shown(time)}'.")
+        return _spread(netcdf.times(variables[time], feedback), variables[time], target)
+    feedback.info(f"Times are from '{names.shown(time)}' and 'delta_time'.")
+    unit = netcdf.attribute(delta, "units") or "milliseconds"
+    if (size := netcdf.unit_in_days(unit)) is None:
+        return _spread(netcdf.times(delta, feedback), delta, target)
+    midnight = _spread(netcdf.times(variables[time], feedback), variables[time], target)
+    return midnight + _spread(netcdf.numbers(delta), delta, target) * size
+
+
+def _axes(variable: Any) -> dict[str, int]:
+    """The lengths of the dimensions along which it varies."""
+    axes = list(zip(variable.dimensions, variable.shape))
+    if variable.dtype == "S1":  # the last runs over the characters
+        axes = axes[:-1]
+    return {name: length for name, length in axes if length != 1}
+
+
+def _fits(variable: Any, target: Any) -> bool:
+    """Whether it has one number for each of the target's. Plain HDF5 has no shared dimensions."""
+    own, others = _axes(variable), _axes(target)
+    unnamed = all(name.startswith("phony_dim") for name in own)
+    return own.items() <= others.items() or (unnamed and [*own.values()] == [*others.values()])
+
+
+def _is_located(variable: Any, frame: list[Any]) -> bool:
+    """Whether the coordinates and the time give each of its numbers a place of its own."""
+    if not all(_fits(coordinate, variable) for coordinate in frame[:2]):
+        return False
+    spanned = {name: length for part in frame for name, length in _axes(part).items()}
+    return _axes(variable).items() <= spanned.items() or _fits(variable, frame[0])
+
+
+def _spread(numbers: Floats, variable: Any, target: Any) -> Floats:
+    """The variable's numbers, repeated so that there is one for each of the target's."""
+    if not _fits(variable, target):
+        raise UserError(
+            f"Its '{variable.name}' {variable.dimensions} does not run along the dimensions of "
+            f"'{target.name}' {target.dimensions}. Name other variables under the advanced "
+            "parameters."
+        )
+    own, others = _axes(variable), _axes(target)
+    if not own.items() <= others.items():
+        return numbers.ravel()
+    order = [list(own).index(name) for name in others if name in own]
+    numbers = numbers.reshape(list(own.values())).transpose(order)
+    numbers = numbers.reshape([own.get(name, 1) for name in others])
+    return np.broadcast_to(numbers, list(others.values())).flatten()

@@ -1,0 +1,1 @@
+"""Reads text tables, and columns of numbers and of times."""

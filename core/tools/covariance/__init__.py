@@ -1,0 +1,1 @@
+"""The tools of space-time covariance."""

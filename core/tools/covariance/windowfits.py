@@ -1,0 +1,63 @@
+"""What the tools that fit the windows share."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ....errors import UserError
+from ....jobs.inputs import Fitting
+from ...arrays import Floats, Ints
+from ...covariance.fitting import FitSettings, Scaling
+from ...covariance.models import Family
+from ...covariance.status import Status, tally
+from ...covariance.survey import Survey
+from ...feedback import Feedback
+
+REMEDIES = {
+    Status.TOO_FEW_LAGS: (
+        "A fit needs pairs at two times and two distances. Use a cube with more times, a longer "
+        "MAX_TIME_LAG or MAX_DISTANCE, or larger windows."
+    ),
+    Status.TOO_FEW_STEPS: "Lower MIN_STEPS, or use a cube with more clear images.",
+    Status.CONSTANT_VALUES: "Each image has one value throughout, so there is no pattern to fit.",
+    Status.NO_REFERENCE_WINDOW: (
+        "The two files have no windows at the same places. Build both cubes on one extent, and "
+        "use the same window size and step, or the same zones."
+    ),
+}
+
+
+def fit_settings(
+    fitting: Fitting, survey: Survey, hours: Floats, most_steps: int, feedback: Feedback
+) -> FitSettings:
+    """By default a window needs a step for each time lag, or half of what the best window has."""
+    distances, family = survey.distances, Family(fitting["family"])
+    scaling = Scaling.for_lags(distances.values, hours, distances.degree)
+    fewest = fitting["fewest_steps"] or min(len(hours), math.ceil(most_steps / 2))
+    weights = "weighted by their pair counts" if fitting["weighted"] else "weighted equally"
+    feedback.info(f"Fitted {family.label} by bounded least squares, with the lags {weights}.")
+    feedback.info(
+        f"In gamma and lambda, time counts in steps of {scaling.hours:g} hour(s) and distance in "
+        f"steps of {scaling.distance:g} ({distances.unit}). A window needs {fewest} time steps."
+    )
+    limit = fitting["most_distance"] or math.inf
+    return FitSettings(family, scaling, fitting["weighted"], limit, fewest)
+
+
+def report_statuses(status: Ints, feedback: Feedback) -> int:
+    """Returns how many windows have a fit."""
+    fitted = int((status <= Status.FIT_NOT_CONVERGED).sum())
+    if not fitted:
+        known = [code for code in REMEDIES if code in status]
+        remedy = REMEDIES[max(known, key=lambda code: (status == code).sum())] if known else ""
+        raise UserError(f"No window could be fitted: {tally(status)}. {remedy}".strip())
+    feedback.info(f"Windows: {tally(status)}.")
+    if (bound := np.count_nonzero(status == Status.FIT_ON_A_BOUND)) > fitted / 10:
+        feedback.warn(
+            f"{bound:,} of {fitted:,} fits end on a bound: the pattern outlasts the longest lag, "
+            "is finer than a pixel, or has a shape that the model lacks. Such a value says 'at "
+            "least' or 'at most', and has no standard deviation."
+        )
+    return fitted

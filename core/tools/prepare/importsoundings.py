@@ -1,0 +1,208 @@
+"""Level-2 files and text tables in, the soundings that pass every rule out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from ....errors import UserError
+from ....jobs.inputs import Reading
+from ...arrays import Bools, Floats
+from ...datasets import is_netcdf
+from ...dates import SECONDS_A_DAY, check_period, iso
+from ...feedback import Feedback
+from ...geometry.space import quarter_turn, transformer
+from ...io.soundings.granule import Granule
+from ...io.soundings.points import impossible_coordinates
+from ...io.soundings.products import read_product
+from ...io.soundings.tablesoundings import read_table_soundings
+from ...legends import legend_of
+
+DEGREES = "EPSG:4326"
+LOW_QUALITY, OFF_EXTENT, OFF_PERIOD = "of low quality", "outside the extent", "outside the dates"
+NO_TIME, OVERLONG = "without a readable time", "with more cells than headings"
+REMEDIES = {
+    LOW_QUALITY: "Loosen the quality limit, or keep soundings of any quality (IGNORE_QUALITY).",
+    OFF_EXTENT: "Check the extent and its CRS.",
+    OFF_PERIOD: "Check START and END.",
+}
+
+
+@dataclass(frozen=True)
+class Kept:
+    path: Path
+    rows: Floats  # x, y, day, value, error
+    removed: Counter[str]  # by the first rule that each row broke
+    variable: str
+    unit: str
+
+
+def run(
+    files: list[str],
+    reading: Reading,
+    extent: list[float] | None,
+    period: list[float | None],
+    skip_bad_files: bool,
+    results: str,
+    feedback: Feedback,
+) -> dict[str, Any]:
+    """Writes a row of raw float64 a sounding to `results`: x, y, day, value and error."""
+    check_period(*period)
+    once, read = _without_repeats(feedback), []
+    first: Kept | None = None
+    feedback.stage(0.0, 0.5)
+    for done, path in enumerate(map(Path, files), start=1):
+        try:
+            kept = _sift(path, _read(path, reading, once), reading, extent, period, once)
+            if len(kept.rows):
+                _require_alike(kept, first := first or kept)
+            read.append(kept)
+        except UserError as error:
+            if len(files) > 1 and skip_bad_files:
+                feedback.warn(f"Skipped '{path}'. {error}")
+            else:
+                option = " To go on without it, set SKIP_BAD_FILES." if len(files) > 1 else ""
+                raise UserError(f"'{path}' cannot be imported. {error}{option}") from None
+        feedback.progress(done / len(files))
+    source = f"'{files[0]}'" + (f" and {len(files) - 1:,} more file(s)" if len(files) > 1 else "")
+    if not read:
+        raise UserError(f"None of {source} could be imported. The log gives the cause for each.")
+    removed: Counter[str] = Counter()
+    for kept in read:
+        removed.update(kept.removed)
+    if first is None:
+        raise UserError(f"No sounding of {source} is left. {_why_none(removed)}")
+    rows = np.concatenate([kept.rows for kept in read])
+    rows.tofile(results)
+    _report(rows, removed, len(read), first.unit, feedback)
+    return {
+        "OBSERVATIONS": len(rows),
+        "SKIPPED": sum(removed.values()),
+        "LOW_QUALITY": sum(n for rule, n in removed.items() if rule.startswith(LOW_QUALITY)),
+        "FILES": len(read),
+        "SKIPPED_FILES": len(files) - len(read),
+        "UNIT": first.unit,
+        "legends": {"OUTPUT": legend_of(rows[:, 3])},
+    }
+
+
+def _without_repeats(feedback: Feedback) -> Feedback:
+    """A year of daily files says the same things 365 times."""
+
+    def pass_on(kind: str, text: object) -> None:
+        if text not in feedback.notes and text not in feedback.warnings:
+            (feedback.warn if kind == "warning" else feedback.info)(str(text))
+
+    return Feedback(pass_on)
+
+
+def _read(path: Path, reading: Reading, feedback: Feedback) -> Granule:
+    try:
+        reader = read_product if is_netcdf(path) else read_table_soundings
+        return reader(path, reading, feedback)
+    except OSError as error:
+        raise UserError(
+            f"It cannot be opened ({error.strerror}). Check its permissions."
+        ) from error
+
+
+def _sift(
+    path: Path,
+    granule: Granule,
+    reading: Reading,
+    extent: list[float] | None,
+    period: list[float | None],
+    feedback: Feedback,
+) -> Kept:
+    crs, measured = CRS.from_user_input(reading["crs"] or DEGREES), granule.measured
+    x, y = _placed(granule, crs, path, feedback)
+    days = np.full(len(x), np.nan) if granule.days is None else granule.days
+    rules: dict[str, Bools] = {
+        "without possible coordinates": np.isfinite(x) & np.isfinite(y),
+        "without a value (empty, text or a fill value)": np.isfinite(measured.values),
+    }
+    if granule.days is not None:
+        rules[NO_TIME] = np.isfinite(days)
+    elif period != [None, None]:
+        raise UserError(
+            "It has no times to filter by. Name them (TIME_VARIABLE), or unset the dates."
+        )
+    else:
+        feedback.warn(f"No times were found in '{path.name}'. If it has any, set TIME_VARIABLE.")
+    if measured.rule:
+        rules[f"{LOW_QUALITY} ({measured.rule})"] = measured.passed
+    if extent is not None:
+        west, south, east, north = extent
+        ahead = (x - west) % (4 * quarter_turn(crs)) if crs.is_geographic else x - west
+        rules[OFF_EXTENT] = (ahead >= 0) & (ahead <= east - west) & (y >= south) & (y <= north)
+    if period != [None, None]:
+        start, end, slack = period[0], period[1], 0.0005 / SECONDS_A_DAY
+        early = days < (-np.inf if start is None else start - slack)
+        rules[OFF_PERIOD] = ~(early | (days > (np.inf if end is None else end + slack)))
+    keep, removed = np.ones(len(x), dtype=bool), Counter[str]()
+    if granule.malformed:
+        removed[OVERLONG] = granule.malformed
+    for rule, passed in rules.items():
+        removed[rule] = int((keep & ~passed).sum())
+        keep &= passed
+    rows = np.column_stack([c[keep] for c in (x, y, days, measured.values, measured.errors)])
+    return Kept(path, rows, removed, measured.variable, granule.unit)
+
+
+def _placed(granule: Granule, crs: CRS, path: Path, feedback: Feedback) -> tuple[Floats, Floats]:
+    """In the output's CRS, with longitudes from -180 to 180. NaN where they are impossible."""
+    own, x, y = CRS.from_user_input(DEGREES) if granule.in_degrees else crs, granule.x, granule.y
+    try:
+        lost = impossible_coordinates(own, x, y, path.name, feedback)
+    except UserError:
+        row = np.nanargmax(np.where(np.isfinite(x), np.abs(y), 0))
+        raise UserError(
+            f"Its coordinates, such as x {x[row]:.10g} and y {y[row]:.10g}, are not longitude and "
+            "latitude. Under the advanced parameters, give their CRS if they are metres or feet, "
+            "or X_VARIABLE and Y_VARIABLE if they are swapped."
+        ) from None
+    x, y = np.where(lost, np.nan, x), np.where(lost, np.nan, y)
+    if (convert := transformer(own, crs)) is not None:
+        x, y = convert.transform(x, y)
+    x = np.where(np.isfinite(x), x, np.nan)
+    if crs.is_geographic:
+        half = 2 * quarter_turn(crs)
+        x = np.where(np.abs(x) > half, (x + half) % (2 * half) - half, x)
+    return x, y
+
+
+def _require_alike(kept: Kept, first: Kept) -> None:
+    other_unit = kept.unit and first.unit and kept.unit.lower() != first.unit.lower()
+    if kept.variable != first.variable or other_unit:
+        this, that = (f"'{k.variable}'" + (k.unit and f" in {k.unit}") for k in (kept, first))
+        raise UserError(
+            f"It holds {this}, but '{first.path.name}' holds {that}. Import one product at a "
+            "time, or give a VARIABLE that they share."
+        )
+
+
+def _why_none(removed: Counter[str]) -> str:
+    causes = [rule for rule, count in removed.items() if count]
+    if not causes:
+        return "There are no rows. Download or save the data again."
+    remedy = next(
+        (text for rule, text in REMEDIES.items() if causes[-1].startswith(rule)),
+        "Check the variable or column that was chosen.",
+    )
+    return f"Rows removed: {'; '.join(f'{removed[rule]:,} {rule}' for rule in causes)}. {remedy}"
+
+
+def _report(rows: Floats, removed: Counter[str], files: int, unit: str, feedback: Feedback) -> None:
+    feedback.info(f"Read {len(rows) + sum(removed.values()):,} rows from {files:,} file(s).")
+    for rule, count in removed.items():
+        is_fault = count and rule in (NO_TIME, OVERLONG)
+        (feedback.warn if is_fault else feedback.info)(f"Removed {count:,} {rule}.")
+    days, values = rows[np.isfinite(rows[:, 2]), 2], rows[:, 3]
+    period = f", from {iso(days.min())} to {iso(days.max())}" if len(days) else ""
+    span = f"{values.min():.6g} to {values.max():.6g} {unit}".strip()
+    feedback.info(f"Kept {len(rows):,} soundings of {span}{period}.")

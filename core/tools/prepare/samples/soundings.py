@@ -1,0 +1,84 @@
+"""A week of CO2 soundings, with the truth that they were drawn from."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyproj import CRS
+
+from .....jobs.inputs import Legend
+from ....arrays import Floats
+from ....dates import iso
+from ....feedback import Feedback
+from ....geometry.grid import Grid
+from ....geometry.space import Locator, Space
+from ....io.formats.covariance import write_covariance
+from ....io.rasters.writing import Band, RasterLayout, raster_writer
+from ....kriging.model import Correlation, CovarianceModel, Term
+from ....kriging.simulation import RandomField, swaths
+from ....kriging.support import CellRule, cell_supports
+from ....legends import legend_of
+
+GRID = Grid(CRS.from_epsg(4326), -10.0, 60.0, 0.5, 0.5, columns=80, rows=50)
+FIRST_NOON, DAYS, SOUNDINGS_A_DAY = 19875.5, 7, 2000  # from 1 June 2024
+MEAN_PPM = 420.0
+CO2 = CovarianceModel(
+    (
+        Term(1.5, Correlation("matern32", 200.0), Correlation("gaussian", 3.0)),
+        Term(1.5, Correlation("matern32", 600.0)),
+    ),
+    nugget=0.25,
+)
+CLOUDS = CovarianceModel((Term(1.0, Correlation("matern32", 120.0), Correlation("gaussian", 0.5)),))
+
+
+def write(folder: Path, soundings: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
+    """The soundings go to `soundings` as GeoJSON, and the rest into `folder`."""
+    rng = np.random.default_rng(seed)
+    field, clouds = RandomField(CO2, rng), RandomField(CLOUDS, rng)
+    (tile,) = GRID.tiles()
+    locate = Locator(Space.around(GRID.crs, *GRID.centres(tile)), GRID.crs)
+    days = np.arange(DAYS, dtype=float)
+    features = []
+    for day in range(DAYS):
+        x, y = (np.round(c, 4) for c in swaths(GRID.bounds, day, SOUNDINGS_A_DAY, rng))
+        clear = clouds(locate(x, y), days[[day]])[0] < 0.6
+        x, y = x[clear], y[clear]
+        truth = MEAN_PPM + field(locate(x, y), days[[day]])[0]
+        errors = rng.uniform(0.4, 1.2, len(x)).round(2)
+        values = truth + rng.normal(0, np.sqrt(CO2.nugget + errors**2))
+        rows = np.column_stack([x, y, values.round(3), errors, truth.round(3)])
+        features += [_feature(row, FIRST_NOON + day) for row in rows]
+        feedback.progress((day + 1) / DAYS)
+    soundings.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+    table = ["longitude,latitude,time,xco2,xco2_uncertainty"]
+    for feature in features:
+        (x, y), own = feature["geometry"]["coordinates"], feature["properties"]
+        table.append(f"{x},{y},{own['time']},{own['value']},{own['error']}")
+    (folder / "soundings.csv").write_text("\n".join(table) + "\n")
+
+    size = (GRID.pixel_x, GRID.pixel_y)
+    cells = cell_supports(locate, *GRID.centres(tile), size, CellRule(None, False, 3))
+    weighted = field(cells.points[:, :3], days) * cells.weights
+    means = MEAN_PPM + np.add.reduceat(weighted, cells.edges[:-1], axis=1)
+    bands = [Band("truth", "ppm", FIRST_NOON + day) for day in range(DAYS)]
+    layout = RasterLayout(GRID, bands, {"algorithm": "sampledata", "seed": seed})
+    with raster_writer(folder / "soundings_truth.tif", layout) as writer:
+        for day in range(DAYS):
+            writer.write(day, tile, means[day].reshape(tile.rows, tile.columns))
+    write_covariance(CO2, folder / "soundings_covariance.json")
+    feedback.info(f"Simulated {len(features):,} CO2 soundings on {DAYS} days.")
+    return dict.fromkeys(("soundings.gpkg", "soundings_truth.tif"), legend_of(means))
+
+
+def _feature(row: Floats, day: float) -> dict[str, Any]:
+    x, y, value, error, truth = row.tolist()
+    return {
+        "type": "Feature",
+        "geometry": {"type": "Point", "coordinates": [x, y]},
+        "properties": {"time": iso(day), "value": value, "error": error, "truth": truth},
+    }
