@@ -150,17 +150,22 @@ class Run:
     def start_engine(self) -> Job:
         """`call` does this too. Do it before reading large layers, and the two overlap."""
         if self._job is None:
-            self._job = Job(self.algorithm.name(), self.feedback)
+            self._job = Job(f"{self.algorithm.groupId()}.{self.algorithm.name()}", self.feedback)
         return self._job
 
-    def call(self, **arguments: Any) -> dict[str, Any]:
-        """Run the algorithm's tool in the engine, and return its results."""
+    def call(self, job: object = None, **arguments: Any) -> dict[str, Any]:
+        """Run a job of `jobs/` in the engine, for the declared outputs. Returns its numbers."""
         is_long = self.algorithm.parameterDefinition("SCHEDULER") is not None
         scheduler = self.text("SCHEDULER").strip() if is_long else None
         scratch = [self.scratch, *self.outputs.folders]
-        results = self.start_engine().run(arguments, scratch, scheduler)
+        outputs = self.outputs.paths | {n: str(self.table_path(n)) for n in self.outputs.tables}
+        results = self.start_engine().run(job or arguments, outputs, scratch, scheduler)
         self.outputs.legends = results.pop("legends", {})
         return results
+
+    def table_path(self, name: str) -> Path:
+        """Where the engine writes the table for a sink."""
+        return self.scratch / f"{name}.json"
 
     def finish(self, results: dict[str, Any]) -> dict[str, Any]:
         stop_if_cancelled(self.feedback)

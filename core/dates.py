@@ -28,7 +28,7 @@ def check_period(start: float | None, end: float | None) -> None:
 def plan_maps(request: DateRequest, observed: Floats | None, feedback: Feedback) -> Floats | None:
     """The instants of the maps, written to the log. None for one map without a time."""
     if observed is None:
-        asked = [day for day in (request["start"], request["end"]) if day is not None]
+        asked = [day for day in (request.start, request.end) if day is not None]
         if not asked:
             feedback.info("There is no time field, so the map is purely spatial.")
             return None
@@ -42,7 +42,7 @@ def plan_maps(request: DateRequest, observed: Floats | None, feedback: Feedback)
 
 def plan_step(request: DateRequest, observed: Floats) -> float:
     """In days. By default one, or the data's own step if that is longer."""
-    step = request["step"]
+    step = request.step
     if step is None:
         gaps = np.diff(np.unique(observed))
         step = max(1.0, round(float(np.median(gaps)))) if len(gaps) else 1.0
@@ -55,7 +55,7 @@ def plan_step(request: DateRequest, observed: Floats) -> float:
 def plan_dates(request: DateRequest, observed: Floats) -> Floats:
     """From start to end, both included. By default every day of the data, at their usual hour."""
     times = np.unique(observed)
-    start, end, step = request["start"], request["end"], plan_step(request, times)
+    start, end, step = request.start, request.end, plan_step(request, times)
     if start is None:
         start = math.floor(times[0]) + _usual_hour(times) / 24 if len(times) > 1 else times[0]
         if end is not None:

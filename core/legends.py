@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..jobs.inputs import Legend
+from ..jobs.legends import Legend
 from .arrays import Floats
 
 

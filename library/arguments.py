@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,14 @@ from pyproj.exceptions import CRSError
 
 from ..core.arrays import Floats
 from ..core.dates import SECONDS_A_DAY
+from ..core.geometry.space import PLANE
 from ..errors import UserError
 
 Times = NDArray[np.datetime64]
 
 
 def as_numbers(given: Any, name: str) -> Floats:
-    """NaN where they are masked."""
+    """An array of floats, with NaN where the given one is masked."""
     try:
         array = np.ma.asarray(given)
         if array.dtype.kind in "mMc":
@@ -31,7 +33,7 @@ def as_numbers(given: Any, name: str) -> Floats:
 
 
 def as_times(given: Any, name: str) -> Times:
-    """In UTC. A time without a zone is taken as UTC, and a missing one is NaT."""
+    """An array of times in UTC. One without a zone is taken as UTC, and a missing one is NaT."""
     remedy = "Give datetime64, datetime or text such as 2024-06-01T13:30:00."
     array = np.ma.asarray(given)
     if array.dtype.kind not in "MOU":
@@ -47,8 +49,14 @@ def as_times(given: Any, name: str) -> Times:
 
 
 def days_of(times: Times) -> Floats:
-    """Since 1970, as the core counts them."""
+    """The days since 1970, in which the core counts time."""
     return (times - np.datetime64(0, "s")) / np.timedelta64(SECONDS_A_DAY, "s")
+
+
+def times_of(days: Any) -> Times:
+    """The times, to the second, of days since 1970."""
+    seconds = np.round(np.asarray(days, float) * SECONDS_A_DAY)
+    return seconds.astype("datetime64[s]").astype("datetime64[ns]")
 
 
 def as_day(given: Any, name: str) -> float | None:
@@ -61,8 +69,9 @@ def as_day(given: Any, name: str) -> float | None:
 
 
 def as_crs(given: Any) -> CRS:
+    """The CRS of anything that pyproj accepts. None is a plane in metres."""
     try:
-        return CRS.from_user_input(given)
+        return PLANE if given is None else CRS.from_user_input(given)
     except CRSError:
         raise UserError(f"The CRS {given!r} is not known. Give one such as 'EPSG:4326'.") from None
 
@@ -95,8 +104,21 @@ def as_bounds(given: Any) -> list[float] | None:
     return edges.tolist()
 
 
+def as_whole(given: Any, name: str, least: int) -> int:
+    if not isinstance(given, numbers.Integral) or int(given) < least:
+        raise UserError(f"'{name}' is {given!r}. Give a whole number of at least {least}.")
+    return int(given)
+
+
+def as_option(given: Any, name: str, options: Sequence[Any]) -> int:
+    """The position of a choice among its options."""
+    if given not in options:
+        raise UserError(f"'{name}' is {given!r}. Give one of {', '.join(map(repr, options))}.")
+    return options.index(given)
+
+
 def aligned(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """Flat and of one length. A single value stands for all."""
+    """The arrays, flat and of one length. A single value stands for all."""
     shapes = {name: array.shape for name, array in arrays.items() if array.ndim}
     if len(set(shapes.values())) > 1:
         listed = ", ".join(f"'{name}' {shape}" for name, shape in shapes.items())

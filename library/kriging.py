@@ -18,7 +18,7 @@ from .. import __version__
 from ..core.feedback import Feedback
 from ..core.tools.kriging import blockkriging, krigefeatures
 from ..errors import UserError
-from ..jobs.inputs import DateRequest, Shapes
+from ..jobs.inputs import DateRequest, GridRequest, Shapes
 from .arguments import (
     aligned,
     as_bounds,
@@ -29,8 +29,9 @@ from .arguments import (
     as_size,
     as_times,
 )
+from .rasters import described
 from .settings import Settings, kriging_job
-from .soundings import described, number_column, points_job, time_columns
+from .soundings import number_column, points_job, time_columns
 
 LOG = logging.getLogger("terrakrig")
 
@@ -57,26 +58,26 @@ def krige_grid(
     Whatever is left out is worked out from the data.
     """
     size, footprint = as_size(pixel_size, "pixel_size"), as_size(footprint_m, "footprint_m")
-    dates: DateRequest = {
-        "start": as_day(start, "start"),
-        "end": as_day(end, "end"),
-        "step": as_positive(step_days, "step_days"),
-    }
+    dates = DateRequest(
+        start=as_day(start, "start"),
+        end=as_day(end, "end"),
+        step=as_positive(step_days, "step_days"),
+    )
     keys = ["OUTPUT", "OUTPUT_SD", *(["OUTPUT_DIAGNOSTICS"] if diagnostics else [])]
     feedback = Feedback(_log)
     with TemporaryDirectory(prefix="terrakrig-") as folder:
         points = points_job(observations, Path(folder))
-        target = as_crs(points["crs"] if crs is None else crs)
+        target = as_crs(points.crs if crs is None else crs)
         outputs = {key: str(Path(folder, f"{key}.tif")) for key in keys}
         blockkriging.run(
             points=points,
             kriging=kriging_job(settings),
-            grid={
-                "crs": target.to_wkt(),
-                "extent": as_bounds(bounds),
-                "pixel_size": size[0] if size else None,
-                "pixel_size_y": size[1] if size else None,
-            },
+            grid=GridRequest(
+                crs=target.to_wkt(),
+                extent=as_bounds(bounds),
+                pixel_size=size[0] if size else None,
+                pixel_size_y=size[1] if size else None,
+            ),
             dates=dates,
             footprint_m=footprint,
             mask=None,
@@ -112,12 +113,12 @@ def krige_points(
     with TemporaryDirectory(prefix="terrakrig-") as name:
         folder = Path(name)
         points = points_job(observations, folder)
-        if time is None and points["time"] and _spans_times(observations):
+        if time is None and points.time and _spans_times(observations):
             raise UserError(
                 "The observations are from several times. Give 'time': one for each point, or "
                 "one for all."
             )
-        target = as_crs(points["crs"] if crs is None else crs)
+        target = as_crs(points.crs if crs is None else crs)
         errors = arrays.pop("error", None)
         krigefeatures.run(
             points=points,
@@ -155,7 +156,7 @@ def _shapes(path: Path, x: Any, y: Any, crs: str) -> Shapes:
     with path.open("w", encoding="ascii") as lines:
         for place in zip(x.tolist(), y.tolist()):
             print(json.dumps({"type": "Point", "coordinates": place}), file=lines)
-    return {"layer": "points", "crs": crs, "path": str(path)}
+    return Shapes(layer="points", crs=crs, path=str(path))
 
 
 def _read_maps(outputs: dict[str, str]) -> tuple[xr.Dataset, dict[str, str]]:

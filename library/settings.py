@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..core.kriging.kriger import Method
 from ..core.kriging.model import SHAPES, WHITE
 from ..errors import UserError
-from ..jobs import inputs as jobs
+from ..jobs import kriging as jobs
 
 METHODS = {"local": Method.LOCAL_LIKELIHOOD, "published": Method.PUBLISHED}
 FAMILIES = (None, *SHAPES[:WHITE], "published", "nested")

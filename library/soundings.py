@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from pyproj import CRS
 
 from ..core.arrays import Floats
 from ..core.feedback import Feedback
@@ -18,9 +17,8 @@ from ..core.tools.prepare.samples import soundings as sample
 from ..errors import UserError
 from ..jobs.inputs import Column, Points, TimeColumns
 from .arguments import Times, aligned, as_crs, as_numbers, as_times, days_of
+from .rasters import CRS_NAME, described
 from .settings import check_whole
-
-CRS_NAME = "spatial_ref"  # the coordinate that GDAL and rioxarray read a CRS from
 
 
 def observations(
@@ -64,19 +62,6 @@ def sample_soundings(seed: int = 0) -> xr.Dataset:
     return found.assign(truth=found["value"].copy(data=truth))
 
 
-def described(dataset: xr.Dataset, crs: CRS, units: dict[str, str]) -> xr.Dataset:
-    """With its CRS and its units, as the CF conventions write them."""
-    dataset = dataset.assign_coords({CRS_NAME: ((), 0, crs.to_cf())})
-    for axis in crs.cs_to_cf():
-        if axis.get("axis") in ("X", "Y"):
-            dataset[axis["axis"].lower()].attrs.update(axis)
-    for name, variable in dataset.data_vars.items():
-        variable.attrs["grid_mapping"] = CRS_NAME
-        if units.get(str(name)):
-            variable.attrs["units"] = units[str(name)]
-    return dataset
-
-
 def points_job(dataset: xr.Dataset, folder: Path) -> Points:
     needed = {"x", "y", "value", CRS_NAME}
     if not isinstance(dataset, xr.Dataset) or not needed <= set(dataset.variables):
@@ -92,23 +77,23 @@ def points_job(dataset: xr.Dataset, folder: Path) -> Points:
     if not len(arrays["value"]):
         raise UserError("There are no observations. Check the selection that made them.")
     columns = {name: number_column(folder / name, arrays[name]) for name in names}
-    return {
-        "layer": "observations",
-        "crs": as_crs(dataset[CRS_NAME].attrs.get("crs_wkt")).to_wkt(),
-        "x": columns["x"],
-        "y": columns["y"],
-        "value": columns["value"],
-        "error": columns.get("error"),
-        "time": time_columns(folder / "time", arrays["time"]) if "time" in arrays else None,
-        "nodata": None,
-        "multipoints": 0,
-    }
+    return Points(
+        layer="observations",
+        crs=as_crs(dataset[CRS_NAME].attrs.get("crs_wkt")).to_wkt(),
+        x=columns["x"],
+        y=columns["y"],
+        value=columns["value"],
+        error=columns.get("error"),
+        time=time_columns(folder / "time", arrays["time"]) if "time" in arrays else None,
+        nodata=None,
+        multipoints=0,
+    )
 
 
 def number_column(path: Path, numbers: Floats, kind: str = "number") -> Column:
     numbers.tofile(path)
-    return {"name": path.name, "kind": kind, "path": str(path)}
+    return Column(name=path.name, kind=kind, path=str(path))
 
 
 def time_columns(path: Path, times: Times) -> TimeColumns:
-    return {"columns": {"time": number_column(path, days_of(times), "time")}, "date_order": 0}
+    return TimeColumns(columns={"time": number_column(path, days_of(times), "time")}, date_order=0)

@@ -31,7 +31,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QColor
 
-from ..jobs.inputs import Legend
+from ..jobs.legends import Legend
 from .bands import make_playable, resume_playing
 from .origin import PROPERTY
 

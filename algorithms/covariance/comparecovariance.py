@@ -28,7 +28,9 @@ class CompareCovariance(Algorithm):
     TAGS = "model evaluation,difference,land surface model,validation,heterogeneity"
 
     def declare(self) -> Iterable[Any]:
-        yield parameters.surfaces_parameter("INPUT", "Window covariances", "Such as a land model's.")
+        yield parameters.surfaces_parameter(
+            "INPUT", "Window covariances", "Such as a land model's."
+        )
         yield parameters.surfaces_parameter("REFERENCE", "Reference", "Such as a satellite's.")
         yield from parameters.fit_parameters()
         yield declare.polygon_output("OUTPUT", "Differences", "On the windows of the input.")

@@ -13,7 +13,7 @@ from qgis.core import (
 )
 
 from ...errors import UserError
-from ...jobs.inputs import FittedWindows, Fitting
+from ...jobs.covariance import FittedWindows, Fitting
 from .. import declare
 from ..exchange.columns import write_column
 from ..exchange.layers import export_shapes, features

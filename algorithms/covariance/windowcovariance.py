@@ -15,7 +15,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ...errors import UserError
-from ...jobs.inputs import WindowRules
+from ...jobs.covariance import WindowRules
 from .. import declare
 from ..base import Algorithm
 from ..exchange.columns import new_field, write_column

@@ -11,7 +11,7 @@ from typing import Any
 from qgis.core import QgsProcessingFeedback
 
 from ...errors import UserError
-from ...jobs import inputs as jobs
+from ...jobs.wire import Order, encoded
 from . import diagnosis, location, settings
 from .install import install
 from .process import Child, clean_environment
@@ -65,18 +65,19 @@ class Job:
             raise diagnosis.unstartable(self._python, self._is_own, str(error.strerror)) from error
 
     def run(
-        self, arguments: dict[str, Any], scratch: Sequence[Path], scheduler: str | None
+        self, job: object, outputs: dict[str, str], scratch: Sequence[Path], scheduler: str | None
     ) -> dict[str, Any]:
-        """`scheduler` is None for a tool without long jobs, and empty for this computer."""
+        """Return the numbers and legends. `scheduler` is None for a tool without long jobs."""
         feedback, has_started = self._feedback, False
-        job: jobs.Job = {
-            "arguments": arguments,
+        order: Order = {
+            "job": encoded(job),
+            "outputs": outputs,
             "scratch": list(map(str, scratch)),
             "scheduler": scheduler or "",
             "unfinished": "" if scheduler is None else str(location.unfinished_folder()),
             "memory_gb": self._memory_gb,
         }
-        self._child.tell(json.dumps(job))
+        self._child.tell(json.dumps(order))
         for line in self._child.lines(feedback):
             try:
                 kind, content = json.loads(line)

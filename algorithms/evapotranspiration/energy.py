@@ -13,7 +13,7 @@ from qgis.core import (
 )
 
 from ...errors import UserError
-from ...jobs.inputs import EnergyInputs
+from ...jobs.evapotranspiration import EnergyInputs
 from ...ui.styles import Style
 from .. import declare
 from ..declare import advanced, described, extent, number, raster

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsFeature, QgsProcessingOutputNumber
 
-from ...jobs.inputs import EnsembleRequest
+from ...jobs.evapotranspiration import EnsembleRequest
 from ...ui.styles import BLUE_RED, MAGMA, VIRIDIS, Style
 from .. import declare
 from ..exchange.columns import is_null

@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from qgis.core import (
@@ -83,7 +84,7 @@ class SimulateFields(Algorithm):
                 name, stem = f"{name} ({k})", f"{stem}_{k}"
             files.append(f"{stem}_ensemble.tif")
             run.outputs.member(f"ENSEMBLE_{k}", "OUTPUT", files[-1], Style(f"{name}: member 1"))
-            rasters[f"ENSEMBLE_{k}"] = {**export_raster(run, layer), "layer": name}
+            rasters[f"ENSEMBLE_{k}"] = replace(export_raster(run, layer), layer=name)
         run.outputs.file("REPORT")
         results = run.call(
             rasters=rasters,

@@ -85,7 +85,7 @@ def _write(folder: Path, name: str, kind: str, content: bytes) -> Column:
     handle, path = tempfile.mkstemp(dir=folder)
     with os.fdopen(handle, "wb") as file:
         file.write(content)
-    return {"name": name, "kind": kind, "path": path}
+    return Column(name=name, kind=kind, path=path)
 
 
 def time_fields(fields: QgsFields, chosen: str) -> dict[str, str]:

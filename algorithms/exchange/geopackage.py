@@ -36,14 +36,18 @@ def read_directly(
     kinds = [("x", "number"), ("y", "number")]
     kinds += [(name, _kind(layer.fields().field(name))) for name in names]
     columns: list[Column] = [
-        {"name": name, "kind": kind, "path": str(run.scratch / f"column{k}")}
+        Column(name=name, kind=kind, path=str(run.scratch / f"column{k}"))
         for k, (name, kind) in enumerate(kinds)
     ]
     place = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
     table = {"file": place["path"], "table": place.get("layerName") or None, "count": count}
-    job = Job("readpoints", run.feedback)
+    job = Job("prepare.readpoints", run.feedback)
     try:
-        return columns if job.run({**table, "columns": columns}, [run.scratch], None) else []
+        return (
+            columns
+            if job.run({**table, "columns": columns}, {}, [run.scratch], None).get("count")
+            else []
+        )
     finally:
         job.stop()
 

@@ -65,17 +65,17 @@ def export_points(
         found, multipoints = _read_through_qgis(run, source, names)
     columns = dict(zip(names, found[2:]))
     run.feedback.setProgressText("")
-    return {
-        "layer": source.sourceName(),
-        "crs": as_wkt(source.sourceCrs()),
-        "x": found[0],
-        "y": found[1],
-        "value": columns[value],
-        "error": columns.get(error),
-        "time": time_columns(run, {part: columns[name] for part, name in times.items()}),
-        "nodata": run.number("NODATA"),
-        "multipoints": multipoints,
-    }
+    return Points(
+        layer=source.sourceName(),
+        crs=as_wkt(source.sourceCrs()),
+        x=found[0],
+        y=found[1],
+        value=columns[value],
+        error=columns.get(error),
+        time=time_columns(run, {part: columns[name] for part, name in times.items()}),
+        nodata=run.number("NODATA"),
+        multipoints=multipoints,
+    )
 
 
 def _read_through_qgis(
@@ -107,7 +107,9 @@ def _read_through_qgis(
 
 
 def time_columns(run: Run, columns: dict[str, Column]) -> TimeColumns | None:
-    return {"columns": columns, "date_order": run.read("Enum", "DATE_ORDER")} if columns else None
+    return (
+        TimeColumns(columns=columns, date_order=run.read("Enum", "DATE_ORDER")) if columns else None
+    )
 
 
 def _parts(geometry: Any, source: QgsProcessingFeatureSource) -> list[tuple[float, float]]:
@@ -142,4 +144,4 @@ def export_shapes(
                 )
             geometry.convertToStraightSegment()
             file.write("null\n" if geometry.isEmpty() else geometry.asJson() + "\n")
-    return {"layer": source.sourceName(), "crs": as_wkt(source.sourceCrs()), "path": str(path)}
+    return Shapes(layer=source.sourceName(), crs=as_wkt(source.sourceCrs()), path=str(path))

@@ -21,7 +21,7 @@ from qgis.core import (
 )
 
 from ...errors import UserError
-from ...jobs.inputs import Legend
+from ...jobs.legends import Legend
 from ...system.paths import ordinary, reachable
 from ...ui.origin import PROPERTY, Origin, origin_of
 from ...ui.styles import Style, is_ours, save_style, style_on_loading
@@ -48,6 +48,7 @@ class Outputs:
         self._results: dict[str, str] = {}
         self._staged: dict[str, Path] = {}
         self._styles: dict[str, Style] = {}
+        self.tables: list[str] = []  # the sinks that are switched on
         self.legends: dict[str, Legend] = {}  # by output; the engine supplies them
         self.links: dict[str, str] = {}  # further files that the inspector needs
 
@@ -97,7 +98,8 @@ class Outputs:
         if style:
             self._styles[name] = style
         raw = self._parameters.get(name)
-        destination = str(self._given(name) or "")
+        if destination := str(self._given(name) or "").strip():
+            self.tables.append(name)
         if in_file := TABLE_IN_FILE.match(destination):
             self._refuse_input(Path(in_file[1]).resolve(), in_file[2])
         is_file = Path(destination).suffix and not NOT_A_FILE.match(destination)

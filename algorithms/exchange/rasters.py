@@ -34,7 +34,7 @@ def export_raster(run: Run, layer: QgsRasterLayer) -> Raster:
         [(hidden.min(), hidden.max()) for hidden in provider.userNoDataValues(band)]
         for band in range(1, layer.bandCount() + 1)
     ]
-    return {"layer": layer.name(), "crs": as_wkt(layer.crs()), "path": source, "nodata": nodata}
+    return Raster(layer=layer.name(), crs=as_wkt(layer.crs()), path=source, nodata=nodata)
 
 
 def _copy(run: Run, layer: QgsRasterLayer, path: str) -> None:

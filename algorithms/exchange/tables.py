@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from qgis.core import (
@@ -28,17 +27,24 @@ TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "U": QVariant.String}
 
 
 def table_path(run: Run, name: str) -> str:
-    """Where core/io/tables/columns.py is to write the table for a sink."""
-    return str(run.scratch / f"{name}.json")
+    return str(run.table_path(name))  # TRANSITION
 
 
 def fill_sink(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = None) -> None:
-    """With a CRS, a column `wkt` becomes multipolygons, or else x and y become points."""
+    """Fill a sink from the engine's table, which `Results.put_table` describes.
+
+    Give the CRS if an input has it: QGIS then keeps its own name for it.
+    """
     if not run.is_set(name):
         return
-    columns = json.loads(Path(table_path(run, name)).read_bytes())
+    table = json.loads(run.table_path(name).read_bytes())
+    columns = table["columns"]
+    crs = crs or (table["crs"] and QgsCoordinateReferenceSystem.fromWkt(table["crs"]))
     kind, geometries = QgsWkbTypes.Type.NoGeometry, None
-    if crs and "wkt" in columns:
+    if "geometry" in columns:
+        kind = QgsWkbTypes.Type.MultiPolygon
+        geometries = map(_from_hex, columns.pop("geometry")["values"])
+    elif crs and "wkt" in columns:  # TRANSITION
         kind = QgsWkbTypes.Type.MultiPolygon
         geometries = map(_multipolygon, columns.pop("wkt")["values"])
     elif crs:
@@ -84,7 +90,7 @@ def extend_sink(
     """
     if not run.is_set(name):
         return
-    columns = json.loads(Path(table_path(run, name)).read_bytes())
+    columns = json.loads(run.table_path(name).read_bytes())["columns"]
 
     def features() -> Iterator[QgsFeature]:
         for member, row in zip(watched(members, run.feedback), _rows(columns)):
@@ -117,6 +123,13 @@ def _types(columns: dict[str, Any]) -> dict[str, Any]:
 
 def _rows(columns: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
     return zip(*(column["values"] for column in columns.values()))
+
+
+def _from_hex(wkb: str) -> QgsGeometry:
+    geometry = QgsGeometry()
+    geometry.fromWkb(bytes.fromhex(wkb))
+    geometry.convertToMultiType()
+    return geometry
 
 
 def _multipolygon(text: str) -> QgsGeometry:

@@ -9,8 +9,7 @@ from ...ui.styles import CIVIDIS, Style
 from .. import declare
 from ..base import Algorithm
 from ..run import Run
-from . import grids
-from . import parameters
+from . import grids, parameters
 
 SHARED = ("INPUT", "FIELD", "TIME_FIELD", "UNIT", "NODATA", "DATE_ORDER")
 
@@ -51,7 +50,9 @@ class BinPoints(Algorithm):
         run.outputs.file("OUTPUT", Style(f"{name}: mean", unit=unit))
         run.outputs.file("OUTPUT_COUNT", Style(f"{name}: count", CIVIDIS))
         return run.call(
-            points=parameters.read_observations(run, source, run.is_set("START") or run.is_set("END")),
+            points=parameters.read_observations(
+                run, source, run.is_set("START") or run.is_set("END")
+            ),
             grid=grid,
             dates=dates,
             unit=unit,

@@ -8,8 +8,7 @@ from .. import declare
 from ..base import Algorithm
 from ..exchange.layers import export_mask
 from ..run import Run
-from . import grids
-from . import parameters
+from . import grids, parameters
 
 
 class BlockKriging(Algorithm):
@@ -83,7 +82,9 @@ class BlockKriging(Algorithm):
         run.outputs.file("REPORT")
         across, along = run.number("FOOTPRINT"), run.number("FOOTPRINT_Y")
         return run.call(
-            points=parameters.read_observations(run, source, run.is_set("START") or run.is_set("END")),
+            points=parameters.read_observations(
+                run, source, run.is_set("START") or run.is_set("END")
+            ),
             kriging=parameters.read_method(run),
             grid=grid,
             dates=dates,

@@ -59,17 +59,15 @@ def date_parameters() -> Iterator[Any]:
 
 def read_grid(run: Run, layer_crs: QgsCoordinateReferenceSystem) -> GridRequest:
     crs = run.crs("TARGET_CRS", layer_crs)
-    return {
-        "crs": as_wkt(crs),
-        "extent": run.extent(crs),
-        "pixel_size": run.positive("PIXEL_SIZE"),
-        "pixel_size_y": run.positive("PIXEL_SIZE_Y"),
-    }
+    return GridRequest(
+        crs=as_wkt(crs),
+        extent=run.extent(crs),
+        pixel_size=run.positive("PIXEL_SIZE"),
+        pixel_size_y=run.positive("PIXEL_SIZE_Y"),
+    )
 
 
 def read_dates(run: Run) -> DateRequest:
-    return {
-        "start": run.instant("START"),
-        "end": run.instant("END"),
-        "step": run.positive("TIME_STEP"),
-    }
+    return DateRequest(
+        start=run.instant("START"), end=run.instant("END"), step=run.positive("TIME_STEP")
+    )

@@ -10,7 +10,8 @@ from qgis.core import (
     QgsProcessingOutputNumber,
 )
 
-from ...jobs import inputs as jobs
+from ...jobs import kriging as jobs
+from ...jobs.inputs import Points
 from ..declare import (
     POINTS,
     advanced,
@@ -164,7 +165,7 @@ def number_outputs() -> Iterator[Any]:
     yield QgsProcessingOutputNumber("MEAN_SD", "Mean standard deviation")
 
 
-def read_observations(run: Run, source: QgsProcessingFeatureSource, timed: bool) -> jobs.Points:
+def read_observations(run: Run, source: QgsProcessingFeatureSource, timed: bool) -> Points:
     """`timed` says that estimates are wanted at given times, so that a time field is needed."""
     value, error, time = (
         field_name(run, source, n) for n in ("FIELD", "ERROR_FIELD", "TIME_FIELD")

@@ -12,7 +12,8 @@ from qgis.core import (
 )
 
 from ...errors import UserError
-from ...jobs.inputs import GridRequest, ImageReading
+from ...jobs.inputs import GridRequest
+from ...jobs.prepare import ImageReading
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
@@ -196,7 +197,7 @@ def _grid(run: Run) -> tuple[GridRequest, str | None]:
     own, edges = run.read("ExtentCrs", "EXTENT"), run.extent()
     crs = as_wkt(own) if edges and own.isValid() else None
     target, size = _wkt(run, "TARGET_CRS") or "", run.positive("PIXEL_SIZE")
-    return {"crs": target, "extent": edges, "pixel_size": size, "pixel_size_y": None}, crs
+    return GridRequest(crs=target, extent=edges, pixel_size=size, pixel_size_y=None), crs
 
 
 def _reading(run: Run) -> ImageReading:

@@ -19,7 +19,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime, Qt, QVariant
 
-from ...jobs.inputs import Reading
+from ...jobs.prepare import Reading
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm

@@ -30,7 +30,7 @@ class Disaggregation:
         limit: float = LARGEST_SHIFT,
     ) -> None:
         self.scene, self.cells, self._model = scene, cells, SceneModel(scene, executor)
-        self.match = cells and find_match(self._model, cells, limit, progress)
+        self.match = find_match(self._model, cells, limit, progress) if cells else None
         self.matched = self.match.matched(cells) if cells and self.match else np.zeros(0, bool)
 
     def images(self, rows: range, names: Sequence[str]) -> Floats:

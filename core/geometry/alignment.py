@@ -1,9 +1,11 @@
-"""Moves images from one grid to another."""
+"""Aligns a raster to another grid. `align` does all of it, and the rest are its steps."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from rasterio.enums import Resampling
@@ -12,10 +14,59 @@ from rasterio.warp import reproject
 
 from ..arrays import Floats
 from .grid import Grid, Tile
-from .space import quarter_turn, transformer
+from .space import full_turn, transformer
 
 SLACK = 1e-3  # of a pixel, over a grid's whole width
 PROBES = 41  # a side
+PIXELS_A_READ = 4_000_000
+Reader = Callable[[Tile], Floats]  # gives (bands, rows, columns) for a tile inside its own grid
+
+
+def align(
+    read: Reader,
+    source: Grid,
+    target: Grid,
+    resampling: str = "auto",
+    bands: int = 1,
+    dtype: Any = float,
+) -> Floats:
+    """The images (bands, rows, columns) of a raster on another grid, with NaN where it has none.
+
+    `resampling` is GDAL's nearest, bilinear, cubic, average or mode, or as for `resampling_for`.
+    Shared pixels are copied. Only what lies under the target is read, a strip at a time.
+    """
+    if (offset := offset_in(target, source)) is not None:
+        return padded(read, source, Tile(*offset, target.columns, target.rows), bands, dtype)
+    inside = pixels_in_cell(target, source)
+    resampling = resampling_for(inside, resampling)
+    images = np.full((bands, target.rows, target.columns), np.nan, dtype)
+    for strip in target.strips(max(int(PIXELS_A_READ / max(inside, 1) / target.columns), 1)):
+        under = covering_tile(part := target.part(strip), source)
+        if under.rows and under.columns:
+            images[:, strip.slices[0]] = _warp(read(under), source.part(under), part, resampling)
+    return images
+
+
+def align_image(image: Floats, source: Grid, target: Grid, resampling: str = "auto") -> Floats:
+    """As `align`, for one image (rows, columns) that is in memory."""
+    return align(lambda tile: image[tile.slices][None], source, target, resampling)[0]
+
+
+def padded(read: Reader, grid: Grid, tile: Tile, bands: int, dtype: Any) -> Floats:
+    """The images of a tile that may reach beyond the raster's edge, where they are NaN."""
+    if (inside := grid.clip(tile)) == tile:
+        return read(tile).astype(dtype, copy=False)
+    images = np.full((bands, tile.rows, tile.columns), np.nan, dtype)
+    if inside.rows and inside.columns:
+        part = inside._replace(column=inside.column - tile.column, row=inside.row - tile.row)
+        images[(..., *part.slices)] = read(inside)
+    return images
+
+
+def resampling_for(pixels_a_cell: float, resampling: str) -> str:
+    """GDAL's method for "auto" (quantities) or "classes", by which of the two grids is coarser."""
+    methods = {"auto": ("bilinear", "average"), "classes": ("nearest", "mode")}
+    return methods[resampling][pixels_a_cell > 1.5] if resampling in methods else resampling
 
 
 def affine(grid: Grid) -> Affine:
@@ -33,7 +84,7 @@ def offset_in(grid: Grid, other: Grid) -> tuple[int, int] | None:
     if max(*np.abs(columns - column), *np.abs(rows - row)) > SLACK:
         return None
     if other.crs.is_geographic:  # a part that lies a turn away needs the warper
-        turn = 4 * quarter_turn(other.crs) / other.pixel_x
+        turn = full_turn(other.crs) / other.pixel_x
         if column + turn < other.columns - SLACK or column + grid.columns - turn > SLACK:
             return None
     return column, row
@@ -46,7 +97,7 @@ def place_in(x: Floats, y: Floats, grid: Grid, other: Grid) -> tuple[Floats, Flo
     known = np.isfinite(x) & np.isfinite(y)
     east, south = np.where(known, x, np.nan) - other.west, other.north - np.where(known, y, np.nan)
     if other.crs.is_geographic:
-        turn, middle = 4 * quarter_turn(other.crs), other.columns * other.pixel_x / 2
+        turn, middle = full_turn(other.crs), other.columns * other.pixel_x / 2
         east -= turn * np.round((east - middle) / turn)
     return east / other.pixel_x, south / other.pixel_y
 
@@ -76,17 +127,10 @@ def pixels_in_cell(grid: Grid, other: Grid) -> float:
     return float(np.median(known)) / cells if len(known) else 1.0
 
 
-def warp(values: Floats, source: Grid, target: Grid, resampling: str = "auto") -> Floats:
-    """Images (bands, rows, columns), with NaN in the gaps.
-
-    `resampling` is GDAL's nearest, bilinear, cubic, average or mode. "auto" averages onto a
-    coarser grid and interpolates onto a finer one.
-    """
-    if resampling == "auto":
-        resampling = "average" if pixels_in_cell(target, source) > 1.5 else "bilinear"
+def _warp(values: Floats, source: Grid, target: Grid, resampling: str) -> Floats:
     shifts = [0.0]
     if source.crs.is_geographic and target.crs.is_geographic:
-        turn = 4 * quarter_turn(source.crs)
+        turn = full_turn(source.crs)
         west, _, east, _ = target.bounds
         shifts = [s for s in (0, -turn, turn) if source.west + s < east]
         shifts = [s for s in shifts if source.bounds[2] + s > west]

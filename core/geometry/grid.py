@@ -28,6 +28,11 @@ class Tile(NamedTuple):
     columns: int
     rows: int
 
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        """The rows and the columns of the tile, as an index into an image."""
+        return slice(self.row, self.row + self.rows), slice(self.column, self.column + self.columns)
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -41,7 +46,7 @@ class Grid:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """West, south, east, north."""
+        """The west, south, east and north edges."""
         east, south = self.west + self.columns * self.pixel_x, self.north - self.rows * self.pixel_y
         return self.west, south, east, self.north
 
@@ -76,9 +81,7 @@ class Grid:
     def tiles(self) -> Iterator[Tile]:
         for row in range(0, self.rows, TILE):
             for column in range(0, self.columns, TILE):
-                yield Tile(
-                    column, row, min(TILE, self.columns - column), min(TILE, self.rows - row)
-                )
+                yield self.clip(Tile(column, row, TILE, TILE))
 
     def centres(self, tile: Tile) -> tuple[Floats, Floats]:
         """The x and y of a tile's cells, row after row."""
@@ -96,18 +99,18 @@ class Grid:
 
 
 def plan_grid(request: GridRequest, data_crs: CRS, x: Floats, y: Floats, dates: int) -> Grid:
-    """By default the grid covers the points (x, y), and its edges are multiples of its pixel."""
-    crs = CRS.from_user_input(request["crs"])
-    west, south, east, north = request["extent"] or bounding_box(crs, data_crs, x, y)
+    """The grid asked for. By default it covers the points, with edges at multiples of its pixel."""
+    crs = CRS.from_user_input(request.crs)
+    west, south, east, north = request.extent or bounding_box(crs, data_crs, x, y)
     longest = max(east - west, north - south)
-    pixel_x = request["pixel_size"] or request["pixel_size_y"]
+    pixel_x = request.pixel_size or request.pixel_size_y
     if not pixel_x and not longest > 0:
         raise UserError("The points are all at one place. Give an extent and a pixel size.")
     pixel_x = pixel_x or _round_down(longest / float(np.clip(math.sqrt(len(x)), *CELLS_A_SIDE)))
-    pixel_y = request["pixel_size_y"] or pixel_x
+    pixel_y = request.pixel_size_y or pixel_x
     if crs.is_geographic:
         _check_degrees(crs, (west, south, east, north), max(pixel_x, 2 * pixel_y))
-    if request["extent"] is None:
+    if request.extent is None:
         west = math.floor(west / pixel_x + SLACK) * pixel_x
         north = math.ceil(north / pixel_y - SLACK) * pixel_y
         if crs.is_geographic:
@@ -148,7 +151,7 @@ def bounding_box(crs: CRS, data_crs: CRS, x: Floats, y: Floats) -> list[float]:
 
 
 def _shortest_arc(longitudes: Floats, half_turn: float) -> tuple[float, float]:
-    """West and east ends. East passes 180 degrees where the points do."""
+    """The west and east ends of the points. East passes 180 degrees where the points do."""
     turns = np.floor((longitudes + half_turn) / (2 * half_turn))
     ordered = np.unique(longitudes - 2 * half_turn * turns)
     gaps = np.diff(ordered, append=ordered[0] + 2 * half_turn)

@@ -11,6 +11,7 @@ from pyproj.exceptions import ProjError
 from ...errors import UserError
 from ..arrays import Floats
 
+PLANE = CRS('LOCAL_CS["a plane in metres",UNIT["metre",1]]')  # for coordinates without a CRS
 MAX_PLANE_DISTORTION = 0.1
 KM_A_DEGREE = 111.195  # of a great circle on the Earth
 
@@ -104,6 +105,11 @@ def degree_size(crs: CRS) -> float:
 def quarter_turn(crs: CRS) -> float:
     """The latitude of the north pole in the units of a geographic CRS."""
     return round(np.pi / 2 / unit_size(crs), 9)
+
+
+def full_turn(crs: CRS) -> float:
+    """360 degrees of longitude in the units of a geographic CRS, and 0 for any other CRS."""
+    return 4 * quarter_turn(crs) if crs.is_geographic else 0.0
 
 
 def _distortion(crs: CRS, x: Floats, y: Floats) -> float:

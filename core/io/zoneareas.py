@@ -17,7 +17,7 @@ from ..geometry.grid import Grid, Tile
 from ..geometry.ground import Ground
 from ..kriging.polygons import Shape
 from ..uncertainty.zones import Zones
-from .shapes import area_of, as_geojson, shapes_in
+from .ringlists import area_of, as_geojson, shapes_in
 from .zones import beside
 
 SAMPLES_A_SIDE, MOST_SAMPLES = 256, 64  # along a zone, at least; and along a pixel, at most

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +10,12 @@ from rasterio.features import rasterize
 from ...errors import UserError
 from ...jobs.inputs import Raster, Shapes
 from ..arrays import Bools, Floats
-from ..geometry.alignment import affine, covering_tile, warp
+from ..geometry.alignment import affine, align
 from ..geometry.grid import Grid, Tile
 from ..geometry.space import quarter_turn
 from ..kriging.polygons import Shape
 from .rasters.sources import open_source
-from .shapes import as_geojson, read_mask
+from .ringlists import as_geojson, read_mask
 
 POINTS_A_SIDE = 10  # of a pixel, at which it is tested against polygons
 STRIP_CELLS = 40_000_000
@@ -60,21 +59,20 @@ def land_in_polygons(shapes: Shapes, grid: Grid) -> Floats:
 
 def land_in_raster(raster: Raster, grid: Grid) -> Floats:
     """Each pixel's share of land. No-data is water."""
-    land, least, most = np.zeros((grid.rows, grid.columns)), 0.0, 0.0
+    least, most = 0.0, 0.0
+
+    def read(tile: Tile) -> Floats:
+        nonlocal least, most
+        values = np.nan_to_num(source.read([0], tile, np.float32))
+        least, most = min(least, float(values.min())), max(most, float(values.max()))
+        return values
+
     with open_source(raster) as source:
-        under = covering_tile(grid, source.grid)
-        height = max(1, math.floor(grid.rows * STRIP_CELLS / 4 / (under.rows * under.columns + 1)))
-        for row in range(0, grid.rows, height):
-            strip = grid.part(grid.clip(Tile(0, row, grid.columns, height)))
-            tile = covering_tile(strip, source.grid)
-            if tile.rows and tile.columns:
-                values = np.nan_to_num(source.read([0], tile, np.float32))
-                least, most = min(least, float(values.min())), max(most, float(values.max()))
-                land[row : row + height] = warp(values, source.grid.part(tile), strip, "average")[0]
+        (land,) = align(read, source.grid, grid, "average")
     full = 1 if most < 1.001 else most
     if least < -1e-3 or full not in FULL_LAND:
         raise UserError(
-            f"The land mask '{raster['layer']}' runs from {least:g} to {most:g}, which is no share "
+            f"The land mask '{raster.layer}' runs from {least:g} to {most:g}, which is no share "
             "of land. Use the raster calculator to make it 1 on land and 0 on water."
         )
     return np.nan_to_num(land) / full

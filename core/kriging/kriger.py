@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from ...errors import UserError
-from ...jobs.inputs import MOST_NEIGHBOURS
+from ...jobs.kriging import MOST_NEIGHBOURS
 from ..arrays import Bools, Floats, Ints
 from ..feedback import Feedback
 from ..tasks import Inline

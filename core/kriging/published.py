@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...jobs.inputs import SAMPLE_SIZE, SPACE_WEIGHT_PER_KM, TIME_WEIGHT_PER_DAY
+from ...jobs.kriging import SAMPLE_SIZE, SPACE_WEIGHT_PER_KM, TIME_WEIGHT_PER_DAY
 from ..arrays import Floats, Ints
 from ..compiled import compiled, dot
 from .kernels import EAST, derivative, evaluate, new_batch, total_sill

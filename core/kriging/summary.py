@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...jobs.inputs import Legend
+from ...jobs.legends import Legend
 from ..arrays import Floats
 from ..geometry.grid import Grid
 from ..legends import legend_of

@@ -40,13 +40,17 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def write_page(path: Path, page: Page, feedback: Feedback) -> None:
+def write_page(path: Path, page: Page, feedback: Feedback) -> None:  # TRANSITION
+    path.write_text(render(page, feedback), encoding="utf-8")
+
+
+def render(page: Page, feedback: Feedback) -> str:
+    """The HTML of a page, with its figures embedded and the job's log below them."""
     templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
     pictures = [(_png(figure), caption) for figure, caption in page.figures]
-    html = templates.get_template("page.html").render(
+    return templates.get_template("page.html").render(
         page=page, pictures=pictures, log=feedback, version=__version__
     )
-    path.write_text(html, encoding="utf-8")
 
 
 def _png(figure: Figure) -> str:

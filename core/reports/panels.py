@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogLocator, StrMethodFormatter
 
-from ...jobs.inputs import Range
+from ...jobs.legends import Range
 from ..arrays import Floats
 from ..geometry.grid import Grid, Tile
 from ..geometry.space import unit_name

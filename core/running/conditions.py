@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-from ...jobs.inputs import Job
+from ...jobs.wire import Order
 from ..feedback import Feedback
 from ..tasks import Arrangement, arranged, core_count
 from .fingerprint import Fingerprint
@@ -16,20 +16,20 @@ from .memory import tasks_that_fit
 
 
 @contextmanager
-def conditions_of(tool: str, job: Job, feedback: Feedback) -> Iterator[None]:
+def conditions_of(tool: str, order: Order, feedback: Feedback) -> Iterator[None]:
     with ExitStack() as stack:
         cluster, journal, is_finished = None, None, False
         feedback.place = f"{core_count()} thread(s)"
-        if job["scheduler"]:
+        if order["scheduler"]:
             from .cluster import Cluster
 
-            cluster = stack.enter_context(closing(Cluster(job["scheduler"], feedback.warn)))
+            cluster = stack.enter_context(closing(Cluster(order["scheduler"], feedback.warn)))
             feedback.place = cluster.describe()
-        if job["unfinished"]:
-            fingerprint = Fingerprint(tool, job["arguments"], job["scratch"])
-            journal = Journal(Path(job["unfinished"]), fingerprint, feedback)
+        if order["unfinished"]:
+            fingerprint = Fingerprint(tool, [order["job"], order["outputs"]], order["scratch"])
+            journal = Journal(Path(order["unfinished"]), fingerprint, feedback)
             stack.callback(lambda: journal.close(is_finished))
-        with arranged(Arrangement(journal, cluster, partial(tasks_that_fit, job["memory_gb"]))):
+        with arranged(Arrangement(journal, cluster, partial(tasks_that_fit, order["memory_gb"]))):
             yield
         is_finished = True
         if journal and journal.is_ours:

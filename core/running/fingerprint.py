@@ -13,14 +13,14 @@ from typing import Any
 from ...system.paths import ordinary
 
 PLUGIN = Path(__file__).resolve().parents[2]
-RASTER_KEYS = {"layer", "crs", "path", "nodata"}  # those of jobs.Raster
+RASTER_KEYS = {"layer", "crs", "path", "nodata"}  # those of jobs.inputs.Raster
 
 
 @cache
 def code_digest() -> str:
     """Of all that computes, wherever it is installed and whatever its line ends."""
     digest = hashlib.sha256()
-    sources = [PLUGIN / "__init__.py", PLUGIN / "jobs/inputs.py", *(PLUGIN / "core").rglob("*.py")]
+    sources = [PLUGIN / "__init__.py", *PLUGIN.glob("jobs/*.py"), *(PLUGIN / "core").rglob("*.py")]
     for source in sorted(sources, key=Path.as_posix):
         if not source.name.startswith("."):
             digest.update(source.read_bytes().replace(b"\r\n", b"\n"))
@@ -30,7 +30,7 @@ def code_digest() -> str:
 class Fingerprint:
     """Files count by their content, not their place: a model makes new ones in every run."""
 
-    def __init__(self, tool: str, arguments: dict[str, Any], scratch: Sequence[str]) -> None:
+    def __init__(self, tool: str, arguments: Any, scratch: Sequence[str]) -> None:
         self._scratch = tuple(map(ordinary, scratch))
         self._files: list[str] = []
         self._rasters: list[str] = []

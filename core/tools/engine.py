@@ -1,9 +1,10 @@
-"""Runs one job: the function `run` of the tool that has the algorithm's id.
+"""Runs one job, by calling `run(job, results, feedback)` in the module of its tool.
 
-The job, a `jobs.Job`, is one line of JSON on standard input. It may come late, so that the imports
-overlap with QGIS reading its layers. Each line of standard output is [kind, content], where kind is
-first started; then info, warning, progress or journal (a file to remove once the outputs are in
-place); and last of all result, error or damaged (a package does not load).
+The job, in a `jobs.wire.Order`, is one line of JSON on standard input. It may come late, so
+that the imports overlap with QGIS reading its layers. Each line of standard output is
+[kind, content], where kind is first started; then info, warning, progress or journal (a file to
+remove once the outputs are in place); and last of all result, error or damaged (a package does not
+load).
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import UserError
-from ...jobs.inputs import Job
+from ...jobs.wire import Order, decoded
 from ...system.paths import reachable, with_reachable_paths
 from ..feedback import Feedback, Listener
 from ..running import memory
@@ -52,38 +53,44 @@ def main(tool: str, cache: Path) -> None:
 
 
 def _run(tool: str, compiled: Path, orders: int, feedback: Feedback) -> Any:
-    arrival: Future[Job] = Future()
+    arrival: Future[Order] = Future()
     threading.Thread(target=_listen, args=(orders, arrival), daemon=True).start()
     # The libraries make a great many objects that last, and little garbage to search them for.
     gc.set_threshold(100_000)
-    from ..running.conditions import conditions_of  # here, so that a missing package is explained
+    # Imported here, so that a missing package is explained.
+    from ..io.results import FileResults
+    from ..running.conditions import conditions_of
 
     module = importlib.import_module(f"{__package__}.{tool}")
-    compile_methods(compiled, tool == "setupengine", Feedback(feedback.send))
-    job = arrival.result()
+    compile_methods(compiled, tool == "prepare.setupengine", Feedback(feedback.send))
+    order = arrival.result()
 
     def stop(message: str) -> None:
         feedback.send("error", message)
         os._exit(0)
 
-    if job["memory_gb"]:
-        memory.watch(job["memory_gb"], stop)
-    with conditions_of(tool, job, feedback):
-        results = module.run(feedback=feedback, **job["arguments"])
-    job["scratch"].clear()  # they hold the results, and QGIS may hang up before this process ends
-    return results
+    if order["memory_gb"]:
+        memory.watch(order["memory_gb"], stop)
+    results = FileResults(order["outputs"], Path(order["scratch"][0]))
+    with conditions_of(tool, order, feedback):
+        if isinstance(job := decoded(order["job"]), dict):  # TRANSITION
+            results.numbers = module.run(feedback=feedback, **job)  # TRANSITION
+        else:  # TRANSITION
+            module.run(job, results, feedback)
+    order["scratch"].clear()  # they hold the results, and QGIS may hang up before this process ends
+    return {"legends": results.legends, **results.numbers}
 
 
-def _listen(orders: int, arrival: Future[Job]) -> None:
+def _listen(orders: int, arrival: Future[Order]) -> None:
     """Take the job. When standard input ends, QGIS is gone: tidy up and stop."""
     received = b""
     while not received.endswith(b"\n") and (more := os.read(orders, 1 << 16)):
         received += more
     if received.endswith(b"\n"):
-        arrival.set_result(job := with_reachable_paths(json.loads(received)))
+        arrival.set_result(order := with_reachable_paths(json.loads(received)))
         while os.read(orders, 1):
             pass
-        for folder in job["scratch"]:
+        for folder in order["scratch"]:
             shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 

@@ -16,6 +16,7 @@ from terrakrig.core.feedback import Feedback
 from terrakrig.core.tools.covariance import windowcovariance
 from terrakrig.core.tools.prepare import buildcube
 from terrakrig.errors import UserError
+from terrakrig.jobs.inputs import Column, GridRequest, Raster, Shapes
 
 JUNE = 19875.0  # 1 June 2024
 READING = {
@@ -47,7 +48,7 @@ def geotiff(path, values, hours=None, place=(0, 10, 1, -1), crs="EPSG:4326", uni
         dataset.units = [unit] * count
         if hours is not None:
             dataset.descriptions = [iso(JUNE + hour / 24) for hour in hours]
-    return {"layer": Path(path).name, "crs": crs, "path": str(path), "nodata": []}
+    return Raster(layer=Path(path).name, crs=crs, path=str(path), nodata=[])
 
 
 def netcdf(path, values, x, y, hours, name="sst", **attributes):
@@ -66,7 +67,7 @@ def netcdf(path, values, x, y, hours, name="sst", **attributes):
 def polygons(path, rings, crs="EPSG:4326"):
     lines = [json.dumps(ring and {"type": "Polygon", "coordinates": [ring]}) for ring in rings]
     path.write_text("\n".join(lines))
-    return {"layer": "zones", "crs": crs, "path": str(path)}
+    return Shapes(layer="zones", crs=crs, path=str(path))
 
 
 def box(west, south, east, north):
@@ -75,7 +76,7 @@ def box(west, south, east, north):
 
 def build(*files, fill=(), grid=(), period=(None, None), **reading):
     feedback = Feedback()
-    request = {"crs": "", "extent": None, "pixel_size": None, "pixel_size_y": None, **dict(grid)}
+    request = GridRequest(**{"crs": "", **dict(grid)})
     with tempfile.TemporaryDirectory() as folder:
         path, inputs = f"{folder}/cube.tif", (list(map(str, files)), [], list(map(str, fill)))
         reading = {**READING, **reading}
@@ -89,12 +90,12 @@ def build(*files, fill=(), grid=(), period=(None, None), **reading):
 
 def estimate(raster, size=None, step=None, zones=None, land=None, **rules):
     """The variables of the output, which is left beside the cube."""
-    feedback, path, names = Feedback(), Path(raster["path"]).with_suffix(".nc"), None
+    feedback, path, names = Feedback(), Path(raster.path).with_suffix(".nc"), None
     if zones:
-        count = len(Path(zones["path"]).read_text().splitlines())
+        count = len(Path(zones.path).read_text().splitlines())
         (texts := path.with_suffix(".json")).write_text(json.dumps(list(map(str, range(count)))))
-        names = {"name": "zone", "kind": "text", "path": str(texts)}
-    masks = (land, None) if land and "nodata" in land else (None, land)
+        names = Column(name="zone", kind="text", path=str(texts))
+    masks = (land, None) if isinstance(land, Raster) else (None, land)
     given = (raster, size, step, zones, names, *masks, {**RULES, **rules})
     windowcovariance.run(*given, str(path.parent), str(path), feedback)
     with netCDF4.Dataset(path) as dataset:

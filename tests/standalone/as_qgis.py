@@ -70,7 +70,9 @@ def virtual(folder):
 
 def diagnose():
     """Prints what a job would say of an engine that does not start."""
-    outcome = process.run([ENGINE.python, LAUNCHER, "setupengine", ENGINE.compiled], CONSOLE)
+    outcome = process.run(
+        [ENGINE.python, LAUNCHER, "prepare.setupengine", ENGINE.compiled], CONSOLE
+    )
     print(outcome.code, diagnosis.cause_of_death(ENGINE.python, True, False, *outcome[::2]))
 
 

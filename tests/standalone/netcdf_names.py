@@ -11,8 +11,10 @@ from pyproj import CRS
 
 from terrakrig.core.geometry.grid import Grid, Tile
 from terrakrig.core.io.netcdf import numbers, open_variables
+from terrakrig.core.io.rasters.layout import Band, RasterLayout
 from terrakrig.core.io.rasters.sources import open_source
-from terrakrig.core.io.rasters.writing import Band, RasterLayout, check_format, raster_writer
+from terrakrig.core.io.rasters.writing import check_format, raster_writer
+from terrakrig.jobs.inputs import Raster
 from terrakrig.system import paths
 
 
@@ -34,13 +36,13 @@ for name, bands in {
     check_format(folder / name, layout := RasterLayout(grid, bands))
     with raster_writer(folder / name, layout) as writer:
         for band in (0, 1):
-            writer.write(band, whole, values + band)
+            writer(band, whole, values + band)
     first = "lst" if layout.is_cube else "lst1"
     with open_variables(folder / name) as variables:
         assert numbers(variables[f"/{first}"]).max() == (6 if layout.is_cube else 5)
     sources = [f'NETCDF:"{folder / name}":{first}', *[str(folder / name)] * layout.is_cube]
     for path in sources:
-        with open_source({"layer": name, "crs": "EPSG:32632", "path": path, "nodata": []}) as own:
+        with open_source(Raster(layer=name, crs="EPSG:32632", path=path, nodata=[])) as own:
             assert own.grid == grid and np.array_equal(own.read([0], whole)[0], values)
             assert not layout.is_cube or own.days.tolist() == [19_000, 19_001]
 print("same")

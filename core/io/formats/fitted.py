@@ -9,12 +9,12 @@ import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.inputs import FittedWindows
+from ....jobs.covariance import FittedWindows
 from ...arrays import Bools, Floats, Ints
 from ...covariance.canvas import Canvas
 from ...covariance.quantities import PARAMETERS
 from ...feedback import Feedback
-from ..shapes import shapes_in
+from ..ringlists import shapes_in
 from ..tables.numbers import read_numbers, read_texts
 from .windowmaps import canvas_of
 
@@ -35,7 +35,7 @@ class Fitted:
 
     @cached_property
     def canvas(self) -> Canvas:
-        crs = CRS.from_user_input(self.windows["shapes"]["crs"])
+        crs = CRS.from_user_input(self.windows["shapes"].crs)
         return canvas_of(shapes_in(self.windows["shapes"], crs), crs)
 
     def spread(self, values: Floats | Ints) -> Floats:
@@ -46,7 +46,7 @@ class Fitted:
 
 
 def read_fitted(windows: FittedWindows, feedback: Feedback) -> Fitted:
-    given, layer = windows["columns"], windows["shapes"]["layer"]
+    given, layer = windows["columns"], windows["shapes"].layer
     columns = {name: read_numbers(own) for name, own in given.items() if name not in TEXTS}
     has_fit = np.all([np.isfinite(columns[name]) & (columns[name] > 0) for name in PARAMETERS], 0)
     if (count := int(has_fit.sum())) < 2:

@@ -25,7 +25,7 @@ from ...datasets import is_netcdf
 from ...geometry.grid import Grid
 from ...geometry.space import degree_size, unit_name
 from ..netcdf import attribute
-from ..shapes import as_geojson, parts_of
+from ..ringlists import as_geojson, parts_of
 
 FORMAT, VERSION = "terrakrig-window-covariance", 1
 SURFACE = ("window", "distance", "time_lag")

@@ -17,8 +17,9 @@ from ...covariance.survey import Survey
 from ...geometry.alignment import affine
 from ...geometry.grid import Grid
 from ...kriging.polygons import Shape
-from ..rasters.writing import Band, RasterLayout, check_format, raster_writer
-from ..shapes import as_geojson, as_wkt
+from ..rasters.layout import Band, RasterLayout
+from ..rasters.writing import check_format, raster_writer
+from ..ringlists import as_geojson, as_wkt
 
 CELLS_A_SIDE = 1000  # of the raster of zones
 MOST_CELLS = 20_000_000
@@ -88,4 +89,4 @@ def write_window_map(
     check_format(Path(path), layout)
     with raster_writer(Path(path), layout) as writer:
         for band, values in enumerate(bands.values()):
-            writer.write(band, canvas.grid.whole, canvas.image(values))
+            writer(band, canvas.grid.whole, canvas.image(values))

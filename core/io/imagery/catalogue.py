@@ -63,10 +63,10 @@ def catalogue(
             members = unpack(path) if path.lower().endswith(".tar") else [path]
             inputs += [(file_raster(member), None) for member in members]
     inputs = _named(inputs, choice.variable) + list(layers)
-    scenes = Scenes(raster["path"] for raster, _ in inputs)
+    scenes = Scenes(raster.path for raster, _ in inputs)
     stacks: list[Stack] = []
     for done, (raster, day) in enumerate(inputs, start=1):
-        with faults.of(raster["layer"]):
+        with faults.of(raster.layer):
             if stack := _read(raster, day, scenes, choice):
                 stacks.append(_share_mesh(stack, stacks[-1]) if stacks else stack)
         faults.feedback.progress(done / len(inputs))
@@ -81,20 +81,20 @@ def _named(
 ) -> list[tuple[Raster, float | None]]:
     """Of plain rasters such as lst_2020.tif and ndvi_2020.tif, those with the variable's name."""
     word = re.compile(rf"(?<![a-z0-9]){re.escape(variable)}(?![a-z])", re.I)
-    if not variable or variable.isdigit() or any(layer_of(r["path"]) for r, _ in inputs):
+    if not variable or variable.isdigit() or any(layer_of(r.path) for r, _ in inputs):
         return inputs
-    plain = all(raster["path"].lower().endswith((".tif", ".tiff", ".img")) for raster, _ in inputs)
-    return [entry for entry in inputs if plain and word.search(entry[0]["layer"])] or inputs
+    plain = all(raster.path.lower().endswith((".tif", ".tiff", ".img")) for raster, _ in inputs)
+    return [entry for entry in inputs if plain and word.search(entry[0].layer)] or inputs
 
 
 def _read(raster: Raster, day: float | None, scenes: Scenes, choice: Choice) -> Stack | None:
-    path = raster["path"]
+    path = raster.path
     if layer := layer_of(path):
         return scenes.stack(path, layer, choice)
     if part := re.fullmatch(r'NETCDF:"(.+)":(.+)', path):
         path, choice = part[1], replace(choice, variable=part[2])
     if os.path.isfile(path) and is_netcdf(Path(path)):
-        return netcdf_stack(Path(path), replace(choice, crs=choice.crs or raster["crs"]))
+        return netcdf_stack(Path(path), replace(choice, crs=choice.crs or raster.crs))
     return raster_stack(raster, choice, day)
 
 

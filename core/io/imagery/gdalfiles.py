@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from ....errors import UserError
 from ....jobs.inputs import Raster
 from ...datasets import open_dataset
 from ...geometry.grid import Tile
-from ..rasters.sources import Source
+from ..rasters.sources import FileSource
 from ..rasters.writing import GDAL_FAULTS
 from ..soundings import names
 from .filenames import time_in_name
@@ -24,29 +25,29 @@ from .stack import Choice, Images, Stack, standard_unit
 
 
 def file_raster(path: str, crs: str | None = None) -> Raster:
-    return {"layer": os.path.basename(path), "crs": crs or "", "path": path, "nodata": []}
+    return Raster(layer=os.path.basename(path), crs=crs or "", path=path, nodata=[])
 
 
 @contextmanager
-def open_file(raster: Raster, otherwise_crs: str | None = None) -> Iterator[Source]:
+def open_file(raster: Raster, otherwise_crs: str | None = None) -> Iterator[FileSource]:
     """In the file's own CRS unless the raster names one."""
     stack = ExitStack()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            dataset = stack.enter_context(open_dataset(raster["path"]))
+            dataset = stack.enter_context(open_dataset(raster.path))
     except GDAL_FAULTS as error:
         raise UserError(f"It is damaged, or no raster ({error}). Download it again.") from error
     with stack:
-        crs = raster["crs"] or (dataset.crs and dataset.crs.to_wkt()) or otherwise_crs
+        crs = raster.crs or (dataset.crs and dataset.crs.to_wkt()) or otherwise_crs
         if not dataset.count or dataset.transform.is_identity:
             raise UserError("It has no place on the map. Georeference it, and save it as GeoTIFF.")
         if not crs:
             raise UserError("It states no CRS. Give the one that it is in as SOURCE_CRS.")
-        yield Source(dataset, {**raster, "crs": crs})
+        yield FileSource(dataset, replace(raster, crs=crs))
 
 
-def check_whole(source: Source) -> None:
+def check_whole(source: FileSource) -> None:
     """A file that was cut off still opens."""
     if source.dataset.driver == "GRIB" and os.path.isfile(source.dataset.name):
         with open(source.dataset.name, "rb") as file:
@@ -86,16 +87,16 @@ def raster_stack(raster: Raster, choice: Choice, day: float | None = None) -> St
                     "2024-06-17T2050, or say how the name holds it with TIME_PATTERN."
                 )
         opener = partial(_open_bands, raster, choice.crs, bands)
-        described = (raster["layer"], product, variable, standard_unit(unit))
+        described = (raster.layer, product, variable, standard_unit(unit))
         return Stack(*described, source.grid, days[bands], opener, series=series)
 
 
 def _named_time(raster: Raster, choice: Choice) -> tuple[float, str]:
     """From the file's name, or else from the layer's."""
-    stem = os.path.splitext(os.path.basename(raster["path"]))[0]
+    stem = os.path.splitext(os.path.basename(raster.path))[0]
     is_copy = len(stem) == 36 and stem.count("_") == 4  # a layer that QGIS exported, under its id
     day, series = (math.nan, "") if is_copy else time_in_name(stem, choice.time_pattern)
-    return time_in_name(raster["layer"], choice.time_pattern) if math.isnan(day) else (day, series)
+    return time_in_name(raster.layer, choice.time_pattern) if math.isnan(day) else (day, series)
 
 
 @contextmanager
@@ -104,7 +105,7 @@ def _open_bands(raster: Raster, crs: str | None, bands: Sequence[int]) -> Iterat
         yield lambda index, tile: source.read([bands[index]], tile, np.float32)[0]
 
 
-def _only_band(source: Source, choice: Choice) -> int:
+def _only_band(source: FileSource, choice: Choice) -> int:
     if source.count == 1:
         return 0
     asked = f"band {choice.variable}" if choice.variable.isdigit() else choice.variable
@@ -117,7 +118,7 @@ def _only_band(source: Source, choice: Choice) -> int:
     )
 
 
-def _grib_bands(source: Source, choice: Choice) -> list[int]:
+def _grib_bands(source: FileSource, choice: Choice) -> list[int]:
     """Those of one element at one level."""
     fields: dict[str, list[int]] = {}
     asked, matching = names.plain(choice.variable), set()

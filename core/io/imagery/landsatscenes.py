@@ -83,7 +83,7 @@ class LandsatScene:
                     raise UserError(
                         f"'{name}' is damaged or has no CRS. Download it again."
                     ) from error
-                return {"layer": name, "crs": crs, "path": path, "nodata": [[(0, 0)]]}
+                return Raster(layer=name, crs=crs, path=path, nodata=[[(0, 0)]])
         return None
 
 

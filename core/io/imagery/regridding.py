@@ -12,7 +12,7 @@ from pyproj import CRS
 from ....errors import UserError
 from ....jobs.inputs import GridRequest
 from ...arrays import Floats, Ints
-from ...geometry.alignment import covering_tile, offset_in, pixels_in_cell, place_in, warp
+from ...geometry.alignment import align, covering_tile, offset_in, pixels_in_cell, place_in
 from ...geometry.grid import LONGITUDE_LATITUDE, SLACK, Grid, Tile, bounding_box, plan_grid
 from ...geometry.space import Space, quarter_turn, transformer
 from .stack import Mesh
@@ -43,11 +43,11 @@ def default_crs(source: Grid | Mesh) -> CRS:
 
 def plan_cube_grid(request: GridRequest, sources: Sequence[Grid | Mesh]) -> Grid:
     """By default it covers all the sources, and in the first one's CRS it keeps its pixels."""
-    crs, first = CRS.from_user_input(request["crs"]), sources[0]
+    crs, first = CRS.from_user_input(request.crs), sources[0]
     outlines = [_outline(source, crs) for source in sources]
     x = np.concatenate([outline[0].ravel() for outline in outlines])
     y = np.concatenate([outline[1].ravel() for outline in outlines])
-    extent, size = request["extent"], request["pixel_size"]
+    extent, size = request.extent, request.pixel_size
     if isinstance(first, Grid) and transformer(first.crs, crs) is None:
         is_same = size and all(math.isclose(size, own) for own in (first.pixel_x, first.pixel_y))
         if not size or (is_same and not extent):
@@ -58,7 +58,7 @@ def plan_cube_grid(request: GridRequest, sources: Sequence[Grid | Mesh]) -> Grid
         if not np.isfinite(areas).any():
             raise UserError(f"The images do not lie where '{crs.name}' is defined. Choose another.")
         size = _round_size(math.sqrt(np.nanmedian(areas)))
-    return _limited(plan_grid({**request, "pixel_size": size}, crs, x, y, dates=1))
+    return _limited(plan_grid(replace(request, pixel_size=size), crs, x, y, dates=1))
 
 
 def _outline(source: Grid | Mesh, crs: CRS) -> tuple[Floats, Floats, float]:
@@ -113,11 +113,10 @@ def regridder(source: Grid | Mesh, target: Grid, resampling: str) -> Regridder |
     """None if they do not overlap. "auto" takes the nearest pixel, or averages into large cells."""
     if isinstance(source, Mesh):
         return _lookup(*_nearest_in_mesh(source, target), target)
-    if (offset := offset_in(target, source)) is not None:
-        return _shifter(source.clip(Tile(*offset, target.columns, target.rows)), offset, target)
+    offset = offset_in(target, source)
     if resampling == "auto":
         resampling = "average" if pixels_in_cell(target, source) > 3 else "nearest"
-    if resampling == "nearest" and target.columns * target.rows <= MOST_LOOKED_UP:
+    if not offset and resampling == "nearest" and target.columns * target.rows <= MOST_LOOKED_UP:
         columns, rows = (
             np.floor(place + 1e-7)
             for place in place_in(*target.centres(target.whole), target, source)
@@ -125,21 +124,16 @@ def regridder(source: Grid | Mesh, target: Grid, resampling: str) -> Regridder |
         inside = (columns >= 0) & (columns < source.columns) & (rows >= 0) & (rows < source.rows)
         cells = np.flatnonzero(inside)
         return _lookup(cells, rows[cells].astype(int), columns[cells].astype(int), target)
-    tile = covering_tile(target, source)
+    tile = (
+        source.clip(Tile(*offset, target.columns, target.rows))
+        if offset
+        else covering_tile(target, source)
+    )
     if not (tile.columns and tile.rows):
         return None
-    return lambda read: warp(read(tile)[None], source.part(tile), target, resampling)[0]
-
-
-def _shifter(tile: Tile, offset: tuple[int, int], target: Grid) -> Regridder | None:
-    column, row = tile.column - offset[0], tile.row - offset[1]
-
-    def shift(read: Callable[[Tile], Floats]) -> Floats:
-        image = np.full((target.rows, target.columns), np.nan, np.float32)
-        image[row : row + tile.rows, column : column + tile.columns] = read(tile)
-        return image
-
-    return shift if tile.columns and tile.rows else None
+    return lambda read: align(
+        lambda part: read(part)[None], source, target, resampling, 1, np.float32
+    )[0]
 
 
 def _lookup(cells: Ints, rows: Ints, columns: Ints, target: Grid) -> Regridder | None:

@@ -11,11 +11,9 @@ from ....errors import UserError
 from ...arrays import Floats
 from ...dates import iso
 from ...feedback import Feedback
-from ...geometry.alignment import SLACK, covering_tile, offset_in, pixels_in_cell
+from ...geometry.alignment import SLACK, covering_tile, offset_in, pixels_in_cell, resampling_for
 from ...geometry.grid import Grid
 from .sources import Source
-
-PIXELS_A_READ = 4_000_000
 
 
 def cropped(grid: Grid, extent: Sequence[float] | None, layer: str, most: float = math.inf) -> Grid:
@@ -55,17 +53,12 @@ def band_at(source: Source, day: float | None, hours: float, feedback: Feedback)
 def read_aligned(
     source: Source, grid: Grid, band: int, feedback: Feedback, is_classes: bool = False
 ) -> Floats:
-    """In single precision. A raster without any value on the grid is refused."""
-    resampling, inside = "auto", 1.0
+    """One band on a grid, in single precision. A raster without any value there is refused."""
+    resampling = "classes" if is_classes else "auto"
     if offset_in(grid, source.grid) is None:
-        inside = pixels_in_cell(grid, source.grid)
-        methods = ("nearest", "mode") if is_classes else ("bilinear", "average")
-        resampling = methods[inside > 1.5]
-        feedback.info(f"'{source.layer}' is resampled onto the grid ({resampling}).")
-    image = np.empty((grid.rows, grid.columns), np.float32)
-    step = max(int(PIXELS_A_READ / max(inside, 1) / grid.columns), 1)
-    for tile in grid.strips(step):
-        image[tile.row : tile.row + step] = source.read_onto(grid.part(tile), [band], resampling)[0]
+        method = resampling_for(pixels_in_cell(grid, source.grid), resampling)
+        feedback.info(f"'{source.layer}' is resampled onto the grid ({method}).")
+    (image,) = source.read_onto(grid, [band], resampling, np.float32)
     if not np.isfinite(image).any():
         raise UserError(absence(source, grid))
     return image

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,7 @@ class Cube:
     grid: Grid
     values: Floats  # (bands, rows, columns)
     days: Floats | None  # if every band has a time
-    names: list[str]
+    names: Sequence[str]
     unit: str
 
 
@@ -45,9 +46,9 @@ def read_cube(raster: Raster, feedback: Feedback, first_band_only: bool = False)
                 f"The raster '{source.layer}' is averaged over {shrink} x {shrink} pixels."
             )
             rows, columns = math.ceil(grid.rows / shrink), math.ceil(grid.columns / shrink)
-            values = source.read_averaged(0, (rows, columns))[None]
             size = grid.pixel_x * grid.columns / columns, grid.pixel_y * grid.rows / rows
             grid = Grid(grid.crs, grid.west, grid.north, *size, columns, rows)
+            values = source.read_onto(grid, resampling="average")
         days = None if first_band_only else source.days
         return Cube(grid, values, days, source.names[:count], source.unit)
 

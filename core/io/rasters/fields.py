@@ -16,7 +16,7 @@ from ...arrays import Ints
 from ...downscaling.fieldfit import Kernel
 from ...geometry.alignment import affine, covering_tile
 from ...geometry.grid import Grid, Tile
-from ..shapes import area_of, as_geojson, shapes_in
+from ..ringlists import area_of, as_geojson, shapes_in
 from ..tables.numbers import read_numbers
 from .sources import Source, open_source
 
@@ -50,7 +50,7 @@ class PolygonFields:
     """Feature k has the label k + 1. A pixel goes to the smallest polygon that holds its centre."""
 
     def __init__(self, shapes: Shapes, crs: CRS) -> None:
-        self.layer, self._shapes = shapes["layer"], shapes_in(shapes, crs)
+        self.layer, self._shapes = shapes.layer, shapes_in(shapes, crs)
         order = np.argsort([-area_of(shape) for shape in self._shapes], kind="stable")
         self._order = np.array([k for k in order if self._shapes[k]], int)
         corners = [np.concatenate([part[0] for part in self._shapes[k]]) for k in self._order]

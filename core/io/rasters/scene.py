@@ -154,7 +154,7 @@ def open_scene(
 
     An image that is the truth is no coarse one, and gives the grid itself.
     """
-    crs = CRS.from_user_input(request["crs"])
+    crs = CRS.from_user_input(request.crs)
     with ExitStack() as stack:
         found = stack.enter_context(open_fields(fields, crs))
         sources = [stack.enter_context(open_source(guide)) for guide in guides]
@@ -187,9 +187,9 @@ def _guide_bands(source: Source) -> list[int]:
 def _plan(
     image: Source, request: GridRequest, anchors: list[Grid], dates: int, is_truth: bool
 ) -> Grid:
-    crs, own = CRS.from_user_input(request["crs"]), image.grid
-    extent = request["extent"] or own.bounds
-    if not request["extent"] and (convert := transformer(own.crs, crs)) is not None:
+    crs, own = CRS.from_user_input(request.crs), image.grid
+    extent = request.extent or own.bounds
+    if not request.extent and (convert := transformer(own.crs, crs)) is not None:
         extent = convert.transform_bounds(*own.bounds)
     west, south, east, north = extent
     if not (np.isfinite(extent).all() and west < east):
@@ -197,9 +197,9 @@ def _plan(
     whole = Grid(crs, west, north, east - west, north - south, 1, 1)
     coarse = math.sqrt(whole.pixel_x * whole.pixel_y / pixels_in_cell(whole, own))
     anchors = [a for a in anchors if math.sqrt(a.pixel_x * a.pixel_y) < 1.05 * coarse]
-    if pixel := request["pixel_size"]:
+    if pixel := request.pixel_size:
         lattice = replace(whole, pixel_x=pixel, pixel_y=pixel)
-        if not request["extent"]:
+        if not request.extent:
             lattice = next((a for a in anchors if math.isclose(a.pixel_x, pixel)), lattice)
     elif anchors:
         lattice = anchors[0]
@@ -217,10 +217,7 @@ def _plan(
     south, north = (
         lattice.north + round((y - lattice.north) / height) * height for y in (south, north)
     )
-    snapped: GridRequest = {
-        "crs": request["crs"],
-        "extent": [west, south, east, north],
-        "pixel_size": width,
-        "pixel_size_y": height,
-    }
+    snapped = GridRequest(
+        crs=request.crs, extent=[west, south, east, north], pixel_size=width, pixel_size_y=height
+    )
     return plan_grid(snapped, crs, np.zeros(0), np.zeros(0), dates)

@@ -6,21 +6,21 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from pyproj import CRS
-from rasterio.enums import MaskFlags, Resampling
+from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.windows import Window
 
 from ....errors import UserError
-from ....jobs.inputs import Raster
+from ....jobs.inputs import Raster, RasterArray
 from ...arrays import Floats
 from ...datasets import open_dataset
 from ...dates import SECONDS_A_DAY
 from ...feedback import Feedback
-from ...geometry.alignment import covering_tile, offset_in, warp
+from ...geometry.alignment import align, padded
 from ...geometry.grid import Grid, Tile
 from ..tables.numbers import is_fill
 from ..tables.times import DAY_FIRST, from_texts
@@ -32,13 +32,17 @@ SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": SECONDS_A_DAY}
 @contextmanager
 def open_source(raster: Raster) -> Iterator[Source]:
     with ExitStack() as stack:
-        with _readable(raster["layer"]):
-            dataset = stack.enter_context(open_dataset(raster["path"]))
-        yield Source(dataset, raster)
+        if raster.array is not None:
+            yield ArraySource(raster, raster.array)
+        else:
+            with readable(raster.layer):
+                dataset = stack.enter_context(open_dataset(raster.path))
+            yield FileSource(dataset, raster)
 
 
 @contextmanager
-def _readable(layer: str) -> Iterator[None]:
+def readable(layer: str) -> Iterator[None]:
+    """Turn GDAL's faults into an error that names the layer."""
     try:
         yield
     except GDAL_FAULTS as error:
@@ -49,25 +53,21 @@ def _readable(layer: str) -> Iterator[None]:
 
 
 class Source:
-    """An open raster, for one thread at a time. Bands count from 0."""
+    """An open raster, in a file or in an array, for one thread at a time. Bands count from 0."""
 
-    def __init__(self, dataset: Any, raster: Raster) -> None:
-        self.dataset, self.layer, self._hidden = dataset, raster["layer"], raster["nodata"]
-        place = dataset.transform
-        if place.b or place.d or place.a <= 0:
-            raise UserError(
-                f"The raster '{self.layer}' is rotated or mirrored. Warp it to north-up first."
-            )
-        self._is_south_up = place.e > 0
-        north = place.f + max(place.e, 0) * dataset.height
-        crs = CRS.from_user_input(raster["crs"])
-        self.grid = Grid(crs, place.c, north, place.a, abs(place.e), dataset.width, dataset.height)
-        self.count: int = dataset.count
-        self.names = [name or f"band {k + 1}" for k, name in enumerate(dataset.descriptions)]
-        self.tags: dict[str, str] = dataset.tags()
-        self.unit: str = dataset.units[0] or ""
-        self._packing = list(zip(dataset.scales, dataset.offsets))
-        self._nodata, self._flags = dataset.nodatavals, dataset.mask_flag_enums
+    layer: str
+    grid: Grid
+    names: Sequence[str]  # of the bands
+    unit: str
+    tags: dict[str, str]
+    dtype: np.dtype[Any]  # in which the first band is stored
+    is_scaled = False  # whether a scale or an offset of the file is applied to the first band
+    has_nodata = False  # whether the file states a no-data value
+    alpha_bands: Sequence[int] = ()
+
+    @property
+    def count(self) -> int:
+        return len(self.names)
 
     @cached_property
     def days(self) -> Floats | None:
@@ -75,49 +75,71 @@ class Source:
         days = np.array([self._band_day(band) for band in range(self.count)])
         return days if np.isfinite(days).all() else None
 
-    @property
-    def is_scaled(self) -> bool:
-        """Whether the file's own scale or offset is applied to the first band."""
-        return self._scaling(0) != (1, 0)
-
     def read(self, bands: Sequence[int], tile: Tile | None = None, dtype: Any = float) -> Floats:
-        """(bands, rows, columns). What a tile has beyond the raster's edge is NaN."""
-        tile = tile or self.grid.whole
-        inside = self.grid.clip(tile)
-        if inside == tile:
-            return self._read(bands, tile, dtype)
-        values = np.full((len(bands), tile.rows, tile.columns), np.nan, dtype)
-        if inside.rows and inside.columns:
-            row, column = inside.row - tile.row, inside.column - tile.column
-            part = values[:, row : row + inside.rows, column : column + inside.columns]
-            part[:] = self._read(bands, inside, dtype)
-        return values
+        """The images (bands, rows, columns) of a tile, with NaN beyond the raster's edge."""
+        read = partial(self._read, bands, dtype)
+        return padded(read, self.grid, tile or self.grid.whole, len(bands), dtype)
 
     def read_onto(
-        self, grid: Grid, bands: Sequence[int] = (0,), resampling: str = "auto"
+        self, grid: Grid, bands: Sequence[int] = (0,), resampling: str = "auto", dtype: Any = float
     ) -> Floats:
-        """On any other grid, reading only what that covers. `resampling` is as for `warp`."""
-        if (offset := offset_in(grid, self.grid)) is not None:
-            return self.read(bands, Tile(*offset, grid.columns, grid.rows))
-        tile = covering_tile(grid, self.grid)
-        if not (tile.rows and tile.columns):
-            return np.full((len(bands), grid.rows, grid.columns), np.nan)
-        return warp(self.read(bands, tile), self.grid.part(tile), grid, resampling)
+        """The images on any other grid. `resampling` is as for `align`."""
+        read = partial(self._read, bands, float)
+        return align(read, self.grid, grid, resampling, len(bands), dtype)
 
-    def read_averaged(self, band: int, shape: tuple[int, int]) -> Floats:
-        """The whole band in fewer rows and columns."""
-        with _readable(self.layer):
-            raw = self.dataset.read(
-                band + 1, masked=True, out_shape=shape, resampling=Resampling.average
+    def _read(self, bands: Sequence[int], dtype: Any, tile: Tile) -> Floats:
+        raise NotImplementedError
+
+    def _band_day(self, band: int) -> float:
+        raise NotImplementedError
+
+    def _blank_fill(self, image: Floats) -> None:
+        if "TERRAKRIG_FORMAT" not in self.tags:  # whose only gap is NaN
+            image[np.isinf(image) | is_fill(image)] = np.nan
+
+
+class ArraySource(Source):
+    def __init__(self, raster: Raster, array: RasterArray) -> None:
+        self._array, self.layer, self.dtype = array, raster.layer, np.dtype(array.values.dtype)
+        self.names, self.unit, self.tags = array.names, array.unit, dict(array.tags)
+        _, rows, columns = array.values.shape
+        crs = CRS.from_user_input(raster.crs)
+        self.grid = Grid(crs, *array.corner, *array.pixel, columns, rows)
+
+    def _read(self, bands: Sequence[int], dtype: Any, tile: Tile) -> Floats:
+        images = np.array(self._array.values[(list(bands), *tile.slices)], dtype)
+        for image in images:
+            self._blank_fill(image)
+        return images
+
+    def _band_day(self, band: int) -> float:
+        return math.nan if self._array.days is None else float(self._array.days[band])
+
+
+class FileSource(Source):
+    def __init__(self, dataset: Any, raster: Raster) -> None:
+        self.dataset, self.layer, self._hidden = dataset, raster.layer, raster.nodata
+        place = dataset.transform
+        if place.b or place.d or place.a <= 0:
+            raise UserError(
+                f"The raster '{self.layer}' is rotated or mirrored. Warp it to north-up first."
             )
-        values = raw.astype(float).filled(np.nan)
-        self._make_physical(values, band)
-        return values[::-1] if self._is_south_up else values
+        self._is_south_up = place.e > 0
+        north = place.f + max(place.e, 0) * dataset.height
+        crs = CRS.from_user_input(raster.crs)
+        self.grid = Grid(crs, place.c, north, place.a, abs(place.e), dataset.width, dataset.height)
+        self.names = [name or f"band {k + 1}" for k, name in enumerate(dataset.descriptions)]
+        self.tags, self.unit = dataset.tags(), dataset.units[0] or ""
+        self.dtype, self.has_nodata = np.dtype(dataset.dtypes[0]), dataset.nodata is not None
+        self.alpha_bands = [k for k, c in enumerate(dataset.colorinterp) if c == ColorInterp.alpha]
+        self._packing = list(zip(dataset.scales, dataset.offsets))
+        self._nodata, self._flags = dataset.nodatavals, dataset.mask_flag_enums
+        self.is_scaled = self._scaling(0) != (1, 0)
 
-    def _read(self, bands: Sequence[int], tile: Tile, dtype: Any) -> Floats:
+    def _read(self, bands: Sequence[int], dtype: Any, tile: Tile) -> Floats:
         top = self.grid.rows - tile.row - tile.rows if self._is_south_up else tile.row
         window = Window(tile.column, top, tile.columns, tile.rows)
-        with _readable(self.layer):
+        with readable(self.layer):
             raw = self.dataset.read([int(band) + 1 for band in bands], window=window)
             values = raw.astype(dtype, copy=False)
             for band, stored, image in zip(bands, raw, values):
@@ -131,8 +153,7 @@ class Source:
     def _make_physical(self, image: Floats, band: int) -> None:
         for low, high in self._hidden[band] if self._hidden else ():
             image[(image >= low) & (image <= high)] = np.nan
-        if "TERRAKRIG_FORMAT" not in self.tags:  # whose only gap is NaN
-            image[np.isinf(image) | is_fill(image)] = np.nan
+        self._blank_fill(image)
         scale, offset = self._scaling(band)
         if (scale, offset) != (1, 0):
             image *= scale

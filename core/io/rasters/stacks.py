@@ -6,15 +6,15 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from rasterio.enums import ColorInterp
 from scipy.ndimage import gaussian_filter
 
 from ....errors import UserError
 from ...arrays import Floats
 from ...feedback import Feedback
-from ...geometry.alignment import covering_tile, offset_in, pixels_in_cell, warp
+from ...geometry.alignment import align, covering_tile, pixels_in_cell
 from ...geometry.grid import SLACK, TILE, Grid, Tile
 from ...geometry.space import unit_name, unit_size
 from .sources import Source
@@ -145,24 +145,13 @@ class Imagery:
         return patches
 
     def _read(self, source: Source, bands: list[int], tile: Tile) -> Floats:
-        part = self.grid.part(tile)
         with self._lock:
-            if (offset := offset_in(part, source.grid)) is not None:
-                return _without_fill(source, bands, Tile(*offset, tile.columns, tile.rows))
-            # In strips, since a much finer raster has many pixels under one tile.
-            step = max(8, int(tile.rows / max(pixels_in_cell(part, source.grid), 1)))
-            values = np.full((len(bands), tile.rows, tile.columns), np.nan)
-            for row in range(0, tile.rows, step):
-                strip = part.part(part.clip(Tile(0, row, tile.columns, step)))
-                if all((under := covering_tile(strip, source.grid))[2:]):
-                    own = _without_fill(source, bands, under)
-                    values[:, row : row + step] = warp(own, source.grid.part(under), strip)
-            return values
+            read = partial(_without_fill, source, bands)
+            return align(read, source.grid, self.grid.part(tile), bands=len(bands))
 
 
 def _colour_bands(source: Source) -> list[int]:
-    kinds = source.dataset.colorinterp
-    return [band for band, kind in enumerate(kinds) if kind != ColorInterp.alpha] or [0]
+    return [band for band in range(source.count) if band not in source.alpha_bands] or [0]
 
 
 def _has_dates(source: Source) -> bool:
@@ -171,8 +160,8 @@ def _has_dates(source: Source) -> bool:
 
 def _without_fill(source: Source, bands: list[int], tile: Tile) -> Floats:
     """Landsat, Sentinel-2 and orthophotos are 0 in all bands beyond their edges, and untagged."""
-    values, dataset = source.read(bands, tile), source.dataset
-    if dataset.nodata is None and (len(bands) > 2 or dataset.dtypes[0] == "uint16"):
+    values = source.read(bands, tile)
+    if not source.has_nodata and (len(bands) > 2 or source.dtype == np.uint16):
         values[:, ~values.any(axis=0)] = np.nan
     return values
 

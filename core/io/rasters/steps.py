@@ -18,7 +18,7 @@ from ...arrays import Floats, Ints
 from ...geometry.grid import Tile
 from ...tasks import core_count
 from ..room import require_room
-from .sources import Source, open_source
+from .sources import FileSource, Source, open_source
 
 RESTACK_CELLS, PART_CELLS = 20_000_000, 1_000_000  # in one read
 Bands = Callable[[Ints, Tile], Floats]
@@ -31,9 +31,10 @@ def step_reader(
     """Each step is some bands of the same time, which are averaged."""
     with rasterio.Env(GDAL_CACHEMAX=64), ExitStack() as files:
         # The drivers of NetCDF and GRIB share state between files.
-        is_parallel = source.dataset.driver == "GTiff"
-        if source.dataset.interleaving is Interleaving.pixel and source.count > 1:
-            bands, is_parallel = _restacked(source, np.concatenate(steps), dtype, scratch), True
+        file = source if isinstance(source, FileSource) else None
+        is_parallel = file is None or file.dataset.driver == "GTiff"
+        if file and file.dataset.interleaving is Interleaving.pixel and file.count > 1:
+            bands, is_parallel = _restacked(file, np.concatenate(steps), dtype, scratch), True
         else:
             others = range(core_count() - 1 if is_parallel else 0)
             bands = _in_turn(
@@ -79,7 +80,7 @@ def _in_turn(handles: list[Source], dtype: Any) -> Bands:
     return bands
 
 
-def _restacked(source: Source, wanted: Ints, dtype: Any, scratch: Path) -> Bands:
+def _restacked(source: FileSource, wanted: Ints, dtype: Any, scratch: Path) -> Bands:
     """Where each pixel's bands lie together, any chunk of time would cost the whole file."""
     grid, path, size = source.grid, scratch / "steps", np.dtype(dtype).itemsize
     things = f"The {len(wanted):,} images of '{source.layer}', stored pixel by pixel,"

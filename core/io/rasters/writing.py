@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import json
 import math
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,60 +18,29 @@ from rasterio.drivers import driver_from_extension
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from .... import __version__
 from ....errors import UserError
 from ....system.paths import ascii_name
 from ...arrays import Floats
 from ...datasets import open_dataset
 from ...dates import SECONDS_A_DAY, iso
 from ...geometry.alignment import affine
-from ...geometry.grid import TILE, Grid, Tile
+from ...geometry.grid import TILE, Tile
+from .layout import BandWriter, RasterLayout, single
 
-FORMAT_VERSION = 1
-MOST_BANDS = 65_535  # of a GeoTIFF
 GDAL_FAULTS = (RasterioError, CPLE_BaseError, SystemError)
-LARGEST = float(np.finfo(np.float32).max)
-
-
-@dataclass(frozen=True)
-class Band:
-    name: str
-    unit: str = ""
-    day: float | None = None
-
-
-@dataclass(frozen=True)
-class RasterLayout:
-    """With a single quantity on dates it is a cube: each band is described by its time alone."""
-
-    grid: Grid
-    bands: Sequence[Band]
-    settings: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def is_cube(self) -> bool:
-        return len({band.name for band in self.bands}) == 1 and self.bands[0].day is not None
-
-
-class RasterWriter:
-    def __init__(self, dataset: Any) -> None:
-        self._dataset = dataset
-
-    def write(self, band: int, tile: Tile, values: Floats) -> None:
-        """Bands count from 0."""
-        single = values.clip(-LARGEST, LARGEST).astype(np.float32)
-        self._dataset.write(single, band + 1, window=Window(*tile))
 
 
 @contextmanager
-def raster_writer(path: Path, layout: RasterLayout) -> Iterator[RasterWriter]:
-    """The format follows the extension. Every tile of every band must be written."""
+def raster_writer(path: Path, layout: RasterLayout) -> Iterator[BandWriter]:
+    """Write in the format of the extension. Every tile of every band must be written."""
     is_geotiff = path.suffix.lower() in (".tif", ".tiff", "")
     geotiff = path if is_geotiff else path.with_name(path.name + ".tif")
     try:
         with rasterio.Env(GDAL_CACHEMAX=64):
             with _create(geotiff, layout) as dataset:
-                yield RasterWriter(dataset)
+                yield lambda band, tile, values: dataset.write(
+                    single(values), band + 1, window=Window(*tile)
+                )
             _read_through(geotiff)
             if not is_geotiff:
                 with _name_for_writing(path) as name:
@@ -96,7 +64,7 @@ def check_format(path: Path, layout: RasterLayout) -> None:
         try:
             with raster_writer(trial, small) as writer:
                 for band in range(len(small.bands)):
-                    writer.write(band, Tile(0, 0, 2, 2), probe)
+                    writer(band, Tile(0, 0, 2, 2), probe)
             held = [band for part in _parts(trial) for band in _read_all(part)]
         except (UserError, ValueError, *GDAL_FAULTS):
             held = []
@@ -131,11 +99,7 @@ def _create(path: Path, layout: RasterLayout) -> Any:
         zlevel=1,
         bigtiff="if_safer",
     )
-    dataset.update_tags(
-        TERRAKRIG_VERSION=__version__,
-        TERRAKRIG_FORMAT=FORMAT_VERSION,
-        TERRAKRIG_SETTINGS=json.dumps(layout.settings),
-    )
+    dataset.update_tags(**layout.tags)
     is_cube = layout.is_cube
     for index, band in enumerate(layout.bands, start=1):
         time = [] if band.day is None else [iso(band.day)]
@@ -193,7 +157,7 @@ def _read_all(path: Path | str) -> Floats:
 
 
 def _read_through(path: Path) -> None:
-    """GDAL does not always report a write that fails as the file is closed."""
+    """Read every pixel, since GDAL does not always report a write that fails on closing."""
     for part in _parts(path):
         with open_dataset(part) as dataset:
             for band in dataset.indexes:

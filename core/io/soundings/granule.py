@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Reading
+from ....jobs.prepare import Reading
 from ...arrays import Bools, Floats
 from ...feedback import Feedback
 from ..tables.numbers import is_fill

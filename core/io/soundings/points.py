@@ -31,29 +31,29 @@ class Soundings:
 
 
 def read_points(points: Points, feedback: Feedback) -> Soundings:
-    layer, field = points["layer"], points["value"]["name"]
-    crs = CRS.from_user_input(points["crs"])
-    x, y, values = (read_numbers(c) for c in (points["x"], points["y"], points["value"]))
+    layer, field = points.layer, points.value.name
+    crs = CRS.from_user_input(points.crs)
+    x, y, values = (read_numbers(c) for c in (points.x, points.y, points.value))
     if not len(values):
         raise UserError(f"Layer '{layer}' has no features. Check its filter and its selection.")
-    _require_some(values, points["value"], layer, "numbers")
+    _require_some(values, points.value, layer, "numbers")
     faults = {
         "no geometry": ~(np.isfinite(x) & np.isfinite(y)),
         "impossible coordinates": impossible_coordinates(crs, x, y, layer, feedback),
         f"no number in '{field}' (NULL, NaN, infinite or text)": ~np.isfinite(values),
     }
-    fills = is_fill(values, points["nodata"])
+    fills = is_fill(values, points.nodata)
     examples = ", ".join(f"{value:g}" for value in np.unique(values[fills])[:4])
     faults[f"a fill value in '{field}' ({examples})"] = fills
     days = None
-    if points["time"] is not None:
-        days = read_times(points["time"], feedback)
-        _require_some(days, next(iter(points["time"]["columns"].values())), layer, "dates")
+    if points.time is not None:
+        days = read_times(points.time, feedback)
+        _require_some(days, next(iter(points.time.columns.values())), layer, "dates")
         faults["no readable time"] = ~np.isfinite(days)
     keep = _keep(faults, layer, feedback)
-    if points["multipoints"]:
-        feedback.info(f"Split {points['multipoints']:,} multipoints into their points.")
-    errors = read_errors(points["error"], feedback, keep) if points["error"] else None
+    if points.multipoints:
+        feedback.info(f"Split {points.multipoints:,} multipoints into their points.")
+    errors = read_errors(points.error, feedback, keep) if points.error else None
     x, y, days = x[keep], y[keep], None if days is None else days[keep]
     space = Space.around(crs, x, y)
     observations = Observations(
@@ -77,13 +77,13 @@ def read_errors(column: Column, feedback: Feedback, keep: Bools | None = None) -
     errors = errors if keep is None else errors[keep]
     missing = ~np.isfinite(errors) | (errors < 0) | is_fill(errors)
     if missing.all():
-        feedback.warn(f"The error field '{column['name']}' holds no usable error, and is ignored.")
+        feedback.warn(f"The error field '{column.name}' holds no usable error, and is ignored.")
         return None
     typical = float(np.sqrt(np.mean(errors[~missing] ** 2)))
     if missing.any():
         feedback.warn(
             f"{missing.sum():,} features have a missing, negative or fill error in "
-            f"'{column['name']}', and are given the typical error of {typical:.3g}."
+            f"'{column.name}', and are given the typical error of {typical:.3g}."
         )
     return np.where(missing, typical, errors)
 
@@ -122,9 +122,9 @@ def impossible_coordinates(crs: CRS, x: Floats, y: Floats, layer: str, feedback:
 def _require_some(parsed: Floats, column: Column, layer: str, what: str) -> None:
     if np.isfinite(parsed).any():
         return
-    example = next(filter(None, read_texts(column)), "") if column["kind"] == "text" else ""
+    example = next(filter(None, read_texts(column)), "") if column.kind == "text" else ""
     raise UserError(
-        f"Field '{column['name']}' of layer '{layer}' holds no {what} that can be read"
+        f"Field '{column.name}' of layer '{layer}' holds no {what} that can be read"
         + (f", but text such as '{example[:40]}'" if example else "")
         + f". Choose a field of {what}."
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Reading
+from ....jobs.prepare import Reading
 from ....timenames import TIME_NAMES
 from ...arrays import Floats
 from ...feedback import Feedback

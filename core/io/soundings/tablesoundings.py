@@ -11,7 +11,7 @@ import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.inputs import Reading
+from ....jobs.prepare import Reading
 from ....timenames import PART_NAMES, TIME_NAMES, date_parts
 from ... import months
 from ...arrays import Floats

@@ -19,4 +19,4 @@ def write_columns(path: str, columns: dict[str, Any]) -> None:
             values[~np.isfinite(array)] = None
         values[np.ma.getmaskarray(given)] = None
         table[name] = {"kind": array.dtype.kind, "values": values.tolist()}
-    Path(path).write_text(json.dumps(table), encoding="ascii")
+    Path(path).write_text(json.dumps({"crs": None, "columns": table}), encoding="ascii")

@@ -24,15 +24,14 @@ _TIDY = str.maketrans({"\u2212": "-", **dict.fromkeys(" \t\u00a0\u202f\u2009'\u2
 
 
 def read_texts(column: Column) -> list[str]:
-    texts: list[str] = json.loads(Path(column["path"]).read_bytes())
-    return texts
+    return list(json.loads(Path(column.path).read_bytes()) if column.path else column.values)
 
 
 def read_numbers(column: Column) -> Floats:
-    """NaN where there is no number."""
-    if column["kind"] == "text":
+    """The values of a column, with NaN where there is no number."""
+    if column.kind == "text":
         return parse_numbers(read_texts(column))
-    return np.fromfile(column["path"], dtype=float)
+    return np.fromfile(column.path) if column.path else np.array(column.values, float)
 
 
 def parse_numbers(texts: Sequence[str]) -> Floats:

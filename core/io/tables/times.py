@@ -40,17 +40,17 @@ _COUNTS = (
 
 
 def read_times(time: TimeColumns, feedback: Feedback) -> Floats:
-    columns = time["columns"]
+    columns = time.columns
     if "time" not in columns:
-        names = ", ".join(f"'{column['name']}'" for column in columns.values())
+        names = ", ".join(f"'{column.name}'" for column in columns.values())
         feedback.info(f"Times are put together from the fields {names}.")
         return from_parts(**{part: read_numbers(column) for part, column in columns.items()})
     column = columns["time"]
-    if column["kind"] == "time":
+    if column.kind == "time":
         return read_numbers(column)
-    if column["kind"] == "number":
-        return from_numbers(read_numbers(column), column["name"], feedback)
-    return from_texts(read_texts(column), column["name"], time["date_order"], feedback)
+    if column.kind == "number":
+        return from_numbers(read_numbers(column), column.name, feedback)
+    return from_texts(read_texts(column), column.name, time.date_order, feedback)
 
 
 def from_parts(

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ....jobs.inputs import FittedWindows
+from ....jobs.covariance import FittedWindows
 from ...covariance.clusters import find_clusters, summarise
 from ...covariance.persistence import Rescaling, rescale
 from ...feedback import Feedback
 from ...io.formats.fitted import read_fitted
 from ...io.formats.windowmaps import write_window_map
-from ...io.rasters.writing import Band
+from ...io.rasters.layout import Band
 from ...io.tables.columns import write_columns
 from ...legends import class_legend
 from ...tasks import thread_pool

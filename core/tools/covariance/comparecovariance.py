@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Fitting
+from ....jobs.covariance import Fitting
 from ...arrays import Floats, Ints
 from ...covariance.comparison import (
     at_lags,

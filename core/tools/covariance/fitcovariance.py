@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....jobs.inputs import Fitting
+from ....jobs.covariance import Fitting
 from ...arrays import Floats, Ints
 from ...covariance.fitting import Fits, FitSettings, fit_surfaces, fitted_surface
 from ...covariance.quantities import QUANTITIES, units_of
@@ -17,7 +17,7 @@ from ...covariance.survey import Survey
 from ...feedback import Feedback
 from ...io.formats.windowfile import WindowFile, open_windows
 from ...io.formats.windowmaps import survey_canvas, window_columns, write_window_map
-from ...io.rasters.writing import Band
+from ...io.rasters.layout import Band
 from ...io.tables.columns import write_columns
 from ...legends import legend_of
 from ...tasks import in_order, thread_pool

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ....jobs.inputs import FittedWindows
+from ....jobs.covariance import FittedWindows
 from ...covariance.persistence import Rescaling, rescale
 from ...covariance.quantities import PARAMETERS
 from ...feedback import Feedback
 from ...io.formats.fitted import read_fitted
 from ...io.formats.windowmaps import write_window_map
-from ...io.rasters.writing import Band
+from ...io.rasters.layout import Band
 from ...io.tables.columns import write_columns
 from ...legends import legend_of
 

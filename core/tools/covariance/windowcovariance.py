@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Column, Raster, Shapes, WindowRules
+from ....jobs.covariance import WindowRules
+from ....jobs.inputs import Column, Raster, Shapes
 from ...arrays import Floats, Ints
 from ...covariance.chunks import Rules
 from ...covariance.estimator import Estimator
@@ -23,9 +24,9 @@ from ...geometry.grid import Grid, to_degrees
 from ...geometry.space import unit_name
 from ...io.formats.windowfile import window_writer
 from ...io.imagery.stack import standard_unit
-from ...io.rasters.sources import Source, open_source
+from ...io.rasters.sources import FileSource, Source, open_source
 from ...io.rasters.steps import step_reader
-from ...io.shapes import shapes_in
+from ...io.ringlists import shapes_in
 from ...io.tables.numbers import read_texts
 from ...io.zones import beside, land_in_polygons, land_in_raster, zone_pixels
 from ...months import month_of, parse_months
@@ -73,7 +74,10 @@ def run(
         _require_some(status)
         computed = replace(windows, boxes=windows.boxes * (status == Status.OK)[:, None])
         distances = plan_distances(grid, computed, rules["in_km"])
-        unit = standard_unit(source.unit or source.dataset.tags(1).get("units", ""))
+        unit = standard_unit(
+            source.unit
+            or (source.dataset.tags(1).get("units", "") if isinstance(source, FileSource) else "")
+        )
         survey = Survey(grid.crs, windows.x, windows.y, distances, lags.hours, unit, windows.cells)
         if outlines and zone_names:
             survey = replace(survey, zones=outlines, names=read_texts(zone_names))
@@ -146,8 +150,9 @@ def _require_some(status: Ints) -> None:
 
 def _precision(source: Source, windows: Windows) -> Any:
     """Double where the values need it, and for zones, whose longest lags may have one pair."""
-    stored = np.dtype(source.dataset.dtypes[0])
-    is_wide = stored.itemsize > (4 if stored.kind == "f" else 2) and source.dataset.driver != "GRIB"
+    stored = source.dtype
+    is_grib = isinstance(source, FileSource) and source.dataset.driver == "GRIB"
+    is_wide = stored.itemsize > (4 if stored.kind == "f" else 2) and not is_grib
     return np.float64 if is_wide or windows.members is not None else np.float32
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Fitting
+from ....jobs.covariance import Fitting
 from ...arrays import Floats, Ints
 from ...covariance.fitting import FitSettings, Scaling
 from ...covariance.models import Family

@@ -15,9 +15,10 @@ from ...downscaling.combined import Combined
 from ...downscaling.published import Published
 from ...feedback import Feedback
 from ...io.rasters.fields import FieldInput, read_kernels
+from ...io.rasters.layout import Band, RasterLayout
 from ...io.rasters.scene import Scene, open_scene
 from ...io.rasters.sources import Source, open_source
-from ...io.rasters.writing import Band, RasterLayout, check_format, raster_writer
+from ...io.rasters.writing import check_format, raster_writer
 from ...legends import legend_of
 from ...tasks import thread_pool
 from .coarsebands import Dates, Images, Result
@@ -111,7 +112,7 @@ def _write(
             for k, block in enumerate(blocks):
                 for key, writer in writers.items():
                     values = block.mean if key == "OUTPUT" else np.sqrt(block.variance)
-                    writer.write(date, block.tile, values)
+                    writer(date, block.tile, values)
                 feedback.progress((k + 1) / tiles)
             if result:
                 _tell(result, sharpener, feedback)

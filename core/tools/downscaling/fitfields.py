@@ -25,7 +25,7 @@ from ...geometry.grid import Grid, Tile
 from ...io.rasters.fields import FieldInput, LabelFields, PolygonFields, open_fields
 from ...io.rasters.scene import ground_pixel, spacing_of
 from ...io.rasters.sources import Source, open_source
-from ...io.shapes import as_wkt, parts_of
+from ...io.ringlists import as_wkt, parts_of
 from ...io.tables.columns import write_columns
 from ...kriging.polygons import Part
 from ...legends import legend_of

@@ -14,9 +14,10 @@ from ...arrays import Floats
 from ...dates import iso
 from ...downscaling.harmonics import SINGULAR, WELL_SPREAD, Cycles, Regression
 from ...feedback import Feedback
+from ...io.rasters.layout import Band, RasterLayout
 from ...io.rasters.sources import open_source
 from ...io.rasters.steps import averaged
-from ...io.rasters.writing import Band, RasterLayout, check_format, raster_writer
+from ...io.rasters.writing import check_format, raster_writer
 from ...legends import centred_legend, legend_of
 
 SHORTEST_FOR_A_YEAR = 60  # days of data
@@ -60,10 +61,10 @@ def run(
             coefficients, squares, counts = regression.solve()
             sd = np.sqrt(squares / np.maximum(counts - size, 1))
             for band, image in enumerate([*coefficients, sd, counts.astype(float)]):
-                writers["OUTPUT"].write(band, tile, image)
+                writers["OUTPUT"](band, tile, image)
             for date, row in enumerate(design if "OUTPUT_RESIDUALS" in writers else ()):
                 residuals = source.read([date], tile)[0] - np.tensordot(row, coefficients, 1)
-                writers["OUTPUT_RESIDUALS"].write(date, tile, residuals)
+                writers["OUTPUT_RESIDUALS"](date, tile, residuals)
             known = np.isfinite(sd)
             fitted, short = fitted + int(known.sum()), short + int((~known & (counts > 0)).sum())
             means.append(coefficients[0][known][:: len(tiles)].copy())

@@ -13,14 +13,16 @@ import numpy as np
 import rasterio
 
 from ....errors import UserError
-from ....jobs.inputs import Legend, Raster
+from ....jobs.inputs import Raster
+from ....jobs.legends import Legend
 from ...arrays import Ints
 from ...feedback import Feedback
 from ...geometry.grid import Tile
 from ...io.outlines import outline_table
+from ...io.rasters.layout import Band, RasterLayout
 from ...io.rasters.sources import open_source
 from ...io.rasters.stacks import Imagery, choose_grid, finest_of
-from ...io.rasters.writing import Band, RasterLayout, check_format, raster_writer
+from ...io.rasters.writing import check_format, raster_writer
 from ...io.tables.columns import write_columns
 from ...legends import class_legend
 from ...segmentation import watershed
@@ -51,7 +53,7 @@ def run(
     feedback: Feedback,
 ) -> dict[str, Any]:
     """With a `checkpoint` by Segment Anything, and otherwise by the watershed."""
-    record = {"algorithm": "segmentfields", "layers": [raster["layer"] for raster in rasters]}
+    record = {"algorithm": "segmentfields", "layers": [raster.layer for raster in rasters]}
     settings: dict[str, Any] = {
         "average": average,
         "min_pixels": min_pixels,
@@ -80,7 +82,7 @@ def run(
         )
     with raster_writer(Path(outputs["OUTPUT"]), layout) as writer:
         for tile in grid.tiles():
-            writer.write(0, tile, np.where((part := labels[window(tile)]) < 0, np.nan, part))
+            writer(0, tile, np.where((part := labels[window(tile)]) < 0, np.nan, part))
     if polygons:
         write_columns(polygons, outline_table(labels, pixels, grid))
     legend = _legend(len(pixels))

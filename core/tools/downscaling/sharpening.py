@@ -22,7 +22,7 @@ from ...downscaling.published import Published, fit_published
 from ...downscaling.sensor import NEAR, USUAL_FWHM, estimate_fwhm, estimate_shift
 from ...downscaling.solver import Tiling
 from ...downscaling.weighing import fit_combined
-from ...geometry.alignment import covering_tile, warp
+from ...geometry.alignment import align_image, covering_tile
 from ...geometry.grid import Grid, Tile
 from ...io.rasters.scene import Frame, Scene, coarsened, ground_pixel, mask_on, spacing_of
 from ...tasks import checkpoint
@@ -278,7 +278,4 @@ def _overlap(area: Tile, tile: Tile) -> bool:
 
 
 def onto(image: Floats, own: Grid, grid: Grid, resampling: str) -> Floats:
-    under = covering_tile(grid, own)
-    if not (under.rows and under.columns):
-        return np.full((grid.rows, grid.columns), np.nan)
-    return warp(image[span(under)][None], own.part(under), grid, resampling)[0]
+    return align_image(image, own, grid, resampling)

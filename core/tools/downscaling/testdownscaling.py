@@ -22,12 +22,13 @@ from ...downscaling.preview import around
 from ...downscaling.sensor import USUAL_FWHM
 from ...downscaling.trial import degrade
 from ...feedback import Feedback
-from ...geometry.alignment import warp
+from ...geometry.alignment import align_image
 from ...geometry.grid import Grid, Tile
 from ...io.rasters.fields import FieldInput, read_kernels
+from ...io.rasters.layout import Band, RasterLayout
 from ...io.rasters.scene import USUAL_PIXEL, Scene, ground_pixel, open_scene, spacing_of
 from ...io.rasters.sources import open_source
-from ...io.rasters.writing import Band, RasterLayout, raster_writer
+from ...io.rasters.writing import raster_writer
 from ...io.tables.columns import write_columns
 from ...kriging.validation import score
 from ...legends import legend_of
@@ -57,7 +58,7 @@ def run(
         if band >= source.count:
             raise UserError(f"'{source.layer}' has {source.count} band(s). Choose one of those.")
         scene = stack.enter_context(open_scene(source, grid, fields, guides, 1, is_truth=True))
-        scene = replace(scene, grid=_limited(scene.grid, bool(grid["extent"]), feedback))
+        scene = replace(scene, grid=_limited(scene.grid, bool(grid.extent), feedback))
         fine, truth = scene.grid, source.read_onto(scene.grid, [band])[0]
         if not (np.isfinite(truth).any() and np.nanstd(truth) > 0):
             raise UserError(
@@ -92,7 +93,7 @@ def run(
             if not k:
                 view = around(fitted.focus, fine)
         labels = scene.labels(view)
-    bicubic = warp(blurred[None], coarse, fine, "cubic")[0]
+    bicubic = align_image(blurred, coarse, fine, "cubic")
     methods["bicubic interpolation"] = np.array([bicubic, np.nan * bicubic])
     first = next(iter(methods.values()))
     # Near the edge the sensor would have seen ground that the truth does not have.
@@ -119,12 +120,12 @@ def run(
         if key in outputs:
             layout = RasterLayout(own_grid, [Band(name, source.unit)], record)
             with raster_writer(Path(outputs[key]), layout) as writer:
-                writer.write(0, own_grid.whole, image)
+                writer(0, own_grid.whole, image)
     if "REPORT" in outputs:
         from ...reports.downscaling import trial_page
         from ...reports.page import write_page
 
-        seen = warp(blurred[None], coarse, fine, "nearest")[0]
+        seen = align_image(blurred, coarse, fine, "nearest")
         images = np.array([truth, seen, bicubic, *first])[(slice(None), *span(view))]
         maps = fine.part(view), images, labels
         page = trial_page(source.layer, source.unit, maps, truth[tested], compared, scores)

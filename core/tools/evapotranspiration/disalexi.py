@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ....jobs.inputs import EnergyInputs
+from ....jobs.evapotranspiration import EnergyInputs
 from ...evapotranspiration.flags import Flag, weightiest
 from ...feedback import Feedback
 from ...geometry.grid import TILE, Tile
-from ...io.rasters.writing import Band, RasterLayout, check_format, raster_writer
+from ...io.rasters.layout import Band, RasterLayout
+from ...io.rasters.writing import check_format, raster_writer
 from ...legends import legend_of
 from ...tasks import thread_pool
 from .energy import FLAG_BANDS, FLAG_LEGEND, disaggregate, read_study, report_flags
@@ -58,7 +59,7 @@ def run(inputs: EnergyInputs, outputs: dict[str, str], feedback: Feedback) -> di
             images["flag"] = weightiest(bits)
             for key, writer in writers.items():
                 for band, name in enumerate(bands[key]):
-                    writer.write(band, Tile(0, top, grid.columns, len(rows)), images[name])
+                    writer(band, Tile(0, top, grid.columns, len(rows)), images[name])
             counts += np.bincount(images["flag"].ravel(), minlength=len(Flag))
             total += float(np.nansum(images["daily"], dtype=float))
             samples.append(np.array([images[name].ravel()[::stride] for name in SHOWN.values()]))

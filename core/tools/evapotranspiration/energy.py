@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import EnergyInputs, Legend
+from ....jobs.evapotranspiration import EnergyInputs
+from ....jobs.legends import Legend
 from ...arrays import Bools, Floats, Ints
 from ...dates import iso
 from ...evapotranspiration.cells import LEAST_TARGET, Cells
@@ -31,8 +32,8 @@ from ...io.formats.covers import SCHEMES, read_covers, shipped_covers
 from ...io.imagery.filenames import time_in_name
 from ...io.rasters.aligned import band_at, cropped, read_aligned
 from ...io.rasters.coarse import read_cells
+from ...io.rasters.layout import Band
 from ...io.rasters.sources import Source, open_source
-from ...io.rasters.writing import Band
 from ...io.soundings.names import listed
 from ...legends import class_legend
 
@@ -55,7 +56,7 @@ class Study:
 
     def record(self, algorithm: str, **more: Any) -> dict[str, Any]:
         """The settings, for a raster's metadata."""
-        layers = {name: raster["layer"] for name, raster in self.inputs["rasters"].items()}
+        layers = {name: raster.layer for name, raster in self.inputs["rasters"].items()}
         given = {"layers": layers, "numbers": self.inputs["numbers"], "time": iso(self.day)}
         return {"algorithm": algorithm, **given, **more}
 
@@ -69,7 +70,7 @@ def read_study(inputs: EnergyInputs, most_pixels: int, feedback: Feedback) -> St
     with open_source(rasters["LST"]) as source:
         grid = cropped(source.grid, inputs["extent"], source.layer, most_pixels)
         day = _time(source, inputs["day"], feedback)
-    feedback.info(f"The grid is that of '{rasters['LST']['layer']}': {grid.describe()}.")
+    feedback.info(f"The grid is that of '{rasters['LST'].layer}': {grid.describe()}.")
     given, bits = _read_quantities(inputs, grid, day, feedback)
     given.update(_sunlight(grid, day))
     _require_day(given, bits, day)

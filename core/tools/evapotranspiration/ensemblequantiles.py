@@ -10,14 +10,15 @@ import numpy as np
 import rasterio
 
 from ....errors import UserError
-from ....jobs.inputs import EnsembleRequest, Raster
+from ....jobs.evapotranspiration import EnsembleRequest
+from ....jobs.inputs import Raster
 from ...arrays import Floats
 from ...feedback import Feedback
 from ...geometry.alignment import place_in
 from ...geometry.grid import Grid
 from ...io.rasters.aligned import band_at, cropped, read_aligned
+from ...io.rasters.layout import Band
 from ...io.rasters.sources import Source, open_source
-from ...io.rasters.writing import Band
 from ...legends import centred_legend
 from ...tasks import thread_pool
 from ...uncertainty.summary import Questions, parse_percents, scene_mean
@@ -55,7 +56,7 @@ def run(
             "OUTPUT_COVARIANCE": {name: Band(name) for name in ("covariance", "correlation")},
         }
         record: dict[str, Any] = {"algorithm": "ensemblequantiles", "layer": source.layer}
-        record.update(reference=reference and reference["layer"], threshold=threshold, point=point)
+        record.update(reference=reference and reference.layer, threshold=threshold, point=point)
         rasters, ensemble = (
             Rasters(outputs, bands, grid, record),
             Ensemble(request, grid, source.count),
@@ -78,7 +79,7 @@ def run(
     if "REPORT" in outputs:
         from ...reports.ensembles import write_ensemble_report
 
-        context = (raster["layer"], unit, request["zone_names"])
+        context = (raster.layer, unit, request["zone_names"])
         write_ensemble_report(Path(outputs["REPORT"]), findings, *context, feedback)
     return {"MEAN": scene_mean(findings.maps["value"]), **results}
 
@@ -97,7 +98,7 @@ def _read_reference(reference: Raster | None, grid: Grid, feedback: Feedback) ->
     if reference is None:
         feedback.info("There is no reference, so the quantiles are of the members' own values.")
         return None
-    feedback.info(f"The quantiles are of the members minus '{reference['layer']}'.")
+    feedback.info(f"The quantiles are of the members minus '{reference.layer}'.")
     with open_source(reference) as source:
         return read_aligned(source, grid, band_at(source, None, math.inf, feedback), feedback)
 

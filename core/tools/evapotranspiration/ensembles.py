@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import EnsembleRequest, Legend
+from ....jobs.evapotranspiration import EnsembleRequest
+from ....jobs.legends import Legend
 from ...arrays import Floats
 from ...evapotranspiration.scene import MOST_PREPARED, PREPARED_BYTES
 from ...feedback import Feedback
 from ...geometry.grid import Grid
+from ...io.rasters.layout import Band, RasterLayout
 from ...io.rasters.spill import Spill
-from ...io.rasters.writing import Band, RasterLayout, check_format, raster_writer
+from ...io.rasters.writing import check_format, raster_writer
 from ...io.tables.columns import write_columns
 from ...io.zoneareas import read_zones
 from ...legends import centred_legend, class_legend, legend_of
@@ -61,7 +63,7 @@ class Rasters:
             if bands.keys() <= images.keys():
                 with raster_writer(*self.target(key)) as writer:
                     for band, name in enumerate(bands):
-                        writer.write(band, self._layout.grid.whole, images[name])
+                        writer(band, self._layout.grid.whole, images[name])
 
 
 def summary_bands(percents: Sequence[float], unit: str) -> dict[str, dict[str, Band]]:
@@ -95,7 +97,7 @@ class Ensemble:
             self._zones = read_zones(zones, grid)
             if not self._zones.areas.nnz:
                 raise UserError(
-                    f"No polygon of '{zones['layer']}' (ZONES) lies on the scene, which has "
+                    f"No polygon of '{zones.layer}' (ZONES) lies on the scene, which has "
                     f"{grid.describe()}. Check its CRS, and any selection."
                 )
 

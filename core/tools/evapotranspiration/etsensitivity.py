@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ....jobs.inputs import EnergyInputs
+from ....jobs.evapotranspiration import EnergyInputs
 from ...arrays import Floats
 from ...evapotranspiration.quantities import QUANTITIES
 from ...feedback import Feedback
-from ...io.rasters.writing import Band
+from ...io.rasters.layout import Band
 from ...io.tables.columns import write_columns
 from ...legends import class_legend, legend_of
 from ...tasks import farm_out, thread_pool

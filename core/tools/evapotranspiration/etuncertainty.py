@@ -6,12 +6,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from ....jobs.inputs import EnergyInputs, EnsembleRequest
+from ....jobs.evapotranspiration import EnergyInputs, EnsembleRequest
 from ...arrays import Floats
 from ...evapotranspiration.flags import weightiest
 from ...evapotranspiration.search import TOLERANCE
 from ...feedback import Feedback
-from ...io.rasters.writing import Band, raster_writer
+from ...io.rasters.layout import Band
+from ...io.rasters.writing import raster_writer
 from ...legends import legend_of
 from ...tasks import farm_out, thread_pool
 from ...uncertainty.summary import Questions, parse_percents, scene_mean
@@ -69,7 +70,7 @@ def run(
         for number, (daily, cells, textures) in solved:
             ensemble.add(daily)
             if writer:
-                writer.write(number, study.grid.whole, daily)
+                writer(number, study.grid.whole, daily)
             for likeness, texture in zip(likenesses, textures):
                 likeness.members.append(texture)
             lost += cells

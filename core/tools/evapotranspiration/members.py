@@ -67,7 +67,7 @@ def _error(study: Study, name: str, feedback: Feedback) -> Any:
         with open_source(raster) as source:
             band = band_at(source, study.day, HOURS.get(name, math.inf), feedback)
             image = read_aligned(source, study.grid, band, feedback)
-        known, key = image[valid & np.isfinite(image)], f"{key}_RASTER, '{raster['layer']}',"
+        known, key = image[valid & np.isfinite(image)], f"{key}_RASTER, '{raster.layer}',"
         if not len(known) or (known < 0).mean() > 0.01:
             raise UserError(f"{key} is empty or negative on the scene. Give standard deviations.")
         sd = typical_of(known) if sd is None else sd

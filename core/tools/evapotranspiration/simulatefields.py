@@ -13,8 +13,9 @@ from ....jobs.inputs import Raster
 from ...arrays import Floats
 from ...feedback import Feedback
 from ...io.rasters.aligned import band_at, cropped, read_aligned
+from ...io.rasters.layout import RasterLayout
 from ...io.rasters.sources import open_source
-from ...io.rasters.writing import RasterLayout, raster_writer
+from ...io.rasters.writing import raster_writer
 from ...legends import legend_of
 from ...tasks import farm_out, thread_pool
 from ...uncertainty.lookalikes import LookAlikes
@@ -75,7 +76,7 @@ def run(
         feedback.stage(0.4, 0.95)
         for number, (drawn, textures) in farm_out(executor, task, range(count), member_bytes(grid)):
             for writer, image in zip(writers, drawn):
-                writer.write(number, grid.whole, image)
+                writer(number, grid.whole, image)
             likeness.members.extend(textures)
             first = first or drawn
             feedback.progress((number + 1) / count)

@@ -25,8 +25,9 @@ from ...geometry.space import transformer
 from ...io.imagery import landsat
 from ...io.imagery.landsatscenes import LandsatScene, SceneBand
 from ...io.rasters.aligned import absence, cropped
+from ...io.rasters.layout import Band, RasterLayout
 from ...io.rasters.sources import Source, open_source
-from ...io.rasters.writing import Band, RasterLayout, check_format, raster_writer
+from ...io.rasters.writing import check_format, raster_writer
 from ...legends import legend_of
 
 UNITS = {"OUTPUT_ALBEDO": "", "OUTPUT_NDVI": "", "OUTPUT_LAI": "m2/m2", "OUTPUT_LST": "K"}
@@ -76,7 +77,7 @@ def run(
         for tile in grid.strips():
             images = _derive(imagery, grid.part(tile), ndvi_ends)
             for key, writer in writers.items():
-                writer.write(0, tile, images[key])
+                writer(0, tile, images[key])
             samples.append(np.array([images[key].ravel()[::stride] for key in writers]))
             clear += int(np.count_nonzero(np.isfinite(images["OUTPUT_ALBEDO"])))
             feedback.progress((tile.row + tile.rows) / grid.rows)
@@ -178,7 +179,7 @@ def _reflectances(
     stack: ExitStack,
     feedback: Feedback,
 ) -> Imagery:
-    if len({(raster["path"], band) for raster, band in bands.values()}) < len(bands):
+    if len({(raster.path, band) for raster, band in bands.values()}) < len(bands):
         raise UserError(
             "Two reflectances are the same band of the same raster. Choose each one's band under "
             "the advanced parameters, such as RED_BAND and NIR_BAND."
@@ -196,7 +197,7 @@ def _reflectances(
         )
         if 0 in covering_tile(red.grid, source.grid)[2:]:
             raise UserError(absence(source, red.grid))
-        is_counts = np.issubdtype(source.dataset.dtypes[band], np.integer) and not source.is_scaled
+        is_counts = np.issubdtype(source.dtype, np.integer) and not source.is_scaled
         sample = sample[np.isfinite(sample) & (sample != 0)]
         if len(sample) and not -0.02 < (typical := typical_of(sample) * gain + bias) < 1.2:
             raise UserError(

@@ -15,7 +15,8 @@ from ...dates import plan_maps, plan_step
 from ...feedback import Feedback
 from ...geometry.binning import NOWHERE, Bins, cell_of, map_of
 from ...geometry.grid import plan_grid
-from ...io.rasters.writing import Band, RasterLayout, check_format, raster_writer
+from ...io.rasters.layout import Band, RasterLayout
+from ...io.rasters.writing import check_format, raster_writer
 from ...io.soundings.points import read_points
 from ...legends import legend_of
 
@@ -34,7 +35,7 @@ def run(
     times = [None] if days is None else days.tolist()
     cells = plan_grid(grid, soundings.crs, soundings.x, soundings.y, len(times))
     feedback.info(f"Grid: {cells.describe()}.")
-    record = {"algorithm": "binpoints", "layer": points["layer"], "field": points["value"]["name"]}
+    record = {"algorithm": "binpoints", "layer": points.layer, "field": points.value.name}
     layouts = {
         key: RasterLayout(cells, [Band(name, its_unit, day) for day in times], record)
         for key, name, its_unit in (("OUTPUT", "mean", unit), ("OUTPUT_COUNT", "count", ""))
@@ -47,7 +48,7 @@ def run(
     date: Ints = np.zeros_like(cell)
     if observed is not None and days is not None:
         date = map_of(days, plan_step(dates, observed), observed)
-    used = _used(cell, date, points["layer"], feedback)
+    used = _used(cell, date, points.layer, feedback)
     bins = Bins(cells, cell[used], date[used], values[used])
     with ExitStack() as files:
         writers = {
@@ -58,7 +59,7 @@ def run(
             for tile in cells.tiles():
                 means, counts = bins.sheet(0 if observed is None else band, tile)
                 for key, writer in writers.items():
-                    writer.write(band, tile, means if key == "OUTPUT" else counts)
+                    writer(band, tile, means if key == "OUTPUT" else counts)
                 feedback.progress(0.9 * (band + tile.row / cells.rows) / len(times))
     filled = len(bins.means) / (
         cells.columns * cells.rows * (1 if observed is None else len(times))

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import DateRequest, GridRequest, Kriging, Points, Shapes
+from ....jobs.inputs import DateRequest, GridRequest, Points, Shapes
+from ....jobs.kriging import Kriging
 from ...arrays import Floats
 from ...dates import plan_maps
 from ...feedback import Feedback
 from ...geometry.grid import Grid, plan_grid
-from ...io.rasters.writing import MOST_BANDS, Band, RasterLayout, check_format, raster_writer
-from ...io.shapes import read_mask
+from ...io.rasters.layout import MOST_BANDS, Band, RasterLayout
+from ...io.rasters.writing import check_format, raster_writer
+from ...io.ringlists import read_mask
 from ...io.soundings.points import Soundings
 from ...kriging.maps import MapRequest, krige_maps
 from ...kriging.summary import NEEDED, MapSummary
@@ -72,14 +74,14 @@ def run(
     inside = read_mask(mask, cells) if mask else None
     if mask and inside and not any(inside(tile).any() for tile in cells.tiles()):
         raise UserError(
-            f"No cell centre lies in a polygon of the mask '{mask['layer']}'. Check its CRS, the "
+            f"No cell centre lies in a polygon of the mask '{mask.layer}'. Check its CRS, the "
             "extent and the pixel size, or run without the mask."
         )
     record = {
         "algorithm": "blockkriging",
-        "layer": points["layer"],
-        "field": points["value"]["name"],
-        "error_field": points["error"] and points["error"]["name"],
+        "layer": points.layer,
+        "field": points.value.name,
+        "error_field": points.error and points.error.name,
         "footprint_m": footprint_m,
         **settings_record(kriging, settings),
     }
@@ -110,13 +112,13 @@ def run(
             summary.add(sheet)
             for key, writer in writers.items():
                 for k, name in enumerate(RASTERS[key]):
-                    writer.write(sheet.date * len(RASTERS[key]) + k, sheet.tile, sheet.layers[name])
+                    writer(sheet.date * len(RASTERS[key]) + k, sheet.tile, sheet.layers[name])
     _check_coverage(summary, soundings, feedback)
     flagged = report_statuses(summary.statuses, feedback)
     if "REPORT" in outputs:
         from ...reports.maps import MapReport, write_map_report
 
-        report = MapReport(points["value"]["name"], unit, observations, kriger, summary, days)
+        report = MapReport(points.value.name, unit, observations, kriger, summary, days)
         write_map_report(Path(outputs["REPORT"]), report, feedback)
     return {
         "OBSERVATIONS": len(observations.values),

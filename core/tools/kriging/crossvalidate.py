@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ....jobs.inputs import GridRequest, Kriging, Points
+from ....jobs.inputs import GridRequest, Points
+from ....jobs.kriging import Kriging
 from ...arrays import Floats
 from ...dates import iso
 from ...feedback import Feedback
@@ -92,7 +93,7 @@ def run(
         from ...reports.validation import validation_page
 
         where = (soundings.x, soundings.y, unit_name(soundings.crs))
-        page = validation_page(points["value"]["name"], unit, where, seen.values, methods, table)
+        page = validation_page(points.value.name, unit, where, seen.values, methods, table)
         write_page(Path(outputs["REPORT"]), page, feedback)
     reach = legend_of(np.r_[0.0, np.abs(residuals)])["high"]
     numbers = {key.upper(): scores[key] for key in ("rmse", "mae", "crps", "coverage")}
@@ -101,12 +102,9 @@ def run(
 
 def _binning_grid(soundings: Soundings, pixel_size: float | None) -> Grid:
     """That which `binpoints` would take."""
-    request: GridRequest = {
-        "crs": soundings.crs.to_wkt(),
-        "extent": None,
-        "pixel_size": pixel_size,
-        "pixel_size_y": None,
-    }
+    request = GridRequest(
+        crs=soundings.crs.to_wkt(), extent=None, pixel_size=pixel_size, pixel_size_y=None
+    )
     return plan_grid(request, soundings.crs, soundings.x, soundings.y, 1)
 
 

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Kriging, Raster, Shapes
+from ....jobs.inputs import Raster, Shapes
+from ....jobs.kriging import Kriging
 from ...arrays import Bools, Floats
 from ...feedback import Feedback
 from ...geometry.space import Space
 from ...io.rasters.cubes import read_covariates, read_cube
-from ...io.rasters.writing import Band, RasterLayout, check_format, raster_writer
-from ...io.shapes import read_mask
+from ...io.rasters.layout import Band, RasterLayout
+from ...io.rasters.writing import check_format, raster_writer
+from ...io.ringlists import read_mask
 from ...kriging.gaps import fill_holes
 from ...kriging.observations import Observations
 from ...kriging.status import count_statuses
@@ -32,7 +34,7 @@ def run(
     outputs: dict[str, str],
     feedback: Feedback,
 ) -> dict[str, Any]:
-    settings, cube, layer = read_settings(kriging), read_cube(raster, feedback), raster["layer"]
+    settings, cube, layer = read_settings(kriging), read_cube(raster, feedback), raster.layer
     grid, values, whole = cube.grid, cube.values, cube.grid.whole
     measured = np.isfinite(values)
     if not measured.any():
@@ -104,4 +106,4 @@ def run(
 def _write(path: Path, layout: RasterLayout, values: Floats) -> None:
     with raster_writer(path, layout) as writer:
         for band, image in enumerate(values):
-            writer.write(band, layout.grid.whole, image)
+            writer(band, layout.grid.whole, image)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Kriging, Points
+from ....jobs.inputs import Points
+from ....jobs.kriging import Kriging
 from ...feedback import Feedback
 from ...io.formats.covariance import write_covariance
 from ...io.tables.columns import write_columns
@@ -32,7 +33,7 @@ def run(
     settings, seen = read_settings(kriging), read_soundings(points, kriging, feedback).observations
     if not np.ptp(seen.values) or not np.ptp(seen.positions, axis=0).any():
         raise UserError(
-            f"Layer '{points['layer']}' has no variogram: its values, or its places, are all the "
+            f"Layer '{points.layer}' has no variogram: its values, or its places, are all the "
             "same. Check the value field."
         )
     with thread_pool() as executor:
@@ -71,6 +72,6 @@ def run(
         from ...reports.page import write_page
         from ...reports.variogram import variogram_page
 
-        page = variogram_page(points["value"]["name"], unit, found, model, noise, results)
+        page = variogram_page(points.value.name, unit, found, model, noise, results)
         write_page(Path(outputs["REPORT"]), page, feedback)
     return results

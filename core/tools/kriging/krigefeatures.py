@@ -8,11 +8,12 @@ import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.inputs import Column, Kriging, Points, Shapes, TimeColumns
+from ....jobs.inputs import Column, Points, Shapes, TimeColumns
+from ....jobs.kriging import Kriging
 from ...arrays import Floats
 from ...feedback import Feedback
 from ...geometry.space import Locator
-from ...io.shapes import read_shapes
+from ...io.ringlists import read_shapes
 from ...io.soundings.points import impossible_coordinates, read_errors
 from ...io.tables.columns import write_columns
 from ...io.tables.times import read_times
@@ -38,8 +39,8 @@ def run(
     """`results` is where to write the new columns of the targets."""
     settings = read_settings(kriging)
     soundings = read_soundings(points, kriging, feedback)
-    observations, crs = soundings.observations, CRS.from_user_input(targets["crs"])
-    shapes = _placed(read_shapes(targets), crs, targets["layer"], feedback)
+    observations, crs = soundings.observations, CRS.from_user_input(targets.crs)
+    shapes = _placed(read_shapes(targets), crs, targets.layer, feedback)
     days = np.full(len(shapes), np.nan if target_day is None else target_day)
     if observations.days is None:
         if target_time or target_day is not None:
@@ -49,7 +50,7 @@ def run(
         own = read_times(target_time, feedback)
         days = np.where(np.isfinite(own), own, days)
     elif target_day is None:
-        days[:] = _only_time(observations, targets["layer"])
+        days[:] = _only_time(observations, targets.layer)
     warn_of_time_gaps(observations, days, settings, feedback)
     errors = read_errors(target_error, feedback) if target_error and shapes else None
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Kriging, Points
+from ....jobs.inputs import Points
+from ....jobs.kriging import Kriging
 from ...arrays import Floats, Ints
 from ...feedback import Feedback
 from ...io.formats.covariance import read_covariance
@@ -38,7 +39,7 @@ def read_settings(kriging: Kriging, footprint_km: float | None = None) -> Krigin
 
 def settings_record(kriging: Kriging, settings: KrigingSettings) -> dict[str, Any]:
     """For an output's metadata: names and numbers in place of paths."""
-    covariates = [raster["layer"] for raster in kriging["covariates"]]
+    covariates = [raster.layer for raster in kriging["covariates"]]
     model = settings.model and describe_model(settings.model)
     return {**kriging, "model": model, "covariates": covariates}
 
@@ -53,12 +54,12 @@ def read_soundings(points: Points, kriging: Kriging, feedback: Feedback) -> Soun
     for raster, column in zip(kriging["covariates"], known.T):
         if not column.any():
             raise UserError(
-                f"The covariate '{raster['layer']}' has no value at any point of "
-                f"'{points['layer']}'. Check that they overlap, and their CRS."
+                f"The covariate '{raster.layer}' has no value at any point of "
+                f"'{points.layer}'. Check that they overlap, and their CRS."
             )
         if not column.all():
             feedback.warn(
-                f"Skipped {(~column).sum():,} points where '{raster['layer']}' has no value."
+                f"Skipped {(~column).sum():,} points where '{raster.layer}' has no value."
             )
     keep = np.asarray(known.all(axis=1))
     seen = replace(found.observations.only(keep), covariates=covariates)

@@ -13,7 +13,8 @@ import rasterio
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.inputs import GridRequest, ImageReading, Raster
+from ....jobs.inputs import GridRequest, Raster
+from ....jobs.prepare import ImageReading
 from ...arrays import Floats
 from ...dates import check_period, iso
 from ...feedback import Feedback
@@ -23,7 +24,8 @@ from ...io.imagery.catalogue import Faults, catalogue
 from ...io.imagery.regridding import default_crs, known_datum, plan_cube_grid
 from ...io.imagery.series import Series
 from ...io.imagery.stack import Choice, Quality, Stack, standard_unit, unit_shift
-from ...io.rasters.writing import MOST_BANDS, Band, RasterLayout, check_format, raster_writer
+from ...io.rasters.layout import MOST_BANDS, Band, RasterLayout
+from ...io.rasters.writing import check_format, raster_writer
 from ...legends import legend_of
 from ...tasks import core_count
 
@@ -93,8 +95,8 @@ def _in_period(stacks: list[Stack], period: list[float | None]) -> list[Stack]:
 
 def _target(request: GridRequest, extent_crs: str | None, stacks: list[Stack]) -> Grid:
     sources = [known_datum(own) for own in dict.fromkeys(stack.grid for stack in stacks)]
-    crs = CRS.from_user_input(request["crs"] or default_crs(sources[0]))
-    extent = request["extent"]
+    crs = CRS.from_user_input(request.crs or default_crs(sources[0]))
+    extent = request.extent
     if extent and extent_crs and (convert := transformer(CRS.from_user_input(extent_crs), crs)):
         west, south, east, north = convert.transform_bounds(
             extent[0], extent[1], extent[2], extent[3]
@@ -102,7 +104,7 @@ def _target(request: GridRequest, extent_crs: str | None, stacks: list[Stack]) -
         extent = [west, south, east + 360 * (east < west), north]
         if not np.isfinite(extent).all():
             raise UserError(f"The extent has no place in '{crs.name}'. Give it in that CRS.")
-    return plan_cube_grid({**request, "crs": crs.to_wkt(), "extent": extent}, sources)
+    return plan_cube_grid(replace(request, crs=crs.to_wkt(), extent=extent), sources)
 
 
 def _describe(series: Series, stacks: int, grid: Grid, feedback: Feedback) -> None:
@@ -187,7 +189,7 @@ def _write(
             image[(image < least) | (image > most)] = np.nan
             if fill:
                 fill.fill(image, day)
-            writer.write(step, grid.whole, image)
+            writer(step, grid.whole, image)
             counts.append(int(np.isfinite(image).sum()))
             samples.append(image[::stride, ::stride].flatten())
             feedback.progress((step + 1) / len(days))

@@ -11,7 +11,7 @@ import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.inputs import Reading
+from ....jobs.prepare import Reading
 from ...arrays import Bools, Floats
 from ...datasets import is_netcdf
 from ...dates import SECONDS_A_DAY, check_period, iso

@@ -59,7 +59,7 @@ def _query(base: sqlite3.Connection, table: str | None, fields: list[Column]) ->
         raise _Unusual
     name, geometry = map(_quoted, found[0])
     chosen = [f"ifnull(substr({geometry}, 1, {POINT.itemsize}), x'{NO_GEOMETRY.hex()}')"]
-    chosen += [BY_KIND[field["kind"]].format(_quoted(field["name"])) for field in fields]
+    chosen += [BY_KIND[field.kind].format(_quoted(field.name)) for field in fields]
     return f"SELECT {', '.join(chosen)} FROM {name} ORDER BY rowid"  # nosec B608: names are quoted
 
 
@@ -69,19 +69,19 @@ def _quoted(name: str) -> str:
 
 
 def _copy(rows: sqlite3.Cursor, columns: list[Column]) -> int:
-    texts: dict[str, list[str]] = {c["path"]: [] for c in columns if c["kind"] == "text"}
+    texts: dict[str, list[str]] = {c.path: [] for c in columns if c.kind == "text"}
     count = 0
     with ExitStack() as stack:
-        files = [stack.enter_context(open(column["path"], "wb")) for column in columns]
+        files = [stack.enter_context(open(column.path, "wb")) for column in columns]
         while block := rows.fetchmany(ROWS_AT_ONCE):
             geometries, *fields = zip(*block)
             found: list[Any] = [*_places(geometries), *fields]
             for column, file, values in zip(columns, files, found):
-                if column["kind"] == "text":
-                    texts[column["path"]] += values
+                if column.kind == "text":
+                    texts[column.path] += values
                 else:
                     numbers = np.array(values, float)
-                    file.write((_days(numbers) if column["kind"] == "time" else numbers).tobytes())
+                    file.write((_days(numbers) if column.kind == "time" else numbers).tobytes())
             count += len(block)
     for path, values in texts.items():
         Path(path).write_bytes(json.dumps(values).encode())

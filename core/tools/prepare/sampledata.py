@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ....jobs.inputs import Legend
+from ....jobs.legends import Legend
 from ...feedback import Feedback
 from .samples import farm, temperature, waterbalance
 from .samples import soundings as swaths

@@ -88,7 +88,7 @@ def test_without_a_network_the_message_names_the_folder_and_the_next_job_complet
     message = refusal(run, "setupengine")
     assert "Connection refused" in message and "Download the engine for another computer" in message
     point_at(server.address, monkeypatch)
-    Job("binpoints", Log()).stop()
+    Job("kriging.binpoints", Log()).stop()
     assert location.is_ready() and location.engine().is_virtual
 
 
@@ -156,7 +156,7 @@ def test_a_kill_during_a_rebuild_brings_the_old_engine_back(server):
     engine.path.rename(engine.former)
     (engine.path / "half").mkdir(parents=True)
     server.requests.clear()
-    Job("binpoints", Log()).stop()
+    Job("kriging.binpoints", Log()).stop()
     assert set(engine.installed()) == {BASE, CLUSTER} and not server.requests
     assert not engine.former.exists()
 
@@ -178,10 +178,10 @@ def test_an_engine_of_the_first_release_is_upgraded_in_place_by_the_next_job(ser
     )
     (mark := engine.path / "mark").touch()
     point_at(NOWHERE, monkeypatch)
-    Job("binpoints", log := Log()).stop()
+    Job("kriging.binpoints", log := Log()).stop()
     assert "could not be updated, so it runs as it is" in log.lines[-1]
     point_at(server.address, monkeypatch)
-    Job("binpoints", Log()).stop()
+    Job("kriging.binpoints", Log()).stop()
     assert location.is_ready() and mark.exists()
     assert in_engine("import threadpoolctl as t; print(t.__version__)") == versions["threadpoolctl"]
     # On Linux, that release's torch was the build for graphics cards.

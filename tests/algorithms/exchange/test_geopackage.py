@@ -63,12 +63,12 @@ def read(given, *names):
     (context := QgsProcessingContext()).setProject(QgsProject.instance())
     run = Run(algorithm, {"INPUT": given}, context, Log())
     points = layers.export_points(run, run.source("INPUT"), *names)
-    columns = [points[key] for key in ("x", "y", "value", "error")]
-    columns += points["time"]["columns"].values()
-    files = [(column["kind"], Path(column["path"]).read_bytes()) for column in columns]
+    columns = [points.x, points.y, points.value, points.error]
+    columns += points.time.columns.values()
+    files = [(column.kind, Path(column.path).read_bytes()) for column in columns]
     run.close()
     found = [json.loads(data) if kind == "text" else np.frombuffer(data) for kind, data in files]
-    return Path(points["x"]["path"]).name == "column0", found
+    return Path(points.x.path).name == "column0", found
 
 
 @pytest.mark.parametrize("names", [(ODD, "whole", "instant"), ("text", "fid", "day")])

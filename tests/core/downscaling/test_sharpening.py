@@ -11,6 +11,7 @@ from terrakrig.core.feedback import Feedback
 from terrakrig.core.tools.downscaling import downscale
 from terrakrig.core.tools.prepare.samples import farm
 from terrakrig.errors import UserError
+from terrakrig.jobs.inputs import GridRequest, Raster
 
 WEST, NORTH, CRS, SIDE = 500_000, 4_000_000, "EPSG:32611", 112
 BLUR, STEP = 160 / 2.3548 / 30, 7 / 3  # in fine pixels
@@ -24,7 +25,7 @@ def saved(path, values, pixel=30.0, west=WEST, north=NORTH, times=()):
         f.write(values)
         for band, time in enumerate(times, start=1):
             f.set_band_description(band, time)
-    return {"layer": path.stem, "crs": CRS, "path": str(path), "nodata": []}
+    return Raster(layer=path.stem, crs=CRS, path=str(path), nodata=[])
 
 
 def read(path):
@@ -45,7 +46,7 @@ def sharpen(tmp_path):
             saved(tmp_path / "coarse.tif", coarse, pixel, times=times),
             {"polygons": None, "labels": labels, "parameters": {}},
             [] if guide is None else [saved(tmp_path / "guide.tif", guide)],
-            {"crs": CRS, "extent": None, "pixel_size": size, "pixel_size_y": None},
+            GridRequest(crs=CRS, extent=None, pixel_size=size, pixel_size_y=None),
             chosen,
             keep,
             outputs,

@@ -8,6 +8,7 @@ import rasterio
 from terrakrig.core.feedback import Feedback
 from terrakrig.core.tools.evapotranspiration import etuncertainty
 from terrakrig.core.tools.prepare.samples import waterbalance
+from terrakrig.jobs.inputs import Raster, Shapes
 
 FILES = {"LST": "lst", "ALBEDO": "albedo", "NDVI": "ndvi", "LAI": "lai", "LST_SD": "lst_sd"}
 FILES.update(LAND_COVER="land_cover", COARSE_ET="coarse")
@@ -29,14 +30,14 @@ def covered(folder, seed):
     fields = json.loads((folder / "et_fields.geojson").read_text())["features"]
     (shapes := folder / "zones").write_text("\n".join(json.dumps(f["geometry"]) for f in fields))
     rasters = {
-        key: {"layer": name, "crs": CRS, "path": str(folder / f"et_{name}.tif"), "nodata": []}
+        key: Raster(layer=name, crs=CRS, path=str(folder / f"et_{name}.tif"), nodata=[])
         for key, name in FILES.items()
     }
     inputs = dict.fromkeys(("day", "extent", "lst_unit", "cover_scheme", "cover_table"))
     inputs.update(rasters=rasters, numbers=NUMBERS)
     tables = {name: str(folder / name) for name in ("SUMMARY", "OUTPUT_ZONES")}
     request = {"quantiles": "5 95", "tables": tables, "scratch": str(folder), "zone_names": []}
-    request["zones"] = {"layer": "fields", "crs": CRS, "path": str(shapes)}
+    request["zones"] = Shapes(layer="fields", crs=CRS, path=str(shapes))
     outputs = {name: str(folder / f"{name}.tif") for name in ("OUTPUT", "OUTPUT_ET")}
     etuncertainty.run(inputs, request, 59, seed, 0, outputs, Feedback())
     low, high = read(outputs["OUTPUT"]) + read(outputs["OUTPUT_ET"])

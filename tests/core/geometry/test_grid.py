@@ -9,18 +9,13 @@ from terrakrig.core.geometry.space import Space
 from terrakrig.core.kriging.maps import QUANTITIES, Sheet
 from terrakrig.core.kriging.summary import MapSummary
 from terrakrig.errors import UserError
+from terrakrig.jobs.inputs import GridRequest
 
 DEGREES = CRS.from_epsg(4326)
 
 
 def planned(x, y, **asked):
-    request = {
-        "crs": "EPSG:4326",
-        "extent": None,
-        "pixel_size": None,
-        "pixel_size_y": None,
-        **asked,
-    }
+    request = GridRequest(**{"crs": "EPSG:4326", **asked})
     return plan_grid(request, DEGREES, np.array(x, dtype=float), np.array(y, dtype=float), 1)
 
 

@@ -110,7 +110,7 @@ def test_ecostress_version_2_tiles_of_one_pass_are_merged_without_their_clouds(t
     for west, tile, time in ((500_000, "11SPS", "205018"), (500_120, "11SQS", "205110")):
         stem = tmp_path / f"ECOv002_L2T_LSTE_33730_008_{tile}_20240617T{time}_0712_01"
         for layer, values in {"LST": IMAGE, "LST_err": IMAGE / 300, "cloud": cloud}.items():
-            geotiff(f"{stem}_{layer}.tif", values, place=(west, 4e6, 30, -30), crs=UTM["crs"])
+            geotiff(f"{stem}_{layer}.tif", values, place=(west, 4e6, 30, -30), crs=UTM.crs)
     cube = build(*tmp_path.iterdir())
     assert cube.times == ["2024-06-17T20:50:18Z"]
     assert same(cube.values[0], np.tile(np.where(cloud, np.nan, IMAGE), 2))
@@ -151,7 +151,7 @@ def test_plain_rasters_however_they_were_saved_give_one_cube(tmp_path):
         "05": {"values": counts, "nodata": 0},
         "06": {"values": counts, "nodata": 0},
     }
-    paths = [geotiff(tmp_path / f"é {k}h 2024-06-{k}.tif", **f)["path"] for k, f in forms.items()]
+    paths = [geotiff(tmp_path / f"é {k}h 2024-06-{k}.tif", **f).path for k, f in forms.items()]
     with rasterio.open(paths[4], "r+") as band, rasterio.open(paths[5], "r+") as metadata:
         band.scales = [0.02]
         metadata.update_tags(scale_factor=0.02)
@@ -163,7 +163,7 @@ def test_plain_rasters_however_they_were_saved_give_one_cube(tmp_path):
 def test_gaps_are_filled_from_sea_temperature_at_the_nearest_time(tmp_path):
     land = np.tile(IMAGE, (3, 1, 1))
     land[:, :, 0] = np.nan
-    path = geotiff(tmp_path / "lst.tif", land, [1, 23, 200], (-2, 10, 1, -1), unit="K")["path"]
+    path = geotiff(tmp_path / "lst.tif", land, [1, 23, 200], (-2, 10, 1, -1), unit="K").path
     sea = np.ones((2, 10, 180)) * np.array([15, 20])[:, None, None]
     x, y = np.arange(1, 360, 2), np.arange(1, 20, 2)
     cube = build(path, fill=[netcdf(tmp_path / "sst.nc", sea, x, y, [0, 24], units="Celsius")])
@@ -183,14 +183,14 @@ def test_longitudes_from_0_to_360_have_no_seam(tmp_path):
 
 
 def test_what_cannot_make_a_cube_is_refused_with_its_cause(tmp_path):
-    path = geotiff(tmp_path / "lst_20240601.tif", IMAGE)["path"]
-    assert "TIME_PATTERN" in refusal(build, geotiff(tmp_path / "lst.tif", IMAGE)["path"])
+    path = geotiff(tmp_path / "lst_20240601.tif", IMAGE).path
+    assert "TIME_PATTERN" in refusal(build, geotiff(tmp_path / "lst.tif", IMAGE).path)
     assert "overlaps" in refusal(build, path, grid={"extent": [50, 50, 60, 60]})
     assert "wrong unit" in refusal(build, path, grid={"crs": "EPSG:3857", "pixel_size": 0.02})
     assert "2024-06-01" in refusal(build, path, period=(0.0, 1.0))
-    assert "all cloud" in refusal(build, geotiff(tmp_path / "20240602.tif", IMAGE * np.nan)["path"])
-    bare = geotiff(tmp_path / "20240603.tif", IMAGE, crs=None)["path"]
+    assert "all cloud" in refusal(build, geotiff(tmp_path / "20240602.tif", IMAGE * np.nan).path)
+    bare = geotiff(tmp_path / "20240603.tif", IMAGE, crs=None).path
     assert "SOURCE_CRS" in refusal(build, bare) and same(build(bare, crs="EPSG:4326").values, IMAGE)
-    other = geotiff(tmp_path / "ndvi_20240601.tif", IMAGE / 400)["path"]
+    other = geotiff(tmp_path / "ndvi_20240601.tif", IMAGE / 400).path
     assert "unlike" in refusal(build, path, other)
     assert same(build(path, other, variable="ndvi").values, IMAGE / 400)

@@ -15,6 +15,7 @@ from terrakrig.core.io.tables.numbers import is_fill, parse_numbers
 from terrakrig.core.io.tables.times import DAY_FIRST, DETECT, MONTH_FIRST, from_numbers, from_texts
 from terrakrig.core.kriging.model import Correlation, CovarianceModel, Term
 from terrakrig.errors import UserError
+from terrakrig.jobs.inputs import DateRequest
 
 NAN = float("nan")
 EXAMPLE = {
@@ -128,7 +129,7 @@ def test_any_instant_survives_being_written(moment, pattern):
     ],
 )
 def test_dates_include_both_ends_and_default_to_the_datas(asked, observed, days):
-    request = dict(zip(("start", "end", "step"), asked))
+    request = DateRequest(*asked)
     assert plan_dates(request, np.array(observed, dtype=float)) == pytest.approx(days)
 
 

@@ -28,7 +28,13 @@ class Stopped(Exception):
 @contextmanager
 def job(folder, log, memory_gb=None, **arguments):
     arguments = {"input": str(folder / "input"), **arguments}
-    request = {"arguments": arguments, "scratch": [], "scheduler": "", "memory_gb": memory_gb}
+    request = {
+        "job": arguments,
+        "outputs": {},
+        "scratch": [],
+        "scheduler": "",
+        "memory_gb": memory_gb,
+    }
     feedback = Feedback(lambda kind, content: log.append(content))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(journal, "EVERY_SECONDS", 0)
@@ -158,7 +164,14 @@ def test_an_engine_that_has_given_its_result_leaves_the_files_when_qgis_hangs_up
     (scratch := tmp_path / "scratch").mkdir()
     arguments = {"file": str(tmp_path / "none"), "table": None, "count": 0, "columns": []}
     request = {"arguments": arguments, "scratch": [str(scratch)], "memory_gb": None}
-    line = [sys.executable, "-c", SLOW_TO_END, launch.__file__, "readpoints", tmp_path / "cache"]
+    line = [
+        sys.executable,
+        "-c",
+        SLOW_TO_END,
+        launch.__file__,
+        "prepare.readpoints",
+        tmp_path / "cache",
+    ]
     with subprocess.Popen(line, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as engine:
         request.update(scheduler="", unfinished="")
         print(json.dumps(request), file=engine.stdin, flush=True)

@@ -10,14 +10,15 @@ import numpy as np
 from pyproj import CRS
 from scipy import ndimage
 
-from .....jobs.inputs import Legend
+from .....jobs.legends import Legend
 from ....arrays import Floats, Ints
 from ....downscaling.footprints import Optics
 from ....downscaling.harmonics import YEAR
 from ....downscaling.trial import degrade
 from ....feedback import Feedback
 from ....geometry.grid import Grid
-from ....io.rasters.writing import Band, RasterLayout, raster_writer
+from ....io.rasters.layout import Band, RasterLayout
+from ....io.rasters.writing import raster_writer
 from ....legends import legend_of
 
 SIDE, BLOCK, DESERT = 210, 28, 168  # pixels; the desert starts at that column
@@ -96,7 +97,7 @@ def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
         with raster_writer(Path(folder, f"farm_{name}.tif"), layout) as writer:
             for band, image in enumerate(images):
                 # Steps finer than any sensor's would only make the files larger.
-                writer.write(band, grid.whole, np.round(image * 4096) / 4096)
+                writer(band, grid.whole, np.round(image * 4096) / 4096)
         legends[f"farm_{name}.tif"] = legend_of(images[0])
 
     def kelvin(days: Sequence[float] | Floats) -> list[Band]:

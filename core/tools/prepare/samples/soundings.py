@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from .....jobs.inputs import Legend
+from .....jobs.legends import Legend
 from ....arrays import Floats
 from ....dates import iso
 from ....feedback import Feedback
 from ....geometry.grid import Grid
 from ....geometry.space import Locator, Space
 from ....io.formats.covariance import write_covariance
-from ....io.rasters.writing import Band, RasterLayout, raster_writer
+from ....io.rasters.layout import Band, RasterLayout
+from ....io.rasters.writing import raster_writer
 from ....kriging.model import Correlation, CovarianceModel, Term
 from ....kriging.simulation import RandomField, swaths
 from ....kriging.support import CellRule, cell_supports
@@ -69,7 +70,7 @@ def write(folder: Path, soundings: Path, seed: int, feedback: Feedback) -> dict[
     layout = RasterLayout(GRID, bands, {"algorithm": "sampledata", "seed": seed})
     with raster_writer(folder / "soundings_truth.tif", layout) as writer:
         for day in range(DAYS):
-            writer.write(day, tile, means[day].reshape(tile.rows, tile.columns))
+            writer(day, tile, means[day].reshape(tile.rows, tile.columns))
     write_covariance(CO2, folder / "soundings_covariance.json")
     feedback.info(f"Simulated {len(features):,} CO2 soundings on {DAYS} days.")
     return dict.fromkeys(("soundings.gpkg", "soundings_truth.tif"), legend_of(means))

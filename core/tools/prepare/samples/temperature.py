@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from .....jobs.inputs import Legend
+from .....jobs.legends import Legend
 from ....covariance.simulation import Regime, add_clouds, simulate_mosaic
 from ....feedback import Feedback
 from ....geometry.grid import LONGITUDE_LATITUDE, Grid
-from ....io.rasters.writing import Band, RasterLayout, raster_writer
+from ....io.rasters.layout import Band, RasterLayout
+from ....io.rasters.writing import raster_writer
 from ....legends import class_legend, legend_of
 
 GRID = Grid(LONGITUDE_LATITUDE, -108.0, 40.0, 0.04, 0.04, columns=270, rows=90)
@@ -33,11 +34,11 @@ def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
     bands = [Band("LST", "K", FIRST_DAY + hour / 24) for hour in range(HOURS)]
     with raster_writer(folder / "lst_cube.tif", RasterLayout(GRID, bands, record)) as writer:
         for band, image in enumerate(cube):
-            writer.write(band, GRID.whole, image)
+            writer(band, GRID.whole, image)
     truth = {name: regime._asdict() for name, regime in REGIMES.items()}
     layout = RasterLayout(GRID, [Band("regime")], {**record, "regimes": truth})
     with raster_writer(folder / "lst_regimes.tif", layout) as writer:
-        writer.write(0, GRID.whole, labels + 1.0)
+        writer(0, GRID.whole, labels + 1.0)
     feedback.info(f"Simulated {HOURS} hourly temperature images in {len(REGIMES)} regimes.")
     names = {k: f"{k} ({name})" for k, name in enumerate(REGIMES, start=1)}
     return {"lst_cube.tif": legend_of(cube[::5]), "lst_regimes.tif": class_legend(names)}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyproj import CRS
 
-from .....jobs.inputs import Legend
+from .....jobs.legends import Legend
 from ....arrays import Floats, Ints
 from ....evapotranspiration.sunlight import Sun, clear_sky_share
 from ....evapotranspiration.twosource import Settings, TwoSource
@@ -18,7 +18,8 @@ from ....feedback import Feedback
 from ....geometry.grid import Grid
 from ....geometry.ground import Ground
 from ....io.formats.covers import shipped_covers
-from ....io.rasters.writing import Band, RasterLayout, raster_writer
+from ....io.rasters.layout import Band, RasterLayout
+from ....io.rasters.writing import raster_writer
 from ....io.zoneareas import covered_pixels
 from ....legends import class_legend, legend_of
 from ....uncertainty.noise import CorrelatedNoise
@@ -75,7 +76,7 @@ def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
             grid, [Band(name, unit, DAY)], {"algorithm": "sampledata", "seed": seed}
         )
         with raster_writer(folder / f"et_{name}.tif", layout) as writer:
-            writer.write(0, grid.whole, image)
+            writer(0, grid.whole, image)
         legends[f"et_{name}.tif"] = {**legend_of(image), "unit": unit}
     covers = [covered_pixels([[outline]], GRID) for outline in outlines]
     means = np.array([np.average(daily.flat[own], weights=shares) for own, shares, _ in covers])
