@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TypedDict
+
+
+@dataclass(frozen=True)
+class SampleDataJob:
+    seed: int = 0
 
 
 class Reading(TypedDict):

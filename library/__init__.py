@@ -7,8 +7,9 @@ from the data goes to the logger "terrakrig" and into the result's attribute `hi
 
 from ..errors import UserError
 from .kriging import krige_grid, krige_points
+from .samples import sample_cube, sample_farm, sample_soundings, sample_valley
 from .settings import Settings
-from .soundings import observations, sample_soundings
+from .soundings import observations
 
 __all__ = [
     "Settings",
@@ -16,5 +17,8 @@ __all__ = [
     "krige_grid",
     "krige_points",
     "observations",
+    "sample_cube",
+    "sample_farm",
     "sample_soundings",
+    "sample_valley",
 ]

@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
-from ..core.feedback import Feedback
-from ..core.tools.prepare.samples import soundings as sample
 from ..errors import UserError
 from ..jobs.inputs import Column, Points, TimeColumns
 from .arguments import Times, aligned, as_crs, as_numbers, as_times, days_of
 from .rasters import CRS_NAME, described
-from .settings import check_whole
 
 
 def observations(
@@ -44,22 +38,6 @@ def observations(
     columns = {name: ("observation", array) for name, array in aligned(arrays).items()}
     places = {name: columns.pop(name) for name in ("x", "y", "time") if name in columns}
     return described(xr.Dataset(columns, places), as_crs(crs), dict.fromkeys(columns, unit))
-
-
-def sample_soundings(seed: int = 0) -> xr.Dataset:
-    """The toolbox's simulated week of CO2 soundings over Europe, with the `truth` at each."""
-    check_whole(seed, "seed", least=0)
-    with TemporaryDirectory(prefix="terrakrig-") as folder:
-        path = Path(folder, "soundings.geojson")
-        sample.write(Path(folder), path, int(seed), Feedback())
-        features = json.loads(path.read_bytes())["features"]
-    x, y = np.transpose([feature["geometry"]["coordinates"] for feature in features])
-    value, time, error, truth = (
-        [feature["properties"][name] for feature in features]
-        for name in ("value", "time", "error", "truth")
-    )
-    found = observations(x, y, value, crs=sample.GRID.crs, time=time, error=error, unit="ppm")
-    return found.assign(truth=found["value"].copy(data=truth))
 
 
 def points_job(dataset: xr.Dataset, folder: Path) -> Points:

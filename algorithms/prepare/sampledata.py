@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from qgis.core import (
 )
 
 from ...errors import UserError
+from ...jobs.prepare import SampleDataJob
 from ...ui.styles import CIVIDIS, INFERNO, MAGMA, VIRIDIS, Style
 from .. import declare
 from ..base import Algorithm
@@ -77,7 +79,8 @@ class SampleData(Algorithm):
             yield QgsProcessingOutputRasterLayer(name, label)
 
     def execute(self, run: Run) -> dict[str, Any]:
-        folder, member = run.outputs.folder("OUTPUT"), run.outputs.member
+        run.outputs.folder("OUTPUT")
+        member = run.outputs.member
         dots = Style("Sample soundings", unit="ppm", field="value")
         points = member("SOUNDINGS", "OUTPUT", "soundings.gpkg", dots)
         for name, (file, label, colours, unit) in RASTERS.items():
@@ -86,18 +89,14 @@ class SampleData(Algorithm):
         member("ET_FIELDS", "OUTPUT", "et_fields.geojson", fields)
         member("SOUNDINGS_TABLE", "OUTPUT", "soundings.csv")
         member("SOUNDINGS_COVARIANCE", "OUTPUT", "soundings_covariance.json")
-        text = run.scratch / "soundings.geojson"
-        run.call(
-            seed=run.read("Int", "SEED"),
-            folder=str(folder),
-            soundings=str(text),
-            outputs=run.outputs.paths,
-        )
-        _save_as_geopackage(text, points, run)
+        run.call(SampleDataJob(run.read("Int", "SEED")))
+        _convert_to_geopackage(points, run)
         return {}
 
 
-def _save_as_geopackage(source: Path, target: Path, run: Run) -> None:
+def _convert_to_geopackage(target: Path, run: Run) -> None:
+    """The engine has no writer of GeoPackages, so it has put GeoJSON in this file."""
+    source = shutil.move(target, run.scratch / "soundings.geojson")
     fault, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
         QgsVectorLayer(str(source), "", "ogr"),
         str(target),

@@ -8,6 +8,7 @@ from reference import downscaling as dense
 from scipy import ndimage
 
 from terrakrig.core.feedback import Feedback
+from terrakrig.core.io.results import FileResults
 from terrakrig.core.tools.downscaling import downscale
 from terrakrig.core.tools.prepare.samples import farm
 from terrakrig.errors import UserError
@@ -190,8 +191,10 @@ def test_the_sample_farm_is_seeded_and_small(tmp_path):
     contents = []
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         (folder := tmp_path / name).mkdir()
-        legends = farm.write(folder, seed, Feedback())
-        contents.append([(folder / file).read_bytes() for file in legends])
+        names = ("imagery", "thermal", "thermal_truth", "fields_truth", "fine_cube", "coarse_cube")
+        paths = {f"FARM_{name.upper()}": folder / f"farm_{name}.tif" for name in names}
+        farm.simulate(seed, FileResults(paths, folder), Feedback())
+        contents.append([path.read_bytes() for path in paths.values()])
     assert contents[0] == contents[1] != contents[2] and sum(map(len, contents[0])) < 2e6
     truth, thermal = (read(folder / f"farm_{name}.tif") for name in ("thermal_truth", "thermal"))
     misfits = dense.sensed(truth, BLUR, STEP, 0, np.random.default_rng(0)) - thermal

@@ -6,6 +6,7 @@ import numpy as np
 import rasterio
 
 from terrakrig.core.feedback import Feedback
+from terrakrig.core.io.results import FileResults
 from terrakrig.core.tools.evapotranspiration import etuncertainty
 from terrakrig.core.tools.prepare.samples import waterbalance
 from terrakrig.jobs.inputs import Raster, Shapes
@@ -25,8 +26,9 @@ def read(path):
 
 def covered(folder, seed):
     """Whether the range from 5 to 95 % holds the truth, in each pixel and in each field."""
-    legends = waterbalance.write(folder, seed, Feedback())
-    assert set(legends) == {path.name for path in folder.iterdir()}
+    paths = {f"ET_{name.upper()}": folder / f"et_{name}.tif" for name in (*FILES.values(), "truth")}
+    results = FileResults({**paths, "ET_FIELDS": folder / "et_fields.geojson"}, folder)
+    waterbalance.simulate(seed, results, Feedback())
     fields = json.loads((folder / "et_fields.geojson").read_text())["features"]
     (shapes := folder / "zones").write_text("\n".join(json.dumps(f["geometry"]) for f in fields))
     rasters = {

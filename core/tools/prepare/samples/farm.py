@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from pyproj import CRS
 from scipy import ndimage
 
-from .....jobs.legends import Legend
 from ....arrays import Floats, Ints
 from ....downscaling.footprints import Optics
 from ....downscaling.harmonics import YEAR
 from ....downscaling.trial import degrade
 from ....feedback import Feedback
 from ....geometry.grid import Grid
-from ....io.rasters.layout import Band, RasterLayout
-from ....io.rasters.writing import raster_writer
+from ....io.rasters.layout import Band
+from ....io.results import Results
 from ....legends import legend_of
+from .saving import save
 
 SIDE, BLOCK, DESERT = 210, 28, 168  # pixels; the desert starts at that column
 FINE = Grid(CRS.from_epsg(32611), 630_000.0, 3_650_000.0, 30.0, 30.0, SIDE, SIDE)
@@ -49,7 +48,7 @@ class Farm:
         return mixed + self._rng.normal(0, 0.002, mixed.shape)
 
     def temperature(self, day: float) -> Floats:
-        """Annual and daily cycles, the day's weather, and the published model in each field."""
+        """The true temperature (K): annual and daily cycles, weather, and texture by field."""
         summer = np.cos(2 * np.pi * (day - NEW_YEAR - 195) / YEAR)
         afternoon = np.cos(2 * np.pi * (day - 20.5 / 24))
         image = 301 + 11 * summer + 9 * afternoon + self._rng.normal(0, 1)
@@ -60,24 +59,22 @@ class Farm:
         return image
 
     def sensed(self, truth: Floats, cloud_radius: float) -> Floats:
-        """The radius is in coarse pixels."""
-        image, centre = (
-            degrade(truth, OPTICS, NOISE_KELVIN, self._rng),
-            self._rng.uniform(20, 70, 2),
-        )
+        """The coarse sensor's image, with a cloud whose radius is in coarse pixels."""
+        image = degrade(truth, OPTICS, NOISE_KELVIN, self._rng)
+        centre = self._rng.uniform(20, 70, 2)
         rows, columns = np.indices(image.shape) - centre[:, None, None]
         ragged = cloud_radius * (1 + 0.15 * self._wavy(3.0, image.shape))
         return np.where(np.hypot(rows, columns) < ragged, np.nan, image)
 
     def _wavy(self, length: float, shape: Sequence[int] = (SIDE, SIDE)) -> Floats:
-        """With the covariance exp(-d^2 / (2 length^2)), in pixels."""
+        """A Gaussian random field with the covariance exp(-d^2 / (2 length^2)), d in pixels."""
         rim, sd = int(3 * length), length / np.sqrt(2)
         white = self._rng.normal(size=np.add(shape, 2 * rim))
         return ndimage.gaussian_filter(white, sd)[rim:-rim, rim:-rim] * 2 * np.sqrt(np.pi) * sd
 
 
 def _lay_out(rng: np.random.Generator) -> Ints:
-    """Blocks between roads, each whole, halved, or watered by a pivot."""
+    """Each pixel's field, in blocks between roads that are whole, halved or a centre pivot."""
     labels, count = np.zeros((SIDE, SIDE), int), 0
     y, x = np.indices((BLOCK - 1, BLOCK - 1)) - (BLOCK - 2) / 2
     forms = (np.ones_like(x), 1 + (x > 0), 1 + (y > 0), np.hypot(x, y) < BLOCK / 2 - 1)
@@ -89,27 +86,24 @@ def _lay_out(rng: np.random.Generator) -> Ints:
     return labels
 
 
-def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
-    farm, legends = Farm(np.random.default_rng([seed, 5])), {}
+def simulate(seed: int, results: Results, feedback: Feedback) -> None:
+    farm = Farm(np.random.default_rng([seed, 5]))
 
-    def save(name: str, grid: Grid, bands: list[Band], images: Sequence[Floats]) -> None:
-        layout = RasterLayout(grid, bands, {"algorithm": "sampledata", "seed": seed})
-        with raster_writer(Path(folder, f"farm_{name}.tif"), layout) as writer:
-            for band, image in enumerate(images):
-                # Steps finer than any sensor's would only make the files larger.
-                writer(band, grid.whole, np.round(image * 4096) / 4096)
-        legends[f"farm_{name}.tif"] = legend_of(images[0])
+    def put(name: str, grid: Grid, bands: list[Band], images: Sequence[Floats]) -> None:
+        # Steps finer than any sensor's would only make the files larger.
+        rounded = (np.round(image * 4096) / 4096 for image in images)
+        save(results, f"FARM_{name.upper()}", grid, bands, rounded, seed=seed)
+        results.legends[f"FARM_{name.upper()}"] = legend_of(images[0])
 
     def kelvin(days: Sequence[float] | Floats) -> list[Band]:
         return [Band("temperature", "K", float(day)) for day in days]
 
     truth = farm.temperature(DAY)
-    save("imagery", FINE, list(map(Band, BANDS)), [farm.reflectance(*b) for b in BANDS.values()])
-    save("thermal", COARSE, kelvin([DAY]), [farm.sensed(truth, 4)])
-    save("thermal_truth", FINE, kelvin([DAY]), [truth])
-    save("fields_truth", FINE, [Band("field")], [farm.labels * 1.0])
-    save("fine_cube", FINE, kelvin(FINE_DAYS), [farm.temperature(day) for day in FINE_DAYS])
+    put("imagery", FINE, list(map(Band, BANDS)), [farm.reflectance(*b) for b in BANDS.values()])
+    put("thermal", COARSE, kelvin([DAY]), [farm.sensed(truth, 4)])
+    put("thermal_truth", FINE, kelvin([DAY]), [truth])
+    put("fields_truth", FINE, [Band("field")], [farm.labels * 1.0])
+    put("fine_cube", FINE, kelvin(FINE_DAYS), [farm.temperature(day) for day in FINE_DAYS])
     cube = [farm.sensed(farm.temperature(day), 6 * (k % 3)) for k, day in enumerate(COARSE_DAYS)]
-    save("coarse_cube", COARSE, kelvin(COARSE_DAYS), cube)
+    put("coarse_cube", COARSE, kelvin(COARSE_DAYS), cube)
     feedback.info(f"Simulated a farm of {farm.labels.max()} fields.")
-    return legends

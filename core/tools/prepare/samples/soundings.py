@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import json
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
-from .....jobs.legends import Legend
 from ....arrays import Floats
 from ....dates import iso
 from ....feedback import Feedback
 from ....geometry.grid import Grid
 from ....geometry.space import Locator, Space
 from ....io.formats.covariance import write_covariance
-from ....io.rasters.layout import Band, RasterLayout
-from ....io.rasters.writing import raster_writer
+from ....io.rasters.layout import Band
+from ....io.results import Results
 from ....kriging.model import Correlation, CovarianceModel, Term
 from ....kriging.simulation import RandomField, swaths
 from ....kriging.support import CellRule, cell_supports
 from ....legends import legend_of
+from .saving import save
 
 GRID = Grid(CRS.from_epsg(4326), -10.0, 60.0, 0.5, 0.5, columns=80, rows=50)
 FIRST_NOON, DAYS, SOUNDINGS_A_DAY = 19875.5, 7, 2000  # from 1 June 2024
@@ -36,8 +35,8 @@ CO2 = CovarianceModel(
 CLOUDS = CovarianceModel((Term(1.0, Correlation("matern32", 120.0), Correlation("gaussian", 0.5)),))
 
 
-def write(folder: Path, soundings: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
-    """The soundings go to `soundings` as GeoJSON, and the rest into `folder`."""
+def simulate(seed: int, results: Results, feedback: Feedback) -> None:
+    """Simulate the soundings, which are put among the results as GeoJSON and as CSV."""
     rng = np.random.default_rng(seed)
     field, clouds = RandomField(CO2, rng), RandomField(CLOUDS, rng)
     (tile,) = GRID.tiles()
@@ -54,26 +53,25 @@ def write(folder: Path, soundings: Path, seed: int, feedback: Feedback) -> dict[
         rows = np.column_stack([x, y, values.round(3), errors, truth.round(3)])
         features += [_feature(row, FIRST_NOON + day) for row in rows]
         feedback.progress((day + 1) / DAYS)
-    soundings.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    results.put_text("SOUNDINGS", json.dumps({"type": "FeatureCollection", "features": features}))
 
     table = ["longitude,latitude,time,xco2,xco2_uncertainty"]
     for feature in features:
         (x, y), own = feature["geometry"]["coordinates"], feature["properties"]
         table.append(f"{x},{y},{own['time']},{own['value']},{own['error']}")
-    (folder / "soundings.csv").write_text("\n".join(table) + "\n")
+    results.put_text("SOUNDINGS_TABLE", "\n".join(table) + "\n")
 
     size = (GRID.pixel_x, GRID.pixel_y)
     cells = cell_supports(locate, *GRID.centres(tile), size, CellRule(None, False, 3))
     weighted = field(cells.points[:, :3], days) * cells.weights
     means = MEAN_PPM + np.add.reduceat(weighted, cells.edges[:-1], axis=1)
     bands = [Band("truth", "ppm", FIRST_NOON + day) for day in range(DAYS)]
-    layout = RasterLayout(GRID, bands, {"algorithm": "sampledata", "seed": seed})
-    with raster_writer(folder / "soundings_truth.tif", layout) as writer:
-        for day in range(DAYS):
-            writer(day, tile, means[day].reshape(tile.rows, tile.columns))
-    write_covariance(CO2, folder / "soundings_covariance.json")
+    images = means.reshape(DAYS, tile.rows, tile.columns)
+    save(results, "SOUNDINGS_TRUTH", GRID, bands, images, seed=seed)
+    if path := results.path("SOUNDINGS_COVARIANCE"):
+        write_covariance(CO2, path)
     feedback.info(f"Simulated {len(features):,} CO2 soundings on {DAYS} days.")
-    return dict.fromkeys(("soundings.gpkg", "soundings_truth.tif"), legend_of(means))
+    results.legends.update(SOUNDINGS=legend_of(means), SOUNDINGS_TRUTH=legend_of(means))
 
 
 def _feature(row: Floats, day: float) -> dict[str, Any]:

@@ -4,25 +4,27 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from pyproj import CRS
 
-from .....jobs.legends import Legend
 from ....arrays import Floats, Ints
 from ....evapotranspiration.sunlight import Sun, clear_sky_share
 from ....evapotranspiration.twosource import Settings, TwoSource
 from ....feedback import Feedback
 from ....geometry.grid import Grid
 from ....geometry.ground import Ground
+from ....geometry.polygons import Geometries
+from ....geometry.rasterising import Rasteriser
+from ....geometry.zonal import Zones
 from ....io.formats.covers import shipped_covers
-from ....io.rasters.layout import Band, RasterLayout
-from ....io.rasters.writing import raster_writer
-from ....io.zoneareas import covered_pixels
+from ....io.rasters.layout import Band
+from ....io.results import Results
 from ....legends import class_legend, legend_of
 from ....uncertainty.noise import CorrelatedNoise
+from .saving import save
 
 GRID = Grid(CRS.from_epsg(32614), 330_000.0, 4_210_020.0, 30.0, 30.0, columns=160, rows=120)
 PLOT, CELL = 20, 40  # pixels a side, of a field's square and of a coarse cell
@@ -33,14 +35,15 @@ WATER, SHRUB, GRASS, CROPS = 11, 52, 71, 82
 CLASSES = {WATER: "Open water", SHRUB: "Shrub", GRASS: "Grassland", CROPS: "Crops"}
 
 
-def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
-    """Returns the legend of each file, by its name. Only the temperature has an error."""
+def simulate(seed: int, results: Results, feedback: Feedback) -> None:
+    """Simulate the inputs of the energy balance, of which only the temperature has an error."""
     rng, shape = np.random.default_rng([seed, 6]), (GRID.rows, GRID.columns)
 
     def wobble(length: float) -> Floats:
         return CorrelatedNoise(shape, (length, length)).draw(rng)
 
-    labels, outlines = _fields(rng)
+    outlines = _fields(rng)
+    labels = Rasteriser(outlines).labels(GRID)
     row, column = np.indices(shape)
     cover = np.where(labels > 0, CROPS, np.where(wobble(30) > 0.8, SHRUB, GRASS))
     cover[(labels == 0) & (np.hypot(row - 70, (column - 90) / 1.3) < 6)] = WATER
@@ -68,39 +71,31 @@ def write(folder: Path, seed: int, feedback: Feedback) -> dict[str, Legend]:
         "coarse": (coarse, "mm/day"),
         "truth": (daily, "mm/day"),
     }
-    legends: dict[str, Legend] = {}
     for name, (image, unit) in images.items():
         size = GRID.pixel_x * GRID.rows / len(image)
         grid = replace(GRID, pixel_x=size, pixel_y=size, columns=image.shape[1], rows=len(image))
-        layout = RasterLayout(
-            grid, [Band(name, unit, DAY)], {"algorithm": "sampledata", "seed": seed}
-        )
-        with raster_writer(folder / f"et_{name}.tif", layout) as writer:
-            writer(0, grid.whole, image)
-        legends[f"et_{name}.tif"] = {**legend_of(image), "unit": unit}
-    covers = [covered_pixels([[outline]], GRID) for outline in outlines]
-    means = np.array([np.average(daily.flat[own], weights=shares) for own, shares, _ in covers])
-    _write_fields(folder / "et_fields.geojson", outlines, means)
+        save(results, f"ET_{name.upper()}", grid, [Band(name, unit, DAY)], [image], seed=seed)
+        results.legends[f"ET_{name.upper()}"] = {**legend_of(image), "unit": unit}
+    means = Zones.of(outlines, GRID).means(daily)
+    results.put_text("ET_FIELDS", _as_geojson(outlines, means))
+    results.legends["ET_FIELDS"] = {**legend_of(means), "unit": "mm/day"}
+    results.legends["ET_LAND_COVER"] = class_legend(CLASSES)
     feedback.info(f"Simulated the water use of {len(outlines)} fields, on 15 July 2024.")
-    fields: Legend = {**legend_of(means), "unit": "mm/day"}
-    return {**legends, "et_land_cover.tif": class_legend(CLASSES), "et_fields.geojson": fields}
 
 
-def _fields(rng: np.random.Generator) -> tuple[Ints, list[Floats]]:
-    """Each pixel's field, from 1, and the fields' outlines in columns and rows."""
-    labels, outlines = np.zeros((GRID.rows, GRID.columns), int), []
-    row, column = np.indices(labels.shape) + 0.5
-    turn = np.arange(49) % 48 * np.pi / 24
+def _fields(rng: np.random.Generator) -> Geometries:
+    """The outlines of the centre pivots and the square fields, to the centimetre."""
+    turn, outlines = np.arange(48) * np.pi / 24, []
     circle = np.column_stack([np.cos(turn), np.sin(turn)])
-    square = [(1, 1), (-1, 1), (-1, -1), (1, -1), (1, 1)]
+    square = np.array([(1, 1), (-1, 1), (-1, -1), (1, -1)])
     for down in range(PLOT // 2, GRID.rows, PLOT):
         for across in range(PLOT // 2, GRID.columns, PLOT):
             if rng.random() < 0.35 or (down, across) == (70, 90):  # where the pond is
                 continue
-            is_pivot, offsets = rng.random() < 0.7, np.abs([row - down, column - across])
-            outlines.append([across, down] + 9 * (circle if is_pivot else np.array(square)))
-            labels[(np.hypot(*offsets) if is_pivot else offsets.max(axis=0)) < 9] = len(outlines)
-    return labels, outlines
+            pixels = [across, down] + 9 * (circle if rng.random() < 0.7 else square)
+            ring = [GRID.west, GRID.north] + pixels * [GRID.pixel_x, -GRID.pixel_y]
+            outlines.append(shapely.Polygon(ring.round(2)))
+    return np.array(outlines)
 
 
 def _daily(images: dict[str, Floats], cover: Ints) -> Floats:
@@ -114,12 +109,11 @@ def _daily(images: dict[str, Floats], cover: Ints) -> Floats:
     return TwoSource(inputs, Settings(covers=tuple(table[code] for code in codes))).run().daily
 
 
-def _write_fields(path: Path, outlines: list[Floats], means: Floats) -> None:
+def _as_geojson(outlines: Geometries, means: Floats) -> str:
     features = []
     for number, (outline, mean) in enumerate(zip(outlines, means), start=1):
-        ring = [GRID.west, GRID.north] + outline * [GRID.pixel_x, -GRID.pixel_y]
-        geometry = {"type": "Polygon", "coordinates": [ring.round(2).tolist()]}
+        geometry = outline.__geo_interface__
         properties = {"name": f"Field {number}", "truth_mm": round(float(mean), 3)}
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     crs = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{GRID.crs.to_epsg()}"}}
-    path.write_text(json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}))
+    return json.dumps({"type": "FeatureCollection", "crs": crs, "features": features})
