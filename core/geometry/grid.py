@@ -33,6 +33,10 @@ class Tile(NamedTuple):
         """The rows and the columns of the tile, as an index into an image."""
         return slice(self.row, self.row + self.rows), slice(self.column, self.column + self.columns)
 
+    def grown(self, rim: int) -> Tile:
+        """The tile with so many more cells on every side, or fewer if `rim` is negative."""
+        return Tile(self.column - rim, self.row - rim, self.columns + 2 * rim, self.rows + 2 * rim)
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -57,6 +61,16 @@ class Grid:
     def part(self, tile: Tile) -> Grid:
         west, north = self.west + tile.column * self.pixel_x, self.north - tile.row * self.pixel_y
         return replace(self, west=west, north=north, columns=tile.columns, rows=tile.rows)
+
+    def resized(self, pixel_x: float, pixel_y: float) -> Grid:
+        """The grid of another pixel size that has the same corner, and covers this one."""
+        columns = math.ceil(self.columns * self.pixel_x / pixel_x - SLACK)
+        rows = math.ceil(self.rows * self.pixel_y / pixel_y - SLACK)
+        return replace(self, pixel_x=pixel_x, pixel_y=pixel_y, columns=columns, rows=rows)
+
+    def coarsened(self, factor: int) -> Grid:
+        """The grid whose cells are squares of `factor` x `factor` cells of this one."""
+        return self.resized(factor * self.pixel_x, factor * self.pixel_y)
 
     def clip(self, tile: Tile) -> Tile:
         """The part of a tile that is on the grid. It may have no rows or no columns."""

@@ -67,6 +67,10 @@ class Ground:
             )
         return float(np.nanmedian(height)), float(np.nanmedian(width))
 
+    def pixel_spacing(self) -> float:
+        """The geometric mean in metres of the height and the width of the grid's median pixel."""
+        return float(np.sqrt(np.prod(self.pixel_sides())))
+
     def pixel_areas(self, rows: Ints, columns: Ints) -> Floats:
         """The square metres of any number of pixels, interpolated from a lattice of them."""
         if not self.has_globe or self._is_true[2]:

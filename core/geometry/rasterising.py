@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+from array import array
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -61,11 +63,17 @@ class Rasteriser:
 
 def outlines(labels: Ints, grid: Grid, count: int) -> Geometries:
     """A multipolygon along the pixels' edges for each label from 1 to `count`."""
-    traced = features.shapes(labels, labels > 0, transform=affine(grid))
-    found = sorted(((int(k) - 1, own["coordinates"]) for own, k in traced), key=lambda p: p[0])
-    parts = np.fromiter((shapely.polygons(rings[0], _holes(rings)) for _, rings in found), object)
-    return multipolygons(parts, np.array([owner for owner, _ in found], int), count)
-
-
-def _holes(rings: list[Any]) -> list[Any] | None:
-    return list(map(shapely.linearrings, rings[1:])) or None
+    vertices, sizes, ring_counts, owners = array("d"), [], [], []
+    for polygon, label in features.shapes(labels, labels > 0, transform=affine(grid)):
+        rings = polygon["coordinates"]
+        for ring in rings:
+            vertices.fromlist([*chain.from_iterable(ring)])
+            sizes.append(len(ring))
+        ring_counts.append(len(rings))
+        owners.append(int(label) - 1)
+    # Built all at once, since shapely takes longer over one polygon than GDAL does to trace it.
+    offsets = np.cumsum([0, *sizes]), np.cumsum([0, *ring_counts])
+    coordinates = np.asarray(vertices).reshape(-1, 2)
+    parts = shapely.from_ragged_array(shapely.GeometryType.POLYGON, coordinates, offsets)
+    order = np.argsort(owners, kind="stable")
+    return multipolygons(parts[order], np.array(owners, int)[order], count)
