@@ -12,6 +12,7 @@ from .algorithms.engine.diagnosis import lost_python
 from .algorithms.models import ShippedModel
 from .algorithms.provider import TerrakrigProvider
 from .ui.bands import resume_playing
+from .ui.translation import install_translation, tr
 
 
 class TerrakrigPlugin:
@@ -19,6 +20,7 @@ class TerrakrigPlugin:
         self._iface = iface  # None outside the desktop
         self._provider: TerrakrigProvider | None = None
         self._menu: Any = None
+        self._translator = install_translation()
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -39,7 +41,7 @@ class TerrakrigPlugin:
         if location.chosen_python():
             return
         if not engine.installed():
-            first_run.offer("The engine is not set up yet. That downloads about 240 MB, once.")
+            first_run.offer(tr("The engine is not set up yet. That downloads about 240 MB, once."))
         elif lost := engine.lost_python():
             first_run.offer_repair(lost_python(lost).cause)
         elif not location.is_ready():

@@ -18,6 +18,7 @@ from qgis.PyQt.QtGui import QIcon
 from ..errors import UserError
 from ..ui import ICON
 from ..ui.mainthread import messenger
+from ..ui.translation import tr, translated
 from .engine.diagnosis import BrokenEngine
 from .run import Run
 
@@ -52,16 +53,16 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self).__module__.split(".")[-1]
 
     def displayName(self) -> str:
-        return self.TITLE
+        return tr(self.TITLE)
 
     def groupId(self) -> str:
         return type(self).__module__.split(".")[-2]
 
     def group(self) -> str:
-        return GROUPS[self.groupId()]
+        return tr(GROUPS[self.groupId()])
 
     def tags(self) -> list[str]:
-        return self.TAGS.split(",")
+        return tr(self.TAGS).split(",")
 
     def icon(self) -> QIcon:
         return QIcon(ICON)
@@ -81,7 +82,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def initAlgorithm(self, config: Any = None) -> None:
         for item in self.declare():
             is_output = isinstance(item, QgsProcessingOutputDefinition)
-            (self.addOutput if is_output else self.addParameter)(item)
+            (self.addOutput if is_output else self.addParameter)(translated(item))
 
     def processAlgorithm(
         self,
@@ -105,4 +106,4 @@ class Algorithm(QgsProcessingAlgorithm):
             run.close()
 
     def _paragraphs(self) -> list[str]:
-        return [" ".join(text.split()) for text in (type(self).__doc__ or "").split("\n\n")]
+        return [tr(" ".join(text.split())) for text in (type(self).__doc__ or "").split("\n\n")]

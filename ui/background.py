@@ -15,6 +15,8 @@ from qgis.core import (
 from qgis.PyQt import sip
 from qgis.PyQt.QtWidgets import QProgressBar, QPushButton
 
+from .translation import tr
+
 TITLE = "Terrakrig"
 
 
@@ -85,9 +87,11 @@ class Background:
         self._progress = QProgressBar()
         self._progress.setMaximumWidth(200)
         self._task.progressChanged.connect(self._advance)
-        count = f" ({index + 1} of {len(self._steps)})" if len(self._steps) > 1 else ""
-        text = f"{step.text}{count}. You can go on working."
-        self.show(text, Qgis.MessageLevel.Info, {"Cancel": self._task.cancel}, self._progress)
+        count = (
+            tr(" ({} of {})").format(index + 1, len(self._steps)) if len(self._steps) > 1 else ""
+        )
+        text = tr("{}. You can go on working.").format(step.text + count)
+        self.show(text, Qgis.MessageLevel.Info, {tr("Cancel"): self._task.cancel}, self._progress)
         QgsApplication.taskManager().addTask(self._task)
 
     def _advance(self, percent: float) -> None:
@@ -98,7 +102,9 @@ class Background:
         feedback, self._task = self._borrowed[1], None
         self.clear()
         if feedback.isCanceled() or not succeeded:
-            self._then("" if feedback.isCanceled() else feedback.error or "It could not be run.")
+            self._then(
+                "" if feedback.isCanceled() else feedback.error or tr("It could not be run.")
+            )
         elif self._index + 1 < len(self._steps):
             self._run(self._index + 1)
         else:

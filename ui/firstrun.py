@@ -12,10 +12,11 @@ from qgis.core import Qgis, QgsProject
 from .background import TITLE, Background, Step
 from .mainthread import messenger
 from .project import fill_project
+from .translation import tr
 
-SETUP = Step("Setting up the engine", "setupengine", {})
-TRY, SET_UP = "Try it on sample data", "Set up the engine"
-REPAIR, UPDATE = "Rebuild the engine", "Update the engine"
+SETUP = Step(tr("Setting up the engine"), "setupengine", {})
+TRY, SET_UP = tr("Try it on sample data"), tr("Set up the engine")
+REPAIR, UPDATE = tr("Rebuild the engine"), tr("Update the engine")
 
 
 def sample_steps(folder: Path) -> list[Step]:
@@ -41,14 +42,14 @@ def sample_steps(folder: Path) -> list[Step]:
     known = {"AIR_TEMPERATURE": 301, "WIND": 3.5, "ELEVATION": 850, "ALBEDO_SD": 0, "LAI_SD": 0}
     cube = {"INPUT": "sample/lst_cube.tif", "OUTPUT": "windows.nc"}
     return [
-        step("Making the sample data", "sampledata", {"OUTPUT": "sample"}),
-        step("Kriging the soundings", "blockkriging", maps, PIXEL_SIZE=0.5, **soundings),
-        step("Measuring the covariance", "windowcovariance", cube),
-        step("Fitting the covariance", "fitcovariance", fits),
-        step("Ranking its persistence", "persistence", ranks),
-        step("Finding the fields", "segmentfields", fields, INPUT=imagery, METHOD=1),
-        step("Sharpening the temperature", "downscale", sharp, GUIDES=imagery),
-        step("Estimating the water use", "etuncertainty", water, **known),
+        step(tr("Making the sample data"), "sampledata", {"OUTPUT": "sample"}),
+        step(tr("Kriging the soundings"), "blockkriging", maps, PIXEL_SIZE=0.5, **soundings),
+        step(tr("Measuring the covariance"), "windowcovariance", cube),
+        step(tr("Fitting the covariance"), "fitcovariance", fits),
+        step(tr("Ranking its persistence"), "persistence", ranks),
+        step(tr("Finding the fields"), "segmentfields", fields, INPUT=imagery, METHOD=1),
+        step(tr("Sharpening the temperature"), "downscale", sharp, GUIDES=imagery),
+        step(tr("Estimating the water use"), "etuncertainty", water, **known),
     ]
 
 
@@ -65,7 +66,7 @@ class FirstRun:
             self._work.show(cause, Qgis.MessageLevel.Warning, {REPAIR: self.set_up})
 
     def offer_update(self) -> None:
-        text = "This version has other libraries. Update the engine now, or the next job will."
+        text = tr("This version has other libraries. Update the engine now, or the next job will.")
         self._work.show(text, Qgis.MessageLevel.Info, {UPDATE: self.set_up})
 
     def set_up(self) -> None:
@@ -87,9 +88,9 @@ class FirstRun:
         if error:
             self.offer(error, Qgis.MessageLevel.Warning)
         elif error is not None:
-            self.offer("That was cancelled.")
+            self.offer(tr("That was cancelled."))
         elif folder is None:
-            self._iface.messageBar().pushSuccess(TITLE, "The engine is ready. See the toolbox.")
+            self._iface.messageBar().pushSuccess(TITLE, tr("The engine is ready. See the toolbox."))
         else:
             project = QgsProject()
             fill_project(project, folder)
@@ -100,11 +101,11 @@ class FirstRun:
     def _open(self, path: Path) -> None:
         if self._iface.newProject(True):  # which offers to save the user's own, and may be refused
             self._iface.addProject(str(path))
-            text = (
+            text = tr(
                 "Each group of layers has a place of its own: right-click one, and zoom to it. "
-                f"Click the map with Plugins > Terrakrig > Inspector. Files: {path.parent}"
-            )
+                "Click the map with Plugins > Terrakrig > Inspector. Files: {}"
+            ).format(path.parent)
             self._work.show(text, Qgis.MessageLevel.Success, {})
         else:
-            buttons: dict[str, Any] = {"Open it": partial(self._open, path)}
-            self._work.show("The sample project is ready.", Qgis.MessageLevel.Success, buttons)
+            buttons: dict[str, Any] = {tr("Open it"): partial(self._open, path)}
+            self._work.show(tr("The sample project is ready."), Qgis.MessageLevel.Success, buttons)

@@ -14,6 +14,7 @@ from qgis.PyQt.QtWidgets import QMenu
 
 from . import ICON
 from .firstrun import SET_UP, TRY, FirstRun
+from .translation import tr
 
 
 class Menu:
@@ -25,11 +26,11 @@ class Menu:
         self._menu = QMenu("Terrakrig", iface.mainWindow())
         self._menu.setIcon(QIcon(ICON))
         self._add(self._menu, TRY, self.first_run.try_sample)
-        self._inspector = self._add(self._menu, "Inspector", self._inspect)
+        self._inspector = self._add(self._menu, tr("Inspector"), self._inspect)
         self._inspector.setIcon(QIcon(ICON))
-        self._inspector.setToolTip("Terrakrig inspector: see what is behind a pixel")
+        self._inspector.setToolTip(tr("Terrakrig inspector: see what is behind a pixel"))
         self._inspector.setCheckable(True)
-        copies = self._menu.addMenu("Open a model in the modeler")
+        copies = self._menu.addMenu(tr("Open a model in the modeler"))
         for title, path in models:
             self._add(copies, title, partial(self._open_model, path))
         self._add(self._menu, SET_UP, self.first_run.set_up)
@@ -66,7 +67,9 @@ class Menu:
         from qgis.utils import isPluginLoaded
 
         if not isPluginLoaded("processing"):
-            text = "Switch on the plugin Processing, under Plugins > Manage and Install Plugins."
+            text = tr(
+                "Switch on the plugin Processing, under Plugins > Manage and Install Plugins."
+            )
             self._iface.messageBar().pushMessage("Terrakrig", text, Qgis.MessageLevel.Warning)
             return
         from processing.modeler.ModelerDialog import ModelerDialog

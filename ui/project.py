@@ -13,6 +13,7 @@ from qgis.core import (
 )
 
 from .bands import resume_playing
+from .translation import tr
 
 # From the top down: file, name, and whether it is shown. Each family has a place of its own.
 GROUPS = {
@@ -53,12 +54,12 @@ def fill_project(project: QgsProject, folder: Path) -> None:
     """With those of the files that are there, and a bookmark for each family."""
     root = project.layerTreeRoot()
     for title, layers in GROUPS.items():
-        group = root.addGroup(title)
+        group = root.addGroup(tr(title))
         for file, name, is_shown in layers:
             if not (folder / file).is_file():
                 continue
             kind = QgsRasterLayer if file.endswith(".tif") else QgsVectorLayer
-            layer = project.addMapLayer(kind(str(folder / file), name), False)
+            layer = project.addMapLayer(kind(str(folder / file), tr(name)), False)
             if layer is None or not layer.isValid():
                 raise OSError(f"'{folder / file}' cannot be opened")
             if file.endswith("soundings.gpkg"):
@@ -68,7 +69,7 @@ def fill_project(project: QgsProject, folder: Path) -> None:
             node.setExpanded(is_shown)
             if is_shown:
                 bookmark = QgsBookmark()
-                bookmark.setName(title)
+                bookmark.setName(tr(title))
                 bookmark.setExtent(QgsReferencedRectangle(layer.extent(), layer.crs()))
                 project.bookmarkManager().addBookmark(bookmark)
     resume_playing(project.mapLayers().values())

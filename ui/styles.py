@@ -34,6 +34,7 @@ from qgis.PyQt.QtGui import QColor
 from ..jobs.legends import Legend
 from .bands import make_playable, resume_playing
 from .origin import PROPERTY
+from .translation import tr
 
 # Perceptually uniform. They are spelt out because a user may have edited QGIS's library of ramps.
 VIRIDIS = "#440154 #472d7b #3b528b #2c728e #21918c #28ae80 #5ec962 #addc30 #fde725"
@@ -206,8 +207,9 @@ def _vector_renderer(
     """The first and the last class are open, so that no feature goes undrawn."""
     cuts = [round(low + (high - low) * k / CLASSES, digits) for k in range(1, CLASSES)]
     edges, ranges = [-1e300, *cuts, 1e300], []
-    labels = [f"{lower:g} to {upper:g}" for lower, upper in zip(cuts, cuts[1:])]
-    for k, label in enumerate([f"up to {cuts[0]:g}", *labels, f"over {cuts[-1]:g}"]):
+    labels = [tr("{:g} to {:g}").format(*ends) for ends in zip(cuts, cuts[1:])]
+    labels = [tr("up to {:g}").format(cuts[0]), *labels, tr("over {:g}").format(cuts[-1])]
+    for k, label in enumerate(labels):
         symbol = _symbol(layer, ramp.color(k / (CLASSES - 1)))
         text = f"{label} {style.unit}".strip()
         ranges.append(QgsRendererRange(edges[k], edges[k + 1], symbol, text))

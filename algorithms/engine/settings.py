@@ -9,6 +9,7 @@ from qgis.core import QgsSettings
 from qgis.PyQt.QtGui import QIcon
 
 from ...errors import UserError
+from ...ui.translation import tr
 
 PYTHON, THREADS, MEMORY = "TERRAKRIG_PYTHON", "TERRAKRIG_THREADS", "TERRAKRIG_MEMORY_GB"
 FILES = "TERRAKRIG_ENGINE_FILES"
@@ -56,7 +57,7 @@ def add(group: str, icon: QIcon) -> None:
     ProcessingConfig.settingIcons[group] = icon
     for name, label in LABELS.items():
         kind = {PYTHON: Setting.FILE, FILES: Setting.FOLDER}.get(name, Setting.STRING)
-        setting = Setting(group, name, label, "", valuetype=kind)
+        setting = Setting(group, name, tr(label), "", valuetype=kind)
         ProcessingConfig.addSetting(setting)
         setting.read()
 

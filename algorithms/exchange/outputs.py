@@ -25,6 +25,7 @@ from ...jobs.legends import Legend
 from ...system.paths import ordinary, reachable
 from ...ui.origin import PROPERTY, Origin, origin_of
 from ...ui.styles import Style, is_ours, save_style, style_on_loading
+from ...ui.translation import tr
 from . import loaded
 from .inputs import files_in_use, layer_of, plain_value
 from .staging import Staging
@@ -89,7 +90,9 @@ class Outputs:
         destination = str(Path(self._results[folder], file))
         self._stage(name, destination, style)
         if style and self._context.project():
-            details = QgsProcessingContext.LayerDetails(style.name, self._context.project(), name)
+            details = QgsProcessingContext.LayerDetails(
+                tr(style.name), self._context.project(), name
+            )
             self._context.addLayerToLoadOnCompletion(destination, details)
         return self._staged[name]
 
@@ -175,7 +178,7 @@ class Outputs:
                 style_on_loading(details, style, self.legends[name])
                 raw = self._parameters.get(name)
                 if not getattr(raw, "destinationName", ""):  # a model's author names its outputs
-                    details.name, details.forceName = style.name, True
+                    details.name, details.forceName = tr(style.name), True
         return self._results
 
     def discard(self) -> None:

@@ -7,6 +7,8 @@ from typing import Any
 
 from qgis.core import QgsProcessingModelAlgorithm
 
+from ...ui.translation import tr, translated
+
 
 class ShippedModel(QgsProcessingModelAlgorithm):
     """A stock model's id is its title. This one's is a word, as those of the algorithms are."""
@@ -15,15 +17,23 @@ class ShippedModel(QgsProcessingModelAlgorithm):
         super().__init__()
         self.path = path
         self.fromFile(str(path))
+        for parameter in self.parameterDefinitions():
+            translated(parameter)
 
     def name(self) -> str:
         return self.path.stem
+
+    def displayName(self) -> str:
+        return tr(super().displayName())
+
+    def group(self) -> str:
+        return tr(super().group())
 
     def groupId(self) -> str:
         return "models"
 
     def shortHelpString(self) -> str:
-        return str(self.helpContent()["ALG_DESC"])
+        return tr(self.helpContent()["ALG_DESC"])
 
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> Any:
         """QGIS gives a step its own default, not the model's, for an input that is left out."""

@@ -45,7 +45,9 @@ def current():
     for algorithm in algorithms():
         name = algorithm.name()
         found[name] = {}
-        found.update({f"{name} parameter {p.name()}": facts(p) for p in parameters(algorithm)})
+        for parameter in algorithm.parameterDefinitions():  # a hidden one is still accepted
+            if parameter.name() != "VERBOSE_LOG":  # which QGIS adds to a model
+                found[f"{name} parameter {parameter.name()}"] = facts(parameter)
         for output in algorithm.outputDefinitions():
             found[f"{name} output {output.name()}"] = {"type": output.type()}
     return found

@@ -13,6 +13,7 @@ from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QWidget
 
 from ..styles import BLUE_RED, colour_ramp
+from ..translation import tr
 from .axes import Axes, span_of
 from .findings import Members, Series, Surfaces
 
@@ -93,7 +94,7 @@ def _series(painter: QPainter, area: QRectF, data: Series, band: int) -> None:
     days = (max(x) - min(x)) / 86_400
     form = "%Y-%m" if days > 700 else "%m-%d" if days > 3 else "%d %H:%M"
     ticks = {t: f"{time:{form}}" for t, time in sorted(zip(x, data.times))}
-    axes.label(data.unit, f"UTC, from {min(data.times):%Y-%m-%d}", ticks)
+    axes.label(data.unit, tr("UTC, from {:%Y-%m-%d}").format(min(data.times)), ticks)
 
 
 def _histogram(painter: QPainter, area: QRectF, data: Members) -> None:
@@ -110,21 +111,23 @@ def _histogram(painter: QPainter, area: QRectF, data: Members) -> None:
         painter.setPen(QPen(ORANGE, 2) if percent == 50 else QPen(ORANGE, 1, Qt.PenStyle.DashLine))
         painter.drawLine(*(axes.point(value, y) for y in axes.y))
     painter.restore()
-    axes.label("Members, and their quantiles", data.unit)
+    axes.label(tr("Members, and their quantiles"), data.unit)
 
 
 def _surfaces(painter: QPainter, area: QRectF, data: Surfaces) -> None:
     ramp: QgsGradientColorRamp = colour_ramp(BLUE_RED)
     xs, ys, variance = _edges(data.distances), _edges(data.hours), data.empirical[0][0]
     area.setHeight(area.height() / 2)
-    for title, surface in (("Empirical", data.empirical), ("Fitted", data.fitted)):
+    for title, surface in ((tr("Empirical"), data.empirical), (tr("Fitted"), data.fitted)):
         axes = Axes(painter, area, (xs[0], xs[-1]), (ys[0], ys[-1]))
         for i, row in enumerate(surface):
             for j, value in enumerate(row):
                 cell = QRectF(axes.point(xs[i], ys[j + 1]), axes.point(xs[i + 1], ys[j]))
                 share = min(max(0.5 + value / variance / 2, 0), 1)
                 painter.fillRect(cell, ramp.color(share) if value == value else GREY)
-        axes.label(f"{title}, by time lag (hours)", f"Distance ({data.unit})")
+        axes.label(
+            tr("{}, by time lag (hours)").format(title), tr("Distance ({})").format(data.unit)
+        )
         area = area.translated(0, area.height())
 
 

@@ -22,18 +22,20 @@ from qgis.PyQt.QtWidgets import (
 
 from ..bands import band_times, open_raster, show_band, shown_band
 from ..origin import file_of, origin_of
+from ..translation import tr
 from .chart import Chart
 from .findings import Finding
 from .questions import Question, is_ours, question
 
-INVITATION = "Click on a layer that Terrakrig made."
+TITLE = tr("Terrakrig inspector")
+INVITATION = tr("Click on a layer that Terrakrig made.")
 
 
 class _Reading(QgsTask):
     def __init__(self, ask: Question, dock: Inspector) -> None:
         flags = QgsTask.Flag.CanCancel | QgsTask.Flag.CancelWithoutPrompt
-        super().__init__("Terrakrig inspector", flags | getattr(QgsTask.Flag, "Hidden", flags))
-        self._ask, self._dock, self._finding = ask, dock, Finding("Cancelled.")
+        super().__init__(TITLE, flags | getattr(QgsTask.Flag, "Hidden", flags))
+        self._ask, self._dock, self._finding = ask, dock, Finding(tr("Cancelled."))
 
     def run(self) -> bool:
         try:
@@ -41,7 +43,7 @@ class _Reading(QgsTask):
         except InterruptedError:
             pass
         except (OSError, RuntimeError) as error:
-            self._finding = Finding(f"The layer's file cannot be read ({error}).")
+            self._finding = Finding(tr("The layer's file cannot be read ({}).").format(error))
         return True
 
     def finished(self, succeeded: bool) -> None:
@@ -55,7 +57,7 @@ class _Reading(QgsTask):
 
 class Inspector(QgsDockWidget):
     def __init__(self, iface: Any) -> None:
-        super().__init__("Terrakrig inspector", iface.mainWindow())
+        super().__init__(TITLE, iface.mainWindow())
         self.setObjectName("TerrakrigInspector")
         self._iface, self._canvas = iface, iface.mapCanvas()
         self.reading: _Reading | None = None
@@ -102,11 +104,13 @@ class Inspector(QgsDockWidget):
         for layer in filter(is_ours, [current, *self._canvas.layers()]):
             if ask := question(layer, point, view):
                 self._take(layer)
-                self.note.setText("Reading…")
+                self.note.setText(tr("Reading…"))
                 self.reading = _Reading(ask, self)
                 QgsApplication.taskManager().addTask(self.reading)
                 return
-        self.show_finding(Finding(f"There is nothing of Terrakrig's at that place. {INVITATION}"))
+        self.show_finding(
+            Finding(tr("There is nothing of Terrakrig's at that place. ") + INVITATION)
+        )
 
     def show_finding(self, finding: Finding) -> None:
         self.reading = None
@@ -155,7 +159,7 @@ class Inspector(QgsDockWidget):
         if not (cube := project.mapLayer(self._cube)):
             return
         if not show_band(cube, band):
-            self.time.setText("To step through it, give the layer a style with a single band.")
+            self.time.setText(tr("To step through it, give the layer a style with a single band."))
             return
         files = set(origin_of(cube).files.values())
         for other in project.mapLayers().values():
@@ -166,7 +170,7 @@ class Inspector(QgsDockWidget):
 
     def _say_time(self) -> None:
         band = self.slider.value()
-        self.time.setText(f"On the map: {self._times[band - 1]:%Y-%m-%d %H:%M} UTC")
+        self.time.setText(tr("On the map: {:%Y-%m-%d %H:%M} UTC").format(self._times[band - 1]))
         self.chart.mark(band)
 
     def _cancel(self) -> None:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
+from ..translation import tr
+
 Row = tuple[str, str]
 
 
@@ -39,6 +41,6 @@ class Finding:
 
 
 def shown(value: object, unit: str = "") -> str:
-    if isinstance(value, float):
-        return f"{value:.5g} {unit}".strip() if value == value else "no value"
-    return str(value)
+    if value is None or value != value:
+        return tr("no value")
+    return f"{value:.5g} {unit}".strip() if isinstance(value, float) else str(value)

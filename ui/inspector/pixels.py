@@ -9,6 +9,7 @@ from typing import Any
 
 from ..bands import band_times, open_raster
 from ..origin import Origin
+from ..translation import tr
 from .findings import Finding, Members, Series, shown
 
 PERCENTS = (5, 25, 50, 75, 95)
@@ -22,16 +23,16 @@ def inspect_pixel(
     """`band` is the one on the map, from 1."""
     dataset = open_raster(source)
     if dataset is None or not dataset.RasterCount:
-        return Finding("The layer's file cannot be opened. Has it been moved?")
+        return Finding(tr("The layer's file cannot be opened. Has it been moved?"))
     west, width, _, north, _, height = dataset.GetGeoTransform()
     pixel = math.floor((x - west) / width), math.floor((y - north) / height)
     if not (0 <= pixel[0] < dataset.RasterXSize and 0 <= pixel[1] < dataset.RasterYSize):
-        return Finding("That place is outside the layer.")
+        return Finding(tr("That place is outside the layer."))
     bands = [dataset.GetRasterBand(k + 1) for k in range(dataset.RasterCount)]
     names = [own.GetDescription() or f"band {k}" for k, own in enumerate(bands, start=1)]
     unit, values = bands[band - 1].GetUnitType(), _values(dataset, pixel, go_on)
     if all(map(math.isnan, values)):
-        return Finding("This pixel has no value.")
+        return Finding(tr("This pixel has no value."))
     if all(name.startswith("member") for name in names):
         return _ensemble(values, unit, [])
     if ensemble := _sibling(dataset, origin, "OUTPUT_ENSEMBLE"):
@@ -47,7 +48,7 @@ def inspect_pixel(
     texts = [shown(value, own.GetUnitType()) for value, own in zip(values, bands)]
     for k, reach in enumerate(reaches):
         texts[k] += f" ± {reach:.2g}" if reach == reach else ""
-    note = "With the 95 % interval: 1.96 standard deviations." if reaches else ""
+    note = tr("With the 95 % interval: 1.96 standard deviations.") if reaches else ""
     if len(times := band_times(dataset)) > 1:
         labels = [f"{time:%Y-%m-%d %H:%M}" for time in times]
         return Finding(note, list(zip(labels, texts)), Series(times, values, reaches, unit))
@@ -85,10 +86,13 @@ def _sibling(dataset: Any, origin: Origin, output: str) -> Any:
 
 def _ensemble(values: list[float], unit: str, rows: list[tuple[str, str]]) -> Finding:
     if not (members := sorted(value for value in values if value == value)):
-        return Finding("No member has a value here.", rows)
+        return Finding(tr("No member has a value here."), rows)
 
     quantiles = {p: members[math.ceil(len(members) * p / 100) - 1] for p in PERCENTS}  # as mapped
     own = [
-        (f"{percent} % of the members", shown(value, unit)) for percent, value in quantiles.items()
+        (tr("{} % of the members").format(percent), shown(value, unit))
+        for percent, value in quantiles.items()
     ]
-    return Finding(f"{len(members):,} members.", own + rows, Members(members, quantiles, unit))
+    return Finding(
+        tr("{:,} members.").format(len(members)), own + rows, Members(members, quantiles, unit)
+    )

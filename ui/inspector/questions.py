@@ -56,9 +56,7 @@ def question(layer: QgsMapLayer, point: QgsPointXY, view: QgsMapSettings) -> Que
     if (fields := _fields_at(features, point, view)) is None:
         return None
     names = [name for name in (*FIRST, *fields) if name in fields and name != "fid"]
-    rows = [
-        (n, "no value" if fields[n] is None else shown(fields[n])) for n in dict.fromkeys(names)
-    ]
+    rows = [(name, shown(fields[name])) for name in dict.fromkeys(names)]
     if "SURFACES" in origin.files and fields.get("window") is not None:
         return lambda go_on: inspect_window(origin.files["SURFACES"], fields, rows)
     return lambda go_on: Finding("", rows)

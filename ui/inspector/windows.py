@@ -6,9 +6,10 @@ import math
 from array import array
 from typing import Any
 
+from ..translation import tr
 from .findings import Finding, Row, Surfaces
 
-LOST = (
+LOST = tr(
     "The file of 'Space-time covariance in windows' that this layer came from, {}, is gone or has "
     "been replaced. Save that output, and fit it again, to see the surfaces."
 )
@@ -21,13 +22,13 @@ def inspect_window(path: str, fields: dict[str, Any], rows: list[Row]) -> Findin
     except (RuntimeError, AttributeError, TypeError):  # which depends on GDAL's setting
         return Finding(LOST.format(path), rows)
     if fields.get("variance") is None:
-        return Finding(f"This window has no fit: {fields.get('status')}.", rows)
+        return Finding(tr("This window has no fit: {}.").format(fields.get("status")), rows)
     if not math.isclose(empirical[0][0], fields["variance"], rel_tol=1e-4, abs_tol=1e-14):
         return Finding(LOST.format(path), rows)
     kept = sorted((h, row) for h, row in zip(distances, empirical) if any(v == v for v in row))
     fitted = [[covariance(fields, h, tau) for tau in hours] for h, _ in kept]
     chart = Surfaces([h for h, _ in kept], hours, [row for _, row in kept], fitted, unit)
-    return Finding("Red is alike, and blue is opposite.", rows, chart)
+    return Finding(tr("Red is alike, and blue is opposite."), rows, chart)
 
 
 def covariance(fields: dict[str, Any], distance: float, hours: float) -> float:
