@@ -39,7 +39,7 @@ def plugin():
 
 @pytest.fixture(scope="session")
 def preloaded(plugin, tmp_path_factory):
-    """Gives a context in which engines start with their libraries imported."""
+    """Gives a context in which engines start with their tools loaded."""
     from terrakrig.algorithms.engine import job, location, settings
 
     folder, script = tmp_path_factory.mktemp("engine"), Path(__file__).with_name("preloading.py")

@@ -1,71 +1,93 @@
-"""Starts the real engine from a process that has already imported its third-party libraries.
+"""Starts the real engine as a fork of a process that has the tool and its compiled loops loaded.
 
-That saves most of a second in each of a thousand runs. Run as a script, this file is that process
-(`serve`), or the program that the plugin starts in place of Python (`ask`).
+A small job then costs what it costs in process, where a cold start adds two seconds. Run as a
+script, this file is that process (`serve`), or the program that the plugin starts in place of
+Python (`ask`). A fork takes on the caller's streams, variables and limit on files, first runs any
+code in PRELUDE, and dies with the caller.
 """
 
 import json
 import os
+import resource
+import signal
 import socket
 import sys
-from contextlib import suppress
 
+PRELUDE = "TERRAKRIG_TEST_PRELUDE"
+# What the tools import only once they are at work.
 LIBRARIES = """
-    jinja2 matplotlib.backends.backend_agg matplotlib.figure netCDF4 numba pyproj rasterio.features
-    rasterio.warp scipy.interpolate scipy.ndimage scipy.optimize scipy.spatial
+    matplotlib.backends.backend_agg netCDF4 rasterio.features scipy.interpolate scipy.ndimage
+    scipy.optimize scipy.spatial terrakrig.core.io.rasters.writing terrakrig.core.io.results
+    terrakrig.core.reports.page terrakrig.core.running.conditions terrakrig.core.tools.engine
 """
 STREAMS = [0, 1, 2]
 
 
 def serve(address, plugins, cache):
     import gc
-    import importlib
-    import signal
+    from contextlib import suppress
+    from importlib import import_module
     from pathlib import Path
 
     sys.path[0] = plugins
-    importlib.import_module("terrakrig.core.running.compilation").use_cache(Path(cache))
-    for name in [name for name in sys.modules if name.startswith("terrakrig")]:
-        del sys.modules[name]
-    del sys.path[0]
+    import_module("terrakrig.core.running.compilation").use_cache(Path(cache))
     for name in LIBRARIES.split():
-        importlib.import_module(name)
-    sys.modules["numba"].core.registry.cpu_target.target_context.refresh()
-    gc.freeze()
+        import_module(name)
+    loops, loaded = import_module("terrakrig.core.compiled"), set()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with socket.create_server(address, family=socket.AF_UNIX) as server:
         print("ready", flush=True)
         while True:
             with server.accept()[0] as caller:
-                if not os.fork():
-                    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-                    answer(caller)
+                streams = socket.recv_fds(caller, 1, len(STREAMS))[1]
+                with suppress(ValueError, ConnectionError):  # the caller has been killed already
+                    arguments, *conditions = json.loads(caller.makefile().readline())
+                    import_module(f"terrakrig.core.tools.{arguments[1]}")
+                    for method in loops.PACKAGES - loaded - {"core"}:
+                        import_module(f"terrakrig.core.{method}.warmup").compile_loops()
+                        loaded.add(method)
+                    gc.freeze()
+                    if not os.fork():
+                        answer(caller, streams, arguments, *conditions)
+                for stream in streams:
+                    os.close(stream)
 
 
-def answer(caller):
+def answer(caller, streams, arguments, environment, most_bytes):
     """Runs the caller's script on its streams, and sends the exit code."""
+    import fcntl
     import runpy
 
-    streams = socket.recv_fds(caller, 1, len(STREAMS))[1]
-    sys.argv, environment = json.loads(caller.makefile().readline())
-    if engine := os.fork():
-        code = os.waitstatus_to_exitcode(os.waitpid(engine, 0)[1])
-        with suppress(OSError):  # the caller has been killed
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    try:
+        if engine := os.fork():
+            code = os.waitstatus_to_exitcode(os.waitpid(engine, 0)[1])
             caller.send(b"%d" % code, socket.MSG_NOSIGNAL)
-        os._exit(0)
-    for stream, number in zip(streams, STREAMS):
-        os.dup2(stream, number)
-    os.environ.update(environment)
-    runpy.run_path(sys.argv[0], run_name="__main__")
-    os._exit(0)
+            return
+        # The kernel kills this process as the caller's end of the socket closes.
+        fcntl.fcntl(caller, fcntl.F_SETOWN, os.getpid())
+        fcntl.fcntl(caller, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(caller, fcntl.F_SETFL, os.O_ASYNC)
+        for stream, number in zip(streams, STREAMS):
+            os.dup2(stream, number)
+        sys.argv = arguments
+        os.environ.update(environment)
+        resource.setrlimit(resource.RLIMIT_FSIZE, most_bytes)
+        exec(environment.get(PRELUDE, ""), {})
+        runpy.run_path(arguments[0], run_name="__main__")
+    finally:
+        os._exit(1)
 
 
 def ask(address, *arguments):
+    request = [arguments, dict(os.environ), resource.getrlimit(resource.RLIMIT_FSIZE)]
     with socket.socket(socket.AF_UNIX) as server:
         server.connect(address)
         socket.send_fds(server, [b"."], STREAMS)
-        server.sendall(json.dumps([arguments, dict(os.environ)]).encode() + b"\n")
-        sys.exit(int(server.recv(16)))
+        server.sendall(json.dumps(request).encode() + b"\n")
+        if (code := int(server.recv(16))) < 0:
+            os.kill(os.getpid(), -code)
+        sys.exit(code)
 
 
 if __name__ == "__main__":

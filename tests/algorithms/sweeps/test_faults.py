@@ -10,16 +10,23 @@ import everyday
 import pytest
 from everyday import assert_same, outputs
 from harness import Log, engine_processes, python_with, run
+from preloading import PRELUDE
 from qgis.core import QgsProcessingException, QgsProcessingUtils
 
 from terrakrig.algorithms.engine import settings
 
 pytestmark = pytest.mark.cold
-# One for each kind of output is in the usual checks: rasters, vectors, NetCDF, JSON and a folder.
-USUAL = ("blockkriging", "etuncertainty", "fitvariogram", "simulatefields", "windowcovariance")
-NAMES = [
-    own if own in USUAL else pytest.param(own, marks=pytest.mark.long) for own in everyday.NAMES
+RUNS = [(name, "forked") for name in everyday.NAMES] + [
+    pytest.param(name, "cold", marks=[] if name == "blockkriging" else pytest.mark.long)
+    for name in everyday.NAMES
 ]
+
+
+@pytest.fixture
+def start(request, preloaded):
+    """How the engines of a test start. What they do from there on is the same."""
+    with preloaded() if request.param == "forked" else nullcontext():
+        yield request.param
 
 
 def contents(folder):
@@ -78,14 +85,18 @@ json.dumps = dumps
 """
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_cancelled_or_killed_run_changes_nothing(name, ordinary, expected, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("name", "start"), RUNS, indirect=["start"])
+def test_a_cancelled_or_killed_run_changes_nothing(
+    name, start, ordinary, expected, tmp_path, monkeypatch
+):
     files, _ = with_old_outputs(name, expected(name), folder := tmp_path / "outputs")
     files.pop("REPORT", None)  # which takes the longest, and is staged like the others
     given = ({**ordinary[name], **files}, expected(name), folder)
     assert outcome(name, *given, "Cancelled", log := Impatient())
     assert time.monotonic() - log.when < 2
-    monkeypatch.setenv(settings.PYTHON, python_with(tmp_path, "sitecustomize", DYING))
+    monkeypatch.setenv(PRELUDE, DYING)
+    if start == "cold":
+        monkeypatch.setenv(settings.PYTHON, python_with(tmp_path, "sitecustomize", DYING))
     for messages in ("info progress", "result"):  # at its first word, and when all is written
         monkeypatch.setenv("DIE_AT", messages)
         assert outcome(name, *given, "engine was stopped")
@@ -102,8 +113,8 @@ def room_for(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_full_disk_changes_nothing(name, ordinary, expected, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("name", "start"), RUNS, indirect=["start"])
+def test_a_full_disk_changes_nothing(name, start, ordinary, expected, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     files, sizes = with_old_outputs(name, expected(name), tmp_path)
     given = ({**ordinary[name], **files}, expected(name), tmp_path, "disk")

@@ -113,7 +113,7 @@ def test_an_edge_bends_in_another_crs_and_does_not_jump_at_180_degrees():
     assert strip.bounds[1] == pytest.approx(5_538_630.7, abs=1)  # of 50 N on the central meridian
     across = np.array([shapely.box(700_000, 0, 900_000, 100_000)])
     west, _, east, _ = polygons_in(across, CRS.from_epsg(32660), DEGREES)[0].bounds
-    assert 178 < west < 180 < east < 181
+    assert 178 < west % 360 < 180 and 1.7 < east - west < 1.9  # 200 km, at 111 km a degree
 
 
 def test_geojson_without_usable_coordinates_is_empty():
