@@ -32,10 +32,10 @@ GROUPS = {
 
 
 class Algorithm(QgsProcessingAlgorithm):
-    """A subclass declares its parameters and runs a job. Its docstring is its help.
+    """An algorithm of the toolbox, which declares its parameters and runs a job.
 
-    Its module's name is its id, and its folder is its group. Its tool has the same folder and
-    name under core/tools.
+    A subclass's docstring is its help, its module's name is its id, and its folder is its group.
+    Its tool has the same folder and name under core/tools.
     """
 
     TITLE: ClassVar[str]

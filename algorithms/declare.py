@@ -60,7 +60,7 @@ def words(name: str, label: str, text: str, default: str | None = None) -> Param
 
 
 def field(name: str, label: str, text: str, parent: str, optional: bool = True) -> Parameter:
-    """Of any type, since numbers and dates are often held as text."""
+    """A field of any type, since numbers and dates are often held as text."""
     return described(
         QgsProcessingParameterField(name, label, None, parent, optional=optional), text
     )
@@ -75,7 +75,7 @@ def number(
     most: float | None = None,
     whole: bool = False,
 ) -> Parameter:
-    """Without a default it is optional."""
+    """A number, which is optional if it has no default."""
     types = QgsProcessingParameterNumber.Type
     kind = types.Integer if whole else types.Double
     parameter = QgsProcessingParameterNumber(name, label, kind, default, default is None)
@@ -103,7 +103,7 @@ def seed(text: str) -> Parameter:
 
 
 def scheduler() -> Parameter:
-    """An algorithm that has it also continues a run that was stopped."""
+    """The address of a cluster. An algorithm that has it also continues a stopped run."""
     text = (
         "Such as tcp://10.0.0.5:8786, on a trusted network. Its workers then do the bulk of the "
         "work, and need this version of Terrakrig. Empty uses this computer."
@@ -112,7 +112,7 @@ def scheduler() -> Parameter:
 
 
 def raster_output(name: str, label: str, text: str, by_default: bool = True) -> Parameter:
-    """All but OUTPUT are optional."""
+    """A raster output, which is optional unless it is called OUTPUT."""
     optional = name != "OUTPUT"
     return described(
         QgsProcessingParameterRasterDestination(name, label, None, optional, by_default), text
@@ -125,7 +125,7 @@ def table_output(name: str, label: str, text: str) -> Parameter:
 
 
 def polygon_output(name: str, label: str, text: str) -> Parameter:
-    """All but OUTPUT are optional."""
+    """A sink for polygons, which is optional unless it is called OUTPUT."""
     sink = QgsProcessingParameterFeatureSink(name, label, POLYGONS, optional=name != "OUTPUT")
     return described(sink, text)
 
@@ -133,7 +133,7 @@ def polygon_output(name: str, label: str, text: str) -> Parameter:
 def file_input(
     name: str, label: str, text: str, kinds: str = "", optional: bool = False
 ) -> Parameter:
-    """`kinds` is a file dialog's filter."""
+    """An input file. `kinds` is the filter of its dialog."""
     parameter = QgsProcessingParameterFile(name, label, optional=optional, fileFilter=kinds)
     return described(parameter, text)
 

@@ -31,7 +31,7 @@ from .exchange.systems import usable
 
 
 class Run:
-    """Readers of optional parameters return None where the user left them unset."""
+    """One run of an algorithm. Its readers give None for a parameter that is unset."""
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class Run:
         return self._scratch
 
     def read(self, kind: str, name: str, *more: Any) -> Any:
-        """QGIS's own `parameterAs<kind>`."""
+        """The value of a parameter, from QGIS's own `parameterAs<kind>`."""
         reader = getattr(self.algorithm, f"parameterAs{kind}")
         given = (usable(m) if isinstance(m, QgsCoordinateReferenceSystem) else m for m in more)
         return reader(self.parameters, name, self.context, *given)
@@ -90,7 +90,7 @@ class Run:
         return value
 
     def instant(self, name: str) -> float | None:
-        """Days since 1970-01-01 UTC."""
+        """The time in a parameter, as days since 1970-01-01 UTC."""
         if not self.is_set(name):
             return None
         days = days_since_1970(self.parameters[name])
@@ -148,7 +148,7 @@ class Run:
         return [box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()]
 
     def start_engine(self) -> Job:
-        """`call` does this too. Do it before reading large layers, and the two overlap."""
+        """Start the engine before `call` does, so that it loads while layers are read."""
         if self._job is None:
             self._job = Job(f"{self.algorithm.groupId()}.{self.algorithm.name()}", self.feedback)
         return self._job

@@ -16,7 +16,7 @@ MOST_DATES = 20_000
 
 
 def iso(day: float) -> str:
-    """ISO 8601, to the second."""
+    """The ISO 8601 text of a time, to the second."""
     return f"{np.datetime64(round(day * SECONDS_A_DAY), 's')}Z"
 
 
@@ -41,7 +41,7 @@ def plan_maps(request: DateRequest, observed: Floats | None, feedback: Feedback)
 
 
 def plan_step(request: DateRequest, observed: Floats) -> float:
-    """In days. By default one, or the data's own step if that is longer."""
+    """The days between maps: by default one, or the data's own step if that is longer."""
     step = request.step
     if step is None:
         gaps = np.diff(np.unique(observed))
@@ -53,7 +53,7 @@ def plan_step(request: DateRequest, observed: Floats) -> float:
 
 
 def plan_dates(request: DateRequest, observed: Floats) -> Floats:
-    """From start to end, both included. By default every day of the data, at their usual hour."""
+    """The times from start to end, both included: by default the data's days, at their hour."""
     times = np.unique(observed)
     start, end, step = request.start, request.end, plan_step(request, times)
     if start is None:

@@ -30,15 +30,15 @@ class Feedback:
         self.send("warning", text)
 
     def tell(self, text: str) -> None:
-        """For the log alone, since a report must not depend on the clock or the machine."""
+        """Write to the log alone, since a report must not depend on the clock or the machine."""
         self.send("info", text)
 
     def announce(self, size: str) -> None:
-        """Before the heavy work."""
+        """Say how large the job is and where it runs, before the heavy work."""
         self.tell(f"Size of the job: {size}. It runs on {self.place}.")
 
     def forget_pace(self) -> None:
-        """The progress so far says nothing of the time that the rest will take."""
+        """Estimate the time left afresh, since the progress so far says nothing of it."""
         self._time_left.forget()
 
     def stage(self, start: float, end: float) -> None:

@@ -9,19 +9,19 @@ from .arrays import Floats
 
 
 def legend_of(values: Floats) -> Legend:
-    """From the 1st to the 99th percentile, and never empty."""
+    """A legend from the 1st to the 99th percentile of the values, which is never empty."""
     known = values[np.isfinite(values)]
     low, high = map(float, np.percentile(known, [1, 99])) if len(known) else (0.0, 1.0)
     return {"low": low, "high": high if high > low else low + (abs(low) / 100 or 1.0)}
 
 
 def centred_legend(values: Floats, centre: float = 0.0) -> Legend:
-    """For a diverging ramp."""
+    """A legend for a diverging ramp, which reaches equally far to both sides of a centre."""
     distances = np.abs(values[np.isfinite(values)] - centre)
     reach = (float(np.percentile(distances, 98)) if len(distances) else 0.0) or 1.0
     return {"low": centre - reach, "high": centre + reach}
 
 
 def class_legend(labels: dict[int, str]) -> Legend:
-    """A colour for each whole value."""
+    """A legend with a colour for each whole value."""
     return {"low": 0.0, "high": 1.0, "classes": list(labels.items())}

@@ -20,7 +20,7 @@ def solar_zenith(
 
 
 def is_daytime(longitude: Floats, latitude: Floats, day: Floats, margin_hours: float) -> Bools:
-    """From a margin after sunrise to a margin before sunset. Under the midnight sun, always."""
+    """Whether it is a margin past sunrise and a margin before sunset, or a polar day."""
     declination, hour_angle = position(longitude, day)
     north = np.radians(latitude)
     setting = np.sin(HORIZON) - np.sin(north) * np.sin(declination)

@@ -50,7 +50,7 @@ _arrangement: ContextVar[Arrangement] = ContextVar("arrangement")
 
 @contextmanager
 def arranged(arrangement: Arrangement) -> Iterator[None]:
-    """It holds for this thread alone, so the work inside a task is always plain."""
+    """Use an arrangement in this thread alone, so that work inside a task stays plain."""
     before = _arrangement.set(arrangement)
     try:
         yield
@@ -69,7 +69,7 @@ class Inline(Executor):
 
 class _Threads(ThreadPoolExecutor):
     def __reduce__(self) -> tuple[Any, ...]:
-        """What holds the pool can be sent to another machine, where it runs inside a task."""
+        """Travel to another machine as an `Inline`, since the work there is inside a task."""
         return Inline, ()
 
 
@@ -121,7 +121,7 @@ def farm_out(
 
 
 def checkpoint(compute: Callable[[], Result]) -> Result:
-    """Its result, or that from an earlier run of the job. The tasks inside it are not kept."""
+    """The result of `compute`, or that of an earlier run. Tasks inside it are not kept."""
     plan = _arrangement.get(Arrangement())
     if plan.record is None:
         return compute()

@@ -9,7 +9,7 @@ NEARLY_ALL = 0.9
 
 
 class TimeLeft:
-    """Times are seconds on any clock, and places are shares of the whole job."""
+    """The time left, from seconds on any clock and places that are shares of the job."""
 
     def __init__(self) -> None:
         self._origin: tuple[float, float] | None = None

@@ -35,7 +35,7 @@ class _Feedback(QgsProcessingFeedback):
 
 
 class Background:
-    """One message at a time, and one series of steps."""
+    """Runs one series of steps at a time, and shows one message at a time."""
 
     def __init__(self, bar: Any) -> None:
         self._bar = bar

@@ -24,7 +24,7 @@ def open_raster(source: str) -> Any:
 
 
 def band_times(dataset: Any) -> list[datetime]:
-    """Of a time cube that Terrakrig wrote. Empty for any other raster."""
+    """The times of a cube that Terrakrig wrote; empty for any other raster."""
     times = []
     for index in range(dataset.RasterCount if dataset else 0):
         band = dataset.GetRasterBand(index + 1)
@@ -74,7 +74,7 @@ def shown_band(layer: QgsRasterLayer) -> int:
 
 
 def show_band(layer: QgsRasterLayer, band: int) -> bool:
-    """With the same colours. False if the layer's style does not show a single band."""
+    """Show another band in the same colours. False if the style is not of a single band."""
     renderer = layer.renderer()
     setters = (getattr(renderer, name, None) for name in ("setInputBand", "setBand", "setGrayBand"))
     if not (setter := next(filter(None, setters), None)) or len(renderer.usesBands()) != 1:

@@ -20,7 +20,7 @@ REPAIR, UPDATE = tr("Rebuild the engine"), tr("Update the engine")
 
 
 def sample_steps(folder: Path) -> list[Step]:
-    """One result from each family."""
+    """The steps that give one result from each family."""
 
     def step(text: str, algorithm: str, files: dict[str, str], **more: Any) -> Step:
         return Step(text, algorithm, {**{k: str(folder / f) for k, f in files.items()}, **more})
@@ -74,7 +74,7 @@ class FirstRun:
             self._work.start([SETUP], partial(self._finished, None))
 
     def try_sample(self) -> None:
-        """Into a new folder each time, so that nothing that the user changed is lost."""
+        """Run the sample into a new folder, so that nothing that the user changed is lost."""
         if not self._work.is_busy:
             folders = (self._home / f"sample {number}" for number in count(1))
             folder = next(folder for folder in folders if not (folder / "sample.qgz").exists())

@@ -63,7 +63,7 @@ class Menu:
         self._inspector.setChecked(True)
 
     def _open_model(self, path: Path) -> None:
-        """As a copy without a file, so that saving it cannot change the plugin."""
+        """Open a model as a copy without a file, so that saving it cannot change the plugin."""
         from qgis.utils import isPluginLoaded
 
         if not isPluginLoaded("processing"):

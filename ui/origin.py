@@ -26,7 +26,7 @@ def file_of(layer: QgsMapLayer) -> str:
 
 
 def origin_of(layer: QgsMapLayer) -> Origin:
-    """Empty for a layer of other origin. Files that were moved with the layer are followed."""
+    """The run that made a layer, or an empty origin. Files moved with it are followed."""
     path = Path(file_of(layer))
     try:
         stored = json.loads(layer.customProperty(PROPERTY) or _in_style_file(path))

@@ -51,7 +51,7 @@ GROUPS = {
 
 
 def fill_project(project: QgsProject, folder: Path) -> None:
-    """With those of the files that are there, and a bookmark for each family."""
+    """Add the layers whose files are there, and a bookmark for each family."""
     root = project.layerTreeRoot()
     for title, layers in GROUPS.items():
         group = root.addGroup(tr(title))

@@ -116,7 +116,7 @@ def _coloured(
 
 
 def _symbol(layer: QgsVectorLayer, colour: QColor) -> QgsSymbol:
-    """Without a dark outline, which would hide the colours of small features."""
+    """A symbol without a dark outline, which would hide the colours of small features."""
     symbol = QgsSymbol.defaultSymbol(layer.geometryType())
     symbol.setColor(colour)
     if symbol.symbolLayer(0).layerType() == "SimpleMarker":

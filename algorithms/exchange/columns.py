@@ -22,7 +22,7 @@ JULIAN_DAY_OF_1970, MILLISECONDS_A_DAY = 2_440_588, 86_400_000
 
 
 def is_null(value: Any) -> bool:
-    """NULL is a QVariant on Qt 5 and None on Qt 6, and an empty date is neither."""
+    """Whether a value is missing: a NULL QVariant on Qt 5, None on Qt 6, or an empty date."""
     return value is None or (
         isinstance(value, (QVariant, QDate, QDateTime))
         and (value.date() if isinstance(value, QDateTime) else value).isNull()
@@ -30,7 +30,7 @@ def is_null(value: Any) -> bool:
 
 
 def days_since_1970(value: Any) -> float:
-    """NaN if it is no time. One without a zone is taken as UTC, though Qt calls it local."""
+    """The days of a time, or NaN. One without a zone is UTC, though Qt calls it local."""
     if isinstance(value, QDateTime) and value.date().isValid():
         if value.timeSpec() != Qt.TimeSpec.LocalTime:
             return float(value.toMSecsSinceEpoch() / MILLISECONDS_A_DAY)
@@ -49,7 +49,7 @@ def days_since_1970(value: Any) -> float:
 
 
 def new_field(name: str, kind: Any) -> QgsField:
-    """`kind` is such as QVariant.Double, which QGIS 3.38 deprecates for the equal QMetaType."""
+    """A field of a type such as QVariant.Double, which QGIS 3.38 wants as a QMetaType."""
     if Qgis.QGIS_VERSION_INT >= 33800:
         kind = QMetaType.Type(kind)
     return QgsField(name, kind)

@@ -24,7 +24,7 @@ LAYER_TYPES = ("source", "vector", "raster", "layer", "multilayer")
 
 
 def plain_value(value: Any, context: QgsProcessingContext) -> Any:
-    """Dialogs wrap a path in a definition, and a batch does so even with an empty cell."""
+    """A parameter's value, without the definition that dialogs and batches wrap it in."""
     if isinstance(value, QgsProcessingOutputLayerDefinition):
         value = value.sink
     elif isinstance(value, QgsProcessingFeatureSourceDefinition):

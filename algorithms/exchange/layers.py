@@ -25,7 +25,7 @@ NOWHERE = ((math.nan, math.nan),)
 
 
 def field_name(run: Run, source: QgsProcessingFeatureSource, parameter: str) -> str:
-    """As the layer spells it; empty if the parameter is unset."""
+    """The chosen field's name as the layer spells it; empty if the parameter is unset."""
     asked, fields = run.text(parameter), source.fields()
     if asked and fields.lookupField(asked) < 0:
         raise UserError(
@@ -38,7 +38,7 @@ def field_name(run: Run, source: QgsProcessingFeatureSource, parameter: str) -> 
 def features(
     run: Run, source: QgsProcessingFeatureSource, names: Sequence[str] | None = None
 ) -> Iterator[QgsFeature]:
-    """With the named attributes, or all. Invalid geometries are kept: the engine has a rule."""
+    """The features with the named attributes, or all. Invalid geometries are kept."""
     request = QgsFeatureRequest()
     if names is not None:
         request.setSubsetOfAttributes(names, source.fields())

@@ -33,7 +33,7 @@ def refuse_if_edited(file: Path, context: QgsProcessingContext) -> None:
 
 @contextmanager
 def released(context: QgsProcessingContext, files: list[Path]) -> Iterator[None]:
-    """The project belongs to the main thread, and the context's own layers to this one."""
+    """Close the layers on these files: the project's on the main thread, the context's here."""
     shown = _showing(files, _project_layers(context)) if files else []
     own = _showing(files, list(context.temporaryLayerStore().mapLayers().values()))
     closed: list[_Closed] = (
@@ -105,7 +105,7 @@ class _Closed:
 
 
 class _ClosedInProject(_Closed):
-    """It also keeps its style, and a CRS that the user gave it."""
+    """A closed layer that also keeps its style, and a CRS that the user gave it."""
 
     def __init__(self, layer: QgsMapLayer) -> None:
         self._own_crs = None if layer.crs() == layer.dataProvider().crs() else layer.crs()

@@ -36,7 +36,7 @@ NOT_A_FILE = re.compile(r"[A-Za-z]{2,}:|/vsi")
 
 
 class Outputs:
-    """Declare each before the work, with `file`, `folder` or `table`: a bad path fails early."""
+    """The outputs of a run. Each is declared before the work, so that a bad path fails early."""
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class Outputs:
         return bool(self._given(name) not in (None, "", "TEMPORARY_OUTPUT"))
 
     def file(self, name: str, style: Style | None = None) -> None:
-        """A raster or any other file."""
+        """Declare a raster or any other file."""
         is_file = self._algorithm.parameterDefinition(name).type() == "fileDestination"
         kind = "FileOutput" if is_file else "OutputLayer"
         reader = getattr(self._algorithm, f"parameterAs{kind}")
@@ -79,14 +79,14 @@ class Outputs:
             self._stage(name, destination, style)
 
     def folder(self, name: str) -> Path:
-        """Returns where to write what goes in it."""
+        """Declare a folder, and return where to write what goes in it."""
         self._results[name] = self._algorithm.parameterAsFileOutput(
             self._parameters, name, self._context
         )
         return self._staging.stage_for(Path(self._results[name]).resolve())
 
     def member(self, name: str, folder: str, file: str, style: Style | None = None) -> Path:
-        """A file in the output `folder` that is an output itself. With a style, it is loaded."""
+        """Declare a file in the output `folder` as an output. With a style, it is loaded."""
         destination = str(Path(self._results[folder], file))
         self._stage(name, destination, style)
         if style and self._context.project():
@@ -97,7 +97,7 @@ class Outputs:
         return self._staged[name]
 
     def table(self, name: str, style: Style | None = None) -> None:
-        """A feature sink, to be filled by `write_features`."""
+        """Declare a feature sink, which `write_features` fills."""
         if style:
             self._styles[name] = style
         raw = self._parameters.get(name)
@@ -219,7 +219,7 @@ def _overwrites(path: Path, what: str) -> UserError:
 
 
 def _require_whole(path: Path, count: int, is_as_usual: bool) -> None:
-    """A writer that fails as it closes does not say so. A GeoPackage gets its index then."""
+    """Check a written file, since a writer that fails on closing does not say so."""
     options = QgsVectorLayer.LayerOptions(False)
     options.skipCrsValidation = True
     written = QgsVectorLayer(str(path), "", "ogr", options)

@@ -17,7 +17,7 @@ PLAIN = (".tif", ".tiff", ".img", ".asc", ".bil", ".nc", ".grib", ".grb", ".grib
 
 
 def export_raster(run: Run, layer: QgsRasterLayer) -> Raster:
-    """A CRS or a no-data value that is set on the layer wins over the file's."""
+    """The layer as a job's raster. A CRS or no-data value set on it wins over the file's."""
     provider, source = layer.dataProvider(), layer.source()
     if not layer.crs().isValid():
         raise UserError(f"The raster '{layer.name()}' has no CRS. Assign it the one that it is in.")

@@ -30,7 +30,7 @@ Release = Callable[[list[Path]], AbstractContextManager[object]]
 
 
 class Staging:
-    """Within `release(files)`, this process has none of them open.
+    """The staged files of one run. Within `release(files)`, QGIS has none of those open.
 
     A style file for which `is_replaceable` is false is the user's, and stays.
     """
@@ -44,7 +44,7 @@ class Staging:
         return [stage.path for stage in self._stages.values()]
 
     def stage_for(self, folder: Path, name: str = "") -> Path:
-        """`name` is that of a file to be written there."""
+        """The hidden place in which to write a folder's files, or the one of this name."""
         if folder not in self._stages:
             place = reachable(folder, 100)
             try:
@@ -102,7 +102,7 @@ class Staging:
 
 
 def is_locked(file: Path) -> bool:
-    """Whether the system would refuse to replace it."""
+    """Whether the system would refuse to replace the file."""
     if IS_WINDOWS:
         return is_held_open(str(file)) or not os.access(file, os.W_OK)
     try:
@@ -184,7 +184,7 @@ def _move(source: Path, target: Path) -> None:
 
 
 def _keep(stage: WorkFolder) -> Path:
-    """Under a name that shows, and that no later run clears."""
+    """Keep the finished results in a folder that is visible, and that no later run clears."""
     stage.keep()
     visible = stage.path.with_name(stage.path.name.replace(PREFIX, "terrakrig-results-"))
     with suppress(OSError):

@@ -8,7 +8,7 @@ PREFERRED = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
 
 
 def usable(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
-    """In QGIS 3.22 a CRS loses its definition when the thread that first made it ends."""
+    """The CRS with its definition, which QGIS 3.22 loses when the thread that made it ends."""
     if not crs.isValid() or crs.toWkt():
         return crs
     named = QgsCoordinateReferenceSystem(crs.authid())

@@ -62,7 +62,7 @@ def write_rows(
     kind: Any,
     crs: QgsCoordinateReferenceSystem | None,
 ) -> None:
-    """New features, each from its attributes and its geometry. `types` are by field."""
+    """Write new features, each from its attributes and its geometry. `types` are by field."""
     fields = _extended_fields(run, QgsFields(), types)
 
     def features() -> Iterator[QgsFeature]:
@@ -84,7 +84,7 @@ def extend_sink(
     members: Iterable[QgsFeature],
     **types: Any,
 ) -> None:
-    """The `members` of a source with all their fields, and a row of the table after each.
+    """Write the `members` of a source with all their fields, and the engine's row after each.
 
     `types` are for the columns that are not to get the widest of their kind.
     """
@@ -103,7 +103,7 @@ def extend_sink(
 
 
 def _extended_fields(run: Run, fields: QgsFields, added: dict[str, Any]) -> QgsFields:
-    """A field that already has the name of a new one is kept, as name_old."""
+    """The fields and the added ones. One whose name is taken is kept, as name_old."""
     extended = QgsFields()
     for field in map(QgsField, fields):
         name = field.name()

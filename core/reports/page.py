@@ -36,7 +36,7 @@ class Page:
 
 
 def literal(text: str) -> str:
-    """For a user's words in a figure, where dollar signs would start a formula."""
+    """A user's words as a figure must get them, since dollar signs would start a formula."""
     return text.replace("$", r"\$")
 
 

@@ -22,7 +22,7 @@ KEPT = "The finished tasks are kept, so the same job will continue from them."
 
 
 class Cluster:
-    """Making one connects, and checks the workers."""
+    """A connection to a Dask scheduler, whose workers have been checked."""
 
     def __init__(self, address: str, warn: Callable[[str], None]) -> None:
         self._address, self._client, self._warn = address, _connect(address), warn
@@ -42,7 +42,7 @@ class Cluster:
     def work(
         self, function: Callable[[Task], Result], tasks: Iterable[Task]
     ) -> Pairs[Task, Result]:
-        """Dask runs the tasks of a lost worker again on another."""
+        """Run the tasks on the workers. Dask runs those of a lost worker again on another."""
         import cloudpickle
 
         packed = pickle.dumps(Parcel(identity(), cloudpickle.dumps(function)), protocol=5)
@@ -97,7 +97,7 @@ class Cluster:
                 raise UserError(mismatch(f"The Dask worker at {worker}", theirs, identity()))
 
     def _compare_libraries(self) -> None:
-        """Of the workers that have joined since the last time. Each difference is told once."""
+        """Warn once of each library whose version differs on a newly joined worker."""
         if not (new := sorted(self._threads.keys() - self._compared)):
             return
         self._compared.update(new)

@@ -22,7 +22,7 @@ STALE_AFTER_SECONDS = 30 * 86_400
 
 
 def use_cache(cache: Path) -> Path:
-    """Numba notices a change in a function's own file only, so any change clears its package."""
+    """Give Numba a cache. A change in any file clears its whole package, as Numba would not."""
     folder = cache / _digest(CORE / "compiled.py")
     folder.mkdir(parents=True, exist_ok=True)
     os.utime(folder)
@@ -45,7 +45,7 @@ def use_cache(cache: Path) -> Path:
 
 
 def compile_methods(folder: Path, everything: bool, feedback: Feedback) -> None:
-    """Those not compiled yet: all, or the ones whose compiled code has been imported."""
+    """Compile the methods that are not compiled yet: all, or those that have been imported."""
     loops = sys.modules.get("terrakrig.core.compiled")
     wanted = [m for m in METHODS if everything or m in getattr(loops, "PACKAGES", ())]
     missing = [method for method in wanted if not (folder / f"{method}.complete").exists()]

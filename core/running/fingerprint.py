@@ -18,7 +18,7 @@ RASTER_KEYS = {"layer", "crs", "path", "nodata"}  # those of jobs.inputs.Raster
 
 @cache
 def code_digest() -> str:
-    """Of all that computes, wherever it is installed and whatever its line ends."""
+    """A digest of all the code that computes, wherever it is and whatever its line ends."""
     digest = hashlib.sha256()
     sources = [PLUGIN / "__init__.py", *PLUGIN.glob("jobs/*.py"), *(PLUGIN / "core").rglob("*.py")]
     for source in sorted(sources, key=Path.as_posix):
@@ -28,7 +28,7 @@ def code_digest() -> str:
 
 
 class Fingerprint:
-    """Files count by their content, not their place: a model makes new ones in every run."""
+    """The identity of a job. Files count by content, since a model makes new ones each run."""
 
     def __init__(self, tool: str, arguments: Any, scratch: Sequence[str]) -> None:
         self._scratch = tuple(map(ordinary, scratch))
@@ -39,7 +39,7 @@ class Fingerprint:
         self._states = {path: _state(path) for path in self._files}
 
     def content(self) -> str:
-        """Reads every input. It is of the job as it began only while `is_unchanged`."""
+        """A digest of every input, which holds for the job only while `is_unchanged`."""
         import numpy
 
         digest = hashlib.sha256(f"{code_digest()} {numpy.__version__}".encode())
@@ -88,7 +88,7 @@ def _with_companions(file: str) -> list[str]:
 
 
 def _description(source: str) -> str:
-    """As GDAL sees it, less the statistics that QGIS adds on showing it."""
+    """A raster's metadata as GDAL sees it, less the statistics that QGIS adds to it."""
     from ..datasets import open_dataset
 
     with open_dataset(source) as dataset:

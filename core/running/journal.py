@@ -32,7 +32,7 @@ TABLES = """
 
 
 class Journal:
-    """A job asks for its series of tasks in the same order in every run, which names them."""
+    """The finished tasks of a job. Their series come in the same order in every run."""
 
     def __init__(self, folder: Path, job: Fingerprint, feedback: Feedback) -> None:
         self.path = folder / f"{job.settings}.sqlite"
@@ -53,7 +53,7 @@ class Journal:
         return self._resumed(next(self._series), work, iter(tasks))
 
     def close(self, is_finished: bool) -> None:
-        """The file stays even then: whoever puts the outputs in their place removes it."""
+        """Close the file, which stays: whoever puts the outputs in their place removes it."""
         if not is_finished and (self._store is not None or self._unsaved and self._is_long()):
             self._save()
         if self._store is not None:
@@ -76,7 +76,7 @@ class Journal:
             return
 
     def _recall(self, series: int, task: int) -> list[Any]:
-        """The result in a list, or an empty one."""
+        """A task's kept result in a list, or an empty list if there is none."""
         with self._or_go_without():
             if self._may_read and self._store is None:
                 self._take_over()
@@ -117,7 +117,7 @@ class Journal:
                 self._save()
 
     def _is_long(self) -> bool:
-        """Since the last save."""
+        """Whether it is long since the last save."""
         return time.monotonic() - self._saved_at >= EVERY_SECONDS
 
     def _save(self) -> None:

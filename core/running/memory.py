@@ -12,7 +12,7 @@ POLL_SECONDS = 0.05
 
 
 def tasks_that_fit(limit_gb: float | None, task_bytes: float) -> int:
-    """Beside what the process already holds. One always runs."""
+    """How many tasks fit beside what the process already holds; at least one."""
     try:
         import psutil
     except ImportError:  # a Python that the user named may lack it

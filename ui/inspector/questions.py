@@ -42,7 +42,7 @@ def is_ours(layer: QgsMapLayer | None) -> bool:
 
 
 def question(layer: QgsMapLayer, point: QgsPointXY, view: QgsMapSettings) -> Question | None:
-    """None if the layer has nothing there. `point` is in the CRS of the view."""
+    """The work for a click, in the CRS of the view; None if the layer has nothing there."""
     origin, features = origin_of(layer), layer
     if isinstance(layer, QgsRasterLayer):
         own = view.mapToLayerCoordinates(layer, point)
@@ -71,7 +71,7 @@ def _vector(source: str) -> QgsVectorLayer | None:
 def _fields_at(
     layer: QgsVectorLayer, point: QgsPointXY, view: QgsMapSettings
 ) -> dict[str, Any] | None:
-    """Of the nearest feature, and of overlapping ones the smallest."""
+    """The fields of the nearest feature, or of the smallest of overlapping ones."""
     around = QgsRectangle(point, point).buffered(REACH_PIXELS * view.mapUnitsPerPixel())
     request = QgsFeatureRequest(view.mapToLayerCoordinates(layer, around))
     request.setFlags(QgsFeatureRequest.Flag.ExactIntersect)
