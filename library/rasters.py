@@ -53,9 +53,11 @@ def as_raster(given: RasterLike, name: str) -> Raster:
     flips = {x: slice(None, None, 1 if west <= east else -1)}
     flips[y] = slice(None, None, 1 if top >= bottom else -1)
     corner = _rounded(min(west, east) - width / 2), _rounded(max(top, bottom) + height / 2)
-    labels, days = array[array.dims[0]].values, None
+    labels, days = array.get_index(array.dims[0]), None
     if labels.dtype.kind == "M" or array.dims[0] == "time":
-        days = days_of(as_times(labels, f"{name}.time"))
+        # As text, the dates of a model's calendar keep their names.
+        times = [str(label) for label in labels] if labels.dtype.kind in "MO" else labels
+        days = days_of(as_times(times, f"{name}.time"))
     names = [own if isinstance(own, str) else f"band {k + 1}" for k, own in enumerate(labels)]
     unit, nodata = array.attrs.get("units", ""), array.attrs.get("_FillValue", np.nan)
     array = array.isel(flips) if np.isnan(nodata) else array.isel(flips).where(array != nodata)
