@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -18,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "cache": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
@@ -27,14 +28,38 @@ PACKAGES: set[str] = set()  # those whose compiled functions have been imported
 
 def compiled(function: Function) -> Function:
     """Compile with Numba, cache on disk, and release the interpreter lock while running."""
-    PACKAGES.add(function.__module__.split(".")[-2])
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, _Loop(function))
 
 
 def inner(function: Function) -> Function:
     """As `compiled`, for a function that makes no array and so needs no reference counting."""
-    PACKAGES.add(function.__module__.split(".")[-2])
-    return cast(Function, numba.njit(_nrt=False, **_OPTIONS)(function))
+    return cast(Function, _Loop(function, _nrt=False))
+
+
+class _Loop:
+    """A function with one compiled form for Python to call, and a lighter one for other loops.
+
+    Each is compiled only once it is called. The lighter one has no wrapper that unpacks Python's
+    objects, and serves constant arguments too, for each of which Numba would compile it again.
+    """
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        PACKAGES.add(function.__module__.split(".")[-2])
+        functools.update_wrapper(self, function)
+        self.from_python = numba.njit(cache=True, **_OPTIONS, **options)(function)
+        self._light = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
+        template = self._light.get_call_template
+        self._light.get_call_template = lambda types, named: template(
+            tuple(map(numba.types.unliteral, types)), named
+        )
+        self._numba_type_ = numba.typeof(self._light)  # what compiled callers take this for
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.from_python(*arguments, **named)
+
+    def __reduce__(self) -> str:
+        """It goes to another machine by its name."""
+        return str(self.from_python.__qualname__)
 
 
 def _bits_as_float(typing_context: Any, bits: Any) -> Any:
