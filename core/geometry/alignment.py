@@ -120,11 +120,15 @@ def covering_tile(grid: Grid, other: Grid) -> Tile:
 
 def pixels_in_cell(grid: Grid, other: Grid) -> float:
     """How many pixels of `other` a typical cell of `grid` holds."""
-    (down_x, across_x), (down_y, across_y) = map(np.gradient, _probe(grid, other))
-    areas = np.abs(across_x * down_y - across_y * down_x)
-    known = areas[np.isfinite(areas)]
     cells = grid.columns * grid.rows / (PROBES - 1) ** 2
-    return float(np.median(known)) / cells if len(known) else 1.0
+    return 1.0 if math.isnan(area := median_area(*_probe(grid, other))) else area / cells
+
+
+def median_area(x: Floats, y: Floats) -> float:
+    """The median area of the cells of a lattice (rows, columns) of points; NaN if none is known."""
+    (down_x, across_x), (down_y, across_y) = map(np.gradient, (x, y))
+    areas = np.abs(across_x * down_y - across_y * down_x)
+    return float(np.median(known)) if len(known := areas[np.isfinite(areas)]) else math.nan
 
 
 def _warp(values: Floats, source: Grid, target: Grid, resampling: str) -> Floats:

@@ -13,7 +13,7 @@ from pyproj import CRS
 from ...errors import UserError
 from ...jobs.inputs import GridRequest
 from ..arrays import Floats
-from .space import quarter_turn, transformer, unit_name
+from .space import full_turn, quarter_turn, transformer, unit_name
 
 LONGITUDE_LATITUDE = CRS.from_epsg(4326)
 TILE = 256
@@ -149,6 +149,17 @@ def to_degrees(crs: CRS, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         x, y = convert.transform(x, y)
     known = np.isfinite(x) & np.isfinite(y)
     return np.where(known, x, np.nan), np.where(known, y, np.nan)
+
+
+def extent_in(crs: CRS, extent: list[float], own_crs: str | None) -> list[float]:
+    """The west, south, east and north in `crs` of an extent that may have a CRS of its own."""
+    if own_crs and (convert := transformer(CRS.from_user_input(own_crs), crs)):
+        west, south, east, north = extent
+        west, south, east, north = convert.transform_bounds(west, south, east, north)
+        extent = [west, south, east + full_turn(crs) * (east < west), north]
+        if not np.isfinite(extent).all():
+            raise UserError(f"EXTENT has no place in '{crs.name}'. Give it in that CRS.")
+    return extent
 
 
 def bounding_box(crs: CRS, data_crs: CRS, x: Floats, y: Floats) -> list[float]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...system.paths import ordinary
+from ..datasets import file_and_variable, open_dataset
 
 PLUGIN = Path(__file__).resolve().parents[2]
 RASTER_KEYS = {"layer", "crs", "path", "nodata"}  # those of jobs.inputs.Raster
@@ -59,7 +60,7 @@ class Fingerprint:
         if isinstance(value, dict) and value.keys() >= RASTER_KEYS:
             path = value["path"]
             self._rasters.append(path)
-            file = _file_of(path)
+            file, _ = file_and_variable(path)
             self._files.extend(_with_companions(file))
             return {**value, "path": path.replace(file, "")}
         if isinstance(value, dict):
@@ -73,14 +74,6 @@ class Fingerprint:
         return "scratch" if is_scratch else value
 
 
-def _file_of(source: str) -> str:
-    """A variable of a NetCDF file is named as NETCDF:"file":variable."""
-    if not source.startswith("NETCDF:"):
-        return source
-    inner = source.removeprefix("NETCDF:")
-    return inner.split('"')[1] if inner.startswith('"') else inner.rpartition(":")[0] or inner
-
-
 def _with_companions(file: str) -> list[str]:
     """The files that can hold a raster's pixels. What others say of it is in its description."""
     companions = (f"{file}.msk", f"{file}.ovr", str(Path(file).with_suffix(".ige")))
@@ -89,8 +82,6 @@ def _with_companions(file: str) -> list[str]:
 
 def _description(source: str) -> str:
     """A raster's metadata as GDAL sees it, less the statistics that QGIS adds to it."""
-    from ..datasets import open_dataset
-
     with open_dataset(source) as dataset:
         tags = [
             sorted(item for item in dataset.tags(band).items() if "STATISTICS_" not in item[0])

@@ -14,7 +14,7 @@ import numpy as np
 
 from ....errors import UserError
 from ....jobs.inputs import Raster
-from ...datasets import is_netcdf
+from ...datasets import file_and_variable, is_netcdf
 from ...feedback import Feedback
 from .cffiles import netcdf_stack
 from .gdalfiles import file_raster, raster_stack
@@ -91,10 +91,10 @@ def _read(raster: Raster, day: float | None, scenes: Scenes, choice: Choice) -> 
     path = raster.path
     if layer := layer_of(path):
         return scenes.stack(path, layer, choice)
-    if part := re.fullmatch(r'NETCDF:"(.+)":(.+)', path):
-        path, choice = part[1], replace(choice, variable=part[2])
+    path, variable = file_and_variable(path)
     if os.path.isfile(path) and is_netcdf(Path(path)):
-        return netcdf_stack(Path(path), replace(choice, crs=choice.crs or raster.crs))
+        own = replace(choice, variable=variable or choice.variable, crs=choice.crs or raster.crs)
+        return netcdf_stack(Path(path), own)
     return raster_stack(raster, choice, day)
 
 

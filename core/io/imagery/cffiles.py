@@ -16,10 +16,11 @@ from ...arrays import Bools, Floats
 from ...feedback import Feedback
 from ...geometry.grid import Tile
 from .. import netcdf
+from ..cftimes import SINCE
 from ..netcdf import attribute
 from ..soundings import names
 from ..tables.numbers import is_fill
-from ..tables.times import DAY_FIRST, from_texts
+from ..tables.times import from_text
 from .cfgrids import Placing, coordinates, place
 from .filenames import time_in_name
 from .stack import Choice, Images, Quality, Stack, standard_unit
@@ -80,15 +81,14 @@ def _times(
         along = clock.dimensions[: clock.ndim - (clock.dtype == "S1")]
         is_named = clock.name.lower() in TIME_NAMES or attribute(clock, "standard_name") == "time"
         if len(along) == 1 and along[0] in others:
-            is_time = is_named or " since " in attribute(clock, "units")
+            is_time = is_named or bool(SINCE.search(attribute(clock, "units")))
         else:
             is_time = is_named and math.prod(clock.shape[: len(along)]) == 1
         if is_time:
             days = netcdf.times(clock, Feedback()).ravel()
             if np.isfinite(days).any():
                 return days, along[0] if along and along[0] in others else ""
-    stated = attribute(variable.group(), "time_coverage_start")
-    day = from_texts([stated], "time_coverage_start", DAY_FIRST, Feedback())[0]
+    day = from_text(attribute(variable.group(), "time_coverage_start"))
     day = time_in_name(path.stem, choice.time_pattern)[0] if math.isnan(day) else day
     if math.isnan(day) and choice.needs_time:
         raise UserError(
@@ -137,8 +137,7 @@ def _open(
                 size = variable.shape[variable.dimensions.index(dimension)]
                 start = size - start - count if flipped else start
                 where[dimension] = slice(start, start + count)
-            stored = np.ma.asarray(variable[tuple(where[d] for d in variable.dimensions)])
-            image = np.ma.filled(stored.astype(np.float32), np.nan)
+            image = netcdf.numbers(variable, tuple(map(where.get, variable.dimensions)), np.float32)
             rows, columns = map(variable.dimensions.index, placing.dimensions)
             down, across = (-1 if flipped else 1 for flipped in placing.flips)
             return (image if rows < columns else image.T)[::down, ::across]

@@ -11,9 +11,8 @@ import numpy as np
 
 from ....errors import UserError
 from ...arrays import Bools, Floats
-from ...feedback import Feedback
 from ..tables.text import decode
-from ..tables.times import DAY_FIRST, from_texts
+from ..tables.times import from_text
 
 Mtl = dict[str, dict[str, str]]  # by innermost group, since Level 2 repeats Level 1's keys
 SCENE = re.compile(r"L[COTEM]0\d_L[12]\w\w_\d{6}_(?P<date>\d{8})_\d{8}_(?P<collection>\d\d)_\w\w")
@@ -67,8 +66,7 @@ def number(mtl: Mtl, key: str) -> float:
 def scene_day(mtl: Mtl) -> float:
     """When the scene's centre was taken, in days since 1970."""
     text = f"{look_up(mtl, 'DATE_ACQUIRED')} {look_up(mtl, 'SCENE_CENTER_TIME')}"
-    day = float(from_texts([text], "DATE_ACQUIRED", DAY_FIRST, Feedback())[0])
-    if math.isnan(day):
+    if math.isnan(day := from_text(text)):
         raise UserError(f"The time in its MTL file, '{text}', cannot be read. Download it again.")
     return day
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -19,14 +19,12 @@ from ....jobs.inputs import Raster, RasterArray
 from ...arrays import Floats
 from ...datasets import open_dataset
 from ...dates import SECONDS_A_DAY
-from ...feedback import Feedback
 from ...geometry.alignment import align, padded
 from ...geometry.grid import Grid, Tile
+from ..cftimes import decode_times
 from ..tables.numbers import is_fill
-from ..tables.times import DAY_FIRST, from_texts
+from ..tables.times import from_text
 from .writing import GDAL_FAULTS
-
-SECONDS_IN = {"second": 1, "minute": 60, "hour": 3600, "day": SECONDS_A_DAY}
 
 
 @contextmanager
@@ -72,7 +70,7 @@ class Source:
     @cached_property
     def days(self) -> Floats | None:
         """The bands' times, if every band has one."""
-        days = np.array([self._band_day(band) for band in range(self.count)])
+        days = np.array(self._band_days(), float)
         return days if np.isfinite(days).all() else None
 
     def read(self, bands: Sequence[int], tile: Tile | None = None, dtype: Any = float) -> Floats:
@@ -90,7 +88,7 @@ class Source:
     def _read(self, bands: Sequence[int], dtype: Any, tile: Tile) -> Floats:
         raise NotImplementedError
 
-    def _band_day(self, band: int) -> float:
+    def _band_days(self) -> Any:
         raise NotImplementedError
 
     def _blank_fill(self, image: Floats) -> None:
@@ -112,8 +110,8 @@ class ArraySource(Source):
             self._blank_fill(image)
         return images
 
-    def _band_day(self, band: int) -> float:
-        return math.nan if self._array.days is None else float(self._array.days[band])
+    def _band_days(self) -> Any:
+        return math.nan if self._array.days is None else self._array.days
 
 
 class FileSource(Source):
@@ -166,17 +164,15 @@ class FileSource(Source):
             scale, offset = float(tags.get("scale_factor", 1)), float(tags.get("add_offset", 0))
         return scale, offset
 
-    def _band_day(self, band: int) -> float:
-        """From the band's description, CF time or GRIB valid time; NaN if it has none."""
-        tags, description = self.dataset.tags(band + 1), self.names[band]
-        if "GRIB_VALID_TIME" in tags:
-            return float(tags["GRIB_VALID_TIME"].split()[0]) / SECONDS_A_DAY
-        for key, count in tags.items():
-            units = self.tags.get(f"{key.removeprefix('NETCDF_DIM_')}#units", "")
-            if since := re.fullmatch(r"(second|minute|hour|day)s? since (.+)", units.strip()):
-                return _day(since[2]) + float(count) * SECONDS_IN[since[1]] / SECONDS_A_DAY
-        return _day(description) if re.match(r"\d{4}-\d\d-\d\d", description) else math.nan
-
-
-def _day(text: str) -> float:
-    return float(from_texts([re.sub(r":(\d)\b", r":0\1", text)], "", DAY_FIRST, Feedback())[0])
+    def _band_days(self) -> Any:
+        """The times from GRIB's valid time, a CF time axis or the bands' names; NaN for none."""
+        tags = [self.dataset.tags(band) for band in self.dataset.indexes]
+        if all("GRIB_VALID_TIME" in own for own in tags):
+            return [float(own["GRIB_VALID_TIME"].split()[0]) / SECONDS_A_DAY for own in tags]
+        for key in tags[0]:
+            axis = key.removeprefix("NETCDF_DIM_")
+            if units := self.tags.get(f"{axis}#units"):
+                with suppress(ValueError, OverflowError):  # it is another axis, such as depth
+                    counts = np.array([own.get(key, "nan") for own in tags], float)
+                    return decode_times(counts, units, self.tags.get(f"{axis}#calendar", ""))
+        return [from_text(n) if re.match(r"\d{4}-\d\d-\d\d", n) else math.nan for n in self.names]

@@ -15,6 +15,7 @@ from ....timenames import TIME_NAMES
 from ...arrays import Floats
 from ...feedback import Feedback
 from .. import netcdf
+from ..cftimes import SINCE, unit_in_days
 from . import names
 from .granule import Granule, measure
 
@@ -75,7 +76,7 @@ def _time_variable(variables: Variables, asked: str) -> str:
     if asked:
         return names.require(list(variables), asked, "TIME_VARIABLE")
     marked = [n for n, v in variables.items() if netcdf.attribute(v, "standard_name") == "time"]
-    marked += [n for n, v in variables.items() if " since " in netcdf.attribute(v, "units")]
+    marked += [n for n, v in variables.items() if SINCE.search(netcdf.attribute(v, "units"))]
     usual = names.first_of(variables, TIME_NAMES[:-1])
     return usual or next(iter(marked), "") or names.first_of(variables, ["sounding_id", "date"])
 
@@ -88,7 +89,7 @@ def _days(variables: Variables, time: str, target: Any, feedback: Feedback) -> F
         return _spread(netcdf.times(variables[time], feedback), variables[time], target)
     feedback.info(f"Times are from '{names.shown(time)}' and 'delta_time'.")
     unit = netcdf.attribute(delta, "units") or "milliseconds"
-    if (size := netcdf.unit_in_days(unit)) is None:
+    if (size := unit_in_days(unit)) is None:
         return _spread(netcdf.times(delta, feedback), delta, target)
     midnight = _spread(netcdf.times(variables[time], feedback), variables[time], target)
     return midnight + _spread(netcdf.numbers(delta), delta, target) * size

@@ -134,6 +134,11 @@ def from_texts(texts: Sequence[str], name: str, order: int, feedback: Feedback) 
     return np.array([days[text] for text in texts], dtype=float)
 
 
+def from_text(text: str) -> float:
+    """One time as a file's metadata states it, where 6:0:0 may stand for 06:00:00."""
+    return float(from_texts([re.sub(r":(\d)\b", r":0\1", text)], "time", DAY_FIRST, Feedback())[0])
+
+
 def _is_day_first(dates: list[re.Match[str]], name: str) -> bool:
     day_first = next(
         (match[0] for match in dates if int(match[2]) <= 12 < int(match[1]) < 32), None

@@ -110,7 +110,7 @@ def test_ecostress_version_2_tiles_of_one_pass_are_merged_without_their_clouds(t
     for west, tile, time in ((500_000, "11SPS", "205018"), (500_120, "11SQS", "205110")):
         stem = tmp_path / f"ECOv002_L2T_LSTE_33730_008_{tile}_20240617T{time}_0712_01"
         for layer, values in {"LST": IMAGE, "LST_err": IMAGE / 300, "cloud": cloud}.items():
-            geotiff(f"{stem}_{layer}.tif", values, place=(west, 4e6, 30, -30), crs=UTM.crs)
+            geotiff(f"{stem}_{layer}.tif", values, place=(west, 4e6, 30, -30), crs=UTM["crs"])
     cube = build(*tmp_path.iterdir())
     assert cube.times == ["2024-06-17T20:50:18Z"]
     assert same(cube.values[0], np.tile(np.where(cloud, np.nan, IMAGE), 2))
