@@ -18,7 +18,7 @@ NUMBERS = {name[:3]: number for number, name in enumerate(NAMES, start=1)}  # by
 
 
 def parse_months(text: str) -> list[int]:
-    """Such as 6-9, 12,1,2, 11-2 or Jun-Sep. An empty text is the whole year."""
+    """Read months such as 6-9, 12,1,2, 11-2 or Jun-Sep. An empty text is the whole year."""
     tidy = re.sub(r"\s*(?:[-–—:]|\bto\b|\.\.)\s*", "-", text.strip().lower())
     months: set[int] = set()
     for item in filter(None, re.split(r"[\s,;]+", tidy)):
@@ -33,13 +33,13 @@ def parse_months(text: str) -> list[int]:
 
 
 def _month(word: str) -> int:
-    """0 if it is none."""
+    """Return the number of the month that a word names, or 0 if it names none."""
     if re.fullmatch("[0-9]{1,2}", word):
         return int(word) if int(word) <= 12 else 0
     return next((k for k, name in enumerate(NAMES, 1) if word[2:] and name.startswith(word)), 0)
 
 
 def month_of(days: Floats) -> Ints:
-    """In UTC; 1 is January."""
+    """Return the UTC month, from 1 for January, of days since 1970."""
     instants = np.round(days * SECONDS_A_DAY).astype("datetime64[s]")
     return instants.astype("datetime64[M]").astype(int) % 12 + 1

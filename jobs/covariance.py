@@ -2,33 +2,113 @@
 
 from __future__ import annotations
 
-from typing import TypedDict
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from numbers import Integral, Real
+from typing import Any
 
-from .inputs import Column, Shapes
+from ..errors import UserError
+from .inputs import Column, Raster, Shapes
 
-
-class WindowRules(TypedDict):
-    """Which time steps and windows count, and at which lags. Shares are from 0 to 1."""
-
-    months: str
-    daytime_margin_hours: float | None  # None takes day and night
-    most_missing: float
-    most_shift: float
-    least_land: float
-    longest_lag_hours: float | None
-    lag_step_hours: float | None
-    in_km: bool
-
-
-class Fitting(TypedDict):
-    family: int
-    weighted: bool
-    most_distance: float | None
-    fewest_steps: int | None
+PARAMETERS = ("variance", "gamma", "lambda", "a")  # the fields that every fit has
+QUANTITIES = (*PARAMETERS, "time_scale", "length_scale")
+FURTHER = ((), ("interaction",), ("space_only", "time_only"))  # the further fields of each family
+UNITS = ("length_unit", "value_unit")
+FIT_FIELDS = (*QUANTITIES, *(f"{name}_sd" for name in PARAMETERS), *FURTHER[1], *FURTHER[2], *UNITS)
+Variable = tuple[tuple[str, ...], Any, Mapping[str, Any]]  # dimensions, values and attributes
 
 
-class FittedWindows(TypedDict):
-    """The polygons that `fitcovariance` wrote."""
+class Family(IntEnum):
+    PUBLISHED = 0  # separable, and a powered exponential in both space and time
+    GNEITING = 1
+    PRODUCT_SUM = 2
 
-    shapes: Shapes
-    columns: dict[str, Column]  # under the names that it gave them
+    @property
+    def label(self) -> str:
+        return ("the published separable model", "Gneiting's model", "the product-sum model")[self]
+
+
+class Rescaling(IntEnum):
+    EXTREMES = 0  # min-max scaling, as published
+    ROBUST = 1  # logarithms of all but a, between two percentiles
+
+
+@dataclass(frozen=True)
+class CovarianceSettings:
+    """These are the options of all five algorithms. The defaults of the shares are the paper's."""
+
+    window_size: float | None = None  # in the units of the cube's CRS, as is the step
+    step: float | None = None
+    months: str = ""
+    daytime_only: bool = False
+    daytime_margin_hours: float = 2
+    max_missing_share: float = 0.25  # of a window's pixels
+    max_shift_share: float = 0.15  # of a window's width, for the centroid of its valid pixels
+    min_land_share: float = 2 / 3
+    max_time_lag_hours: float | None = None
+    lag_step_hours: float | None = None
+    in_km: bool = False
+    family: Family = Family.PUBLISHED
+    weighted: bool = False  # by the pair counts
+    max_distance: float | None = None  # in the unit of the covariances' distances
+    min_steps: int | None = None
+    clusters: int = 0  # 0 takes the elbow
+    scaling: Rescaling = Rescaling.EXTREMES
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        def require(kind: type, holds: Callable[[Any], bool], wanted: str, *names: str) -> None:
+            for name in names:
+                value, default = getattr(self, name), getattr(CovarianceSettings, name)
+                if not (value is default or (isinstance(value, kind) and holds(value))):
+                    raise UserError(f"'{name}' is {value!r}. Give {wanted}, or leave it out.")
+
+        sizes = "window_size", "step", "lag_step_hours", "max_distance"
+        shares = "max_missing_share", "max_shift_share", "min_land_share"
+        require(Real, lambda size: 0 < size < math.inf, "a number above 0", *sizes)
+        require(Real, lambda share: 0 <= share <= 1, "a share from 0 to 1", *shares)
+        require(Real, lambda hours: 0 <= hours < math.inf, "0 or more", "max_time_lag_hours")
+        require(Real, lambda hours: 0 <= hours <= 12, "0 to 12 hours", "daytime_margin_hours")
+        require(Integral, lambda count: count > 0, "a whole number above 0", "min_steps")
+        require(Integral, lambda k: 0 <= k < 2**32, "a whole number from 0", "clusters", "seed")
+
+
+@dataclass(frozen=True)
+class Covariances:
+    """These are the empirical covariances of windows: a NetCDF file, or its content in memory."""
+
+    path: str  # or what to call the content in messages
+    content: tuple[Mapping[str, Variable], Mapping[str, Any]] | None = None  # and global attributes
+
+
+@dataclass(frozen=True)
+class WindowCovarianceJob:
+    cube: Raster
+    settings: CovarianceSettings
+    zones: Shapes | None = None
+    zone_names: Column | None = None
+    land_mask: Raster | Shapes | None = None
+
+
+@dataclass(frozen=True)
+class FitCovarianceJob:
+    covariances: Covariances
+    settings: CovarianceSettings
+
+
+@dataclass(frozen=True)
+class CompareCovarianceJob(FitCovarianceJob):
+    reference: Covariances
+
+
+@dataclass(frozen=True)
+class PersistenceJob:
+    windows: Shapes  # the polygons of a fit
+    columns: dict[str, Column]  # those of the FIT_FIELDS that they have
+    settings: CovarianceSettings
+
+
+class ClusterCovarianceJob(PersistenceJob):
+    """The clusters are made from the same inputs as the persistence."""

@@ -6,19 +6,37 @@ from the data goes to the logger "terrakrig" and into the result's attribute `hi
 """
 
 from ..errors import UserError
+from .covariance import (
+    CovarianceClusters,
+    CovarianceFit,
+    WindowResults,
+    cluster_covariance,
+    compare_covariance,
+    fit_covariance,
+    persistence,
+    window_covariance,
+)
 from .kriging import krige_grid, krige_points
 from .samples import sample_cube, sample_farm, sample_soundings, sample_valley
 from .settings import Settings
 from .soundings import observations
 
 __all__ = [
+    "CovarianceClusters",
+    "CovarianceFit",
     "Settings",
     "UserError",
+    "WindowResults",
+    "cluster_covariance",
+    "compare_covariance",
+    "fit_covariance",
     "krige_grid",
     "krige_points",
     "observations",
+    "persistence",
     "sample_cube",
     "sample_farm",
     "sample_soundings",
     "sample_valley",
+    "window_covariance",
 ]

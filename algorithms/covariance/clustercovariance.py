@@ -5,10 +5,11 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.covariance import ClusterCovarianceJob, CovarianceSettings
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.tables import extend_sink, fill_sink, table_path
+from ..exchange.tables import fill_sink
 from ..run import Run
 from . import parameters
 
@@ -29,7 +30,7 @@ class ClusterCovariance(Algorithm):
             "CLUSTERS",
             "Number of clusters (0: by the elbow)",
             "The elbow is where one more cluster stops helping much. The report shows the curve.",
-            default=0,
+            default=CovarianceSettings.clusters,
             most=100,
             whole=True,
         )
@@ -47,20 +48,11 @@ class ClusterCovariance(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
-        source = run.source("INPUT")
         run.outputs.table("OUTPUT", Style("Windows with clusters", field="cluster"))
         run.outputs.file("OUTPUT_RASTER", Style("Clusters"))
         run.outputs.table("SUMMARY")
         run.outputs.file("REPORT")
-        fitted, rows = parameters.export_fitted(run, source)
-        results = run.call(
-            windows=fitted,
-            count=run.read("Int", "CLUSTERS"),
-            scaling=run.read("Enum", "SCALING"),
-            seed=run.read("Int", "SEED"),
-            tables={name: table_path(run, name) for name in ("OUTPUT", "SUMMARY")},
-            outputs=run.outputs.paths,
-        )
-        extend_sink(run, "OUTPUT", source, rows)
+        count, seed = run.read("Int", "CLUSTERS"), run.read("Int", "SEED")
+        results = parameters.extend_fitted(run, ClusterCovarianceJob, clusters=count, seed=seed)
         fill_sink(run, "SUMMARY")
         return results

@@ -5,10 +5,11 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.covariance import CompareCovarianceJob, Covariances
 from ...ui.styles import BLUE_RED, Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.tables import table_path
+from ..exchange.tables import fill_sink
 from ..run import Run
 from . import parameters
 
@@ -43,11 +44,7 @@ class CompareCovariance(Algorithm):
         run.start_engine()
         run.outputs.table("OUTPUT", Style("Difference in variance", BLUE_RED, field="d_variance"))
         run.outputs.file("REPORT")
-        results = run.call(
-            path=run.read("File", "INPUT"),
-            reference_path=run.read("File", "REFERENCE"),
-            fitting=parameters.read_fitting(run),
-            table=table_path(run, "OUTPUT"),
-            outputs=run.outputs.paths,
-        )
-        return parameters.write_windows(run, results)
+        own, reference = (Covariances(run.read("File", name)) for name in ("INPUT", "REFERENCE"))
+        results = run.call(CompareCovarianceJob(own, parameters.read_fitting(run), reference))
+        fill_sink(run, "OUTPUT")
+        return results

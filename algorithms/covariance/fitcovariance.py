@@ -6,10 +6,11 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.covariance import Covariances, FitCovarianceJob
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.tables import table_path
+from ..exchange.tables import fill_sink
 from ..run import Run
 from . import parameters
 
@@ -17,12 +18,12 @@ from . import parameters
 class FitCovariance(Algorithm):
     """Fits a model to each window, and maps how strong, large and lasting its patches are.
 
-    The published model is variance x exp(-time^a / gamma - distance^a / lambda). The fields
-    time_scale (hours) and length_scale are the lags at which it falls to 1/e. The field nrmse is
-    the fit's root mean square error, divided by the variance.
+    The published model is separable: variance x exp(-time^a / gamma - distance^a / lambda). The
+    fields time_scale (hours) and length_scale are the e-folding lags, at which it falls to 1/e.
+    The field nrmse is the fit's root mean square error, divided by the variance.
 
-    Each has a standard deviation, such as gamma_sd, if the cube has about four days or more. A
-    window with too little data has no values, and its status says why.
+    Each has a jackknife standard deviation, such as gamma_sd, if the cube has about four days or
+    more. A window with too little data has no values, and its status says why.
     """
 
     TITLE = "Fit covariance models"
@@ -48,10 +49,6 @@ class FitCovariance(Algorithm):
         run.outputs.file("OUTPUT_RASTER", Style("Parameter maps: variance"))
         run.outputs.file("REPORT")
         run.outputs.links["SURFACES"] = path = os.path.abspath(run.read("File", "INPUT"))
-        results = run.call(
-            path=path,
-            fitting=parameters.read_fitting(run),
-            table=table_path(run, "OUTPUT"),
-            outputs=run.outputs.paths,
-        )
-        return parameters.write_windows(run, results)
+        results = run.call(FitCovarianceJob(Covariances(path), parameters.read_fitting(run)))
+        fill_sink(run, "OUTPUT")
+        return results

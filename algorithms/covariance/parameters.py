@@ -5,30 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsFeature,
-    QgsProcessingFeatureSource,
-    QgsProcessingParameterEnum,
-)
-
 from ...errors import UserError
-from ...jobs.covariance import FittedWindows, Fitting
+from ...jobs.covariance import (
+    FIT_FIELDS,
+    PARAMETERS,
+    CovarianceSettings,
+    Family,
+    PersistenceJob,
+    Rescaling,
+)
 from .. import declare
 from ..exchange.columns import write_column
 from ..exchange.layers import export_shapes, features
-from ..exchange.tables import fill_sink
+from ..exchange.tables import extend_sink
 from ..run import Run
 
 NETCDF = "NetCDF files (*.nc)"
-NEEDED = ("variance", "gamma", "lambda", "a")
-USED = (
-    *NEEDED,
-    *(f"{name}_sd" for name in NEEDED),
-    *("time_scale", "length_scale", "interaction", "space_only", "time_only"),
-    *("length_unit", "value_unit"),
-)
-SHAPEFILE_LETTERS = 10
+SHAPEFILE_LETTERS = 10  # to which it shortens a field's name
 
 
 def surfaces_parameter(name: str, label: str, text: str = "") -> Any:
@@ -40,7 +33,7 @@ def fit_parameters() -> Iterator[Any]:
     yield declare.choice(
         "FAMILY",
         "Model",
-        "The published one fades alike in space and time. In Gneiting's, patches spread as they "
+        "The published one is separable in space and time. In Gneiting's, patches spread as they "
         "age. The product-sum adds a pattern that lasts, such as that of terrain.",
         ["As published", "Gneiting", "Product-sum"],
     )
@@ -66,19 +59,13 @@ def fit_parameters() -> Iterator[Any]:
     yield from map(declare.advanced, rare)
 
 
-def read_fitting(run: Run) -> Fitting:
-    return {
-        "family": run.read("Enum", "FAMILY"),
-        "weighted": run.read("Boolean", "WEIGHTED"),
-        "most_distance": run.positive("MAX_DISTANCE"),
-        "fewest_steps": run.read("Int", "MIN_STEPS") if run.is_set("MIN_STEPS") else None,
-    }
-
-
-def write_windows(run: Run, results: dict[str, Any]) -> dict[str, Any]:
-    """Fill OUTPUT in the CRS that the engine names, and return its other results."""
-    fill_sink(run, "OUTPUT", QgsCoordinateReferenceSystem.fromWkt(results.pop("crs")))
-    return results
+def read_fitting(run: Run) -> CovarianceSettings:
+    return CovarianceSettings(
+        family=Family(run.read("Enum", "FAMILY")),
+        weighted=run.read("Boolean", "WEIGHTED"),
+        max_distance=run.positive("MAX_DISTANCE"),
+        min_steps=run.read("Int", "MIN_STEPS") if run.is_set("MIN_STEPS") else None,
+    )
 
 
 def fitted_parameter() -> Any:
@@ -86,7 +73,7 @@ def fitted_parameter() -> Any:
     return declare.layer("INPUT", "Fitted windows", text, declare.POLYGONS)
 
 
-def scaling_parameter() -> QgsProcessingParameterEnum:
+def scaling_parameter() -> Any:
     return declare.choice(
         "SCALING",
         "Scaling of the parameters",
@@ -96,16 +83,15 @@ def scaling_parameter() -> QgsProcessingParameterEnum:
     )
 
 
-def export_fitted(
-    run: Run, source: QgsProcessingFeatureSource
-) -> tuple[FittedWindows, list[QgsFeature]]:
-    """Also the features. A shapefile's shortened field names are understood."""
+def extend_fitted(run: Run, job: type[PersistenceJob], **settings: Any) -> dict[str, Any]:
+    """Run a job on the polygons of a fit, and put them into OUTPUT with its new fields."""
+    source = run.source("INPUT")
     fields, indices = source.fields(), {}
-    for name in USED:
+    for name in FIT_FIELDS:
         found = (fields.lookupField(form) for form in (name, name[:SHAPEFILE_LETTERS]))
         if (index := next((k for k in found if k >= 0), None)) is not None:
             indices[name] = index
-    if missing := [name for name in NEEDED if name not in indices]:
+    if missing := [name for name in PARAMETERS if name not in indices]:
         raise UserError(
             f"Layer '{source.sourceName()}' lacks the field(s) {', '.join(missing)}. Choose the "
             "polygons that 'Fit covariance models' (terrakrig:fitcovariance) wrote."
@@ -117,4 +103,7 @@ def export_fitted(
         name: write_column(run.scratch, fields[index], (row[index] for row in values))
         for name, index in indices.items()
     }
-    return {"shapes": export_shapes(run, source, rows, "INPUT"), "columns": columns}, rows
+    chosen = CovarianceSettings(scaling=Rescaling(run.read("Enum", "SCALING")), **settings)
+    results = run.call(job(export_shapes(run, source, rows, "INPUT"), columns, chosen))
+    extend_sink(run, "OUTPUT", source, rows)
+    return results

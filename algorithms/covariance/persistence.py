@@ -5,10 +5,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.covariance import PersistenceJob
 from ...ui.styles import MAGMA, Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.tables import extend_sink, table_path
 from ..run import Run
 from . import parameters
 
@@ -38,15 +38,6 @@ class Persistence(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
-        source = run.source("INPUT")
         run.outputs.table("OUTPUT", Style("Windows with persistence", MAGMA, field="persistence"))
         run.outputs.file("OUTPUT_RASTER", Style("Persistence", MAGMA))
-        fitted, rows = parameters.export_fitted(run, source)
-        results = run.call(
-            windows=fitted,
-            scaling=run.read("Enum", "SCALING"),
-            table=table_path(run, "OUTPUT"),
-            outputs=run.outputs.paths,
-        )
-        extend_sink(run, "OUTPUT", source, rows)
-        return results
+        return parameters.extend_fitted(run, PersistenceJob)

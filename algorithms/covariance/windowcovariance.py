@@ -15,7 +15,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ...errors import UserError
-from ...jobs.covariance import WindowRules
+from ...jobs.covariance import CovarianceSettings, WindowCovarianceJob
+from ...jobs.inputs import Column, Raster, Shapes
 from .. import declare
 from ..base import Algorithm
 from ..exchange.columns import new_field, write_column
@@ -26,7 +27,7 @@ from .parameters import NETCDF
 
 
 class WindowCovariance(Algorithm):
-    """Measures in each window of a time cube how alike pixels are, by distance and time apart.
+    """Estimates the empirical covariance in each window of a time cube, by distance and time lag.
 
     Each image's mean over the window is removed first, so the result describes the warm and cool
     patches, not the daily cycle. An image with too many gaps in a window, or with its clear pixels
@@ -93,16 +94,8 @@ class WindowCovariance(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
         run.outputs.file("OUTPUT")
-        return run.call(
-            raster=export_raster(run, run.raster("INPUT")),
-            size=run.positive("WINDOW_SIZE"),
-            step=run.positive("STEP"),
-            **_zones(run),
-            **_land(run),
-            rules=_rules(run),
-            scratch=str(run.scratch),
-            output=run.outputs.paths["OUTPUT"],
-        )
+        cube = export_raster(run, run.raster("INPUT"))
+        return run.call(WindowCovarianceJob(cube, _settings(run), *_zones(run), _land(run)))
 
 
 def _rare_parameters() -> Iterator[Any]:
@@ -113,27 +106,27 @@ def _rare_parameters() -> Iterator[Any]:
         ["That of the cube's CRS, as published", "Kilometres"],
     )
     yield declare.number(
-        "LAG_STEP", "Step between time lags (hours)", "By default the cube's usual time step."
+        "LAG_STEP", "Step between time lags (hours)", "By default the cube's time step."
     )
     yield declare.number(
         "MAX_MISSING",
         "Most missing pixels in a window (%)",
         "A time step with more is left out of that window.",
-        default=25,
+        default=round(100 * CovarianceSettings.max_missing_share),
         most=100,
     )
     yield declare.number(
         "MAX_SHIFT",
         "Largest offset of the valid pixels (% of the window)",
         "Of their centroid. A time step with a larger one, on either axis, is left out.",
-        default=15,
+        default=round(100 * CovarianceSettings.max_shift_share),
         most=100,
     )
     yield declare.number(
         "DAYTIME_MARGIN",
         "Time left out after sunrise and before sunset (hours)",
         "With 'Daytime only'.",
-        default=2,
+        default=CovarianceSettings.daytime_margin_hours,
         most=12,
     )
     yield declare.number(
@@ -144,44 +137,43 @@ def _rare_parameters() -> Iterator[Any]:
     )
 
 
-def _rules(run: Run) -> WindowRules:
-    land, is_daytime = run.number("MIN_LAND"), run.read("Boolean", "DAYTIME_ONLY")
-    return {
-        "months": run.text("MONTHS"),
-        "daytime_margin_hours": run.read("Double", "DAYTIME_MARGIN") if is_daytime else None,
-        "most_missing": run.read("Double", "MAX_MISSING") / 100,
-        "most_shift": run.read("Double", "MAX_SHIFT") / 100,
-        "least_land": 2 / 3 if land is None else land / 100,
-        "longest_lag_hours": run.number("MAX_TIME_LAG"),
-        "lag_step_hours": run.positive("LAG_STEP"),
-        "in_km": run.read("Enum", "DISTANCE_UNIT") == 1,
-    }
+def _settings(run: Run) -> CovarianceSettings:
+    land = run.number("MIN_LAND")
+    return CovarianceSettings(
+        window_size=run.positive("WINDOW_SIZE"),
+        step=run.positive("STEP"),
+        months=run.text("MONTHS"),
+        daytime_only=run.read("Boolean", "DAYTIME_ONLY"),
+        daytime_margin_hours=run.read("Double", "DAYTIME_MARGIN"),
+        max_missing_share=run.read("Double", "MAX_MISSING") / 100,
+        max_shift_share=run.read("Double", "MAX_SHIFT") / 100,
+        min_land_share=CovarianceSettings.min_land_share if land is None else land / 100,
+        max_time_lag_hours=run.number("MAX_TIME_LAG"),
+        lag_step_hours=run.positive("LAG_STEP"),
+        in_km=run.read("Enum", "DISTANCE_UNIT") == 1,
+    )
 
 
-def _zones(run: Run) -> dict[str, Any]:
+def _zones(run: Run) -> tuple[Shapes | None, Column | None]:
     if not run.is_set("ZONES"):
-        return {"zones": None, "zone_names": None}
-    if run.is_set("WINDOW_SIZE") or run.is_set("STEP"):
-        run.feedback.pushWarning("With zones, the window size and the step are not used.")
+        return None, None
     source = run.source("ZONES")
     name = field_name(run, source, "ZONE_FIELD")
     rows = list(features(run, source, [name] if name else []))
-    names = (row[name] if name else k for k, row in enumerate(rows, start=1))
-    column = write_column(run.scratch, new_field("zone", QVariant.String), names)
-    return {"zones": export_shapes(run, source, rows, "ZONES"), "zone_names": column}
+    field, names = new_field("zone", QVariant.String), (row[name] for row in rows)
+    column = write_column(run.scratch, field, names) if name else None
+    return export_shapes(run, source, rows, "ZONES"), column
 
 
-def _land(run: Run) -> dict[str, Any]:
-    layer = run.read("Layer", "LAND_MASK") if run.is_set("LAND_MASK") else None
-    raster = polygons = None
-    if isinstance(layer, QgsRasterLayer):
-        raster = export_raster(run, layer)
-    elif isinstance(layer, QgsVectorLayer) and layer.crs().isValid():
+def _land(run: Run) -> Raster | Shapes | None:
+    if not run.is_set("LAND_MASK"):
+        return None
+    if isinstance(layer := run.read("Layer", "LAND_MASK"), QgsRasterLayer):
+        return export_raster(run, layer)
+    if isinstance(layer, QgsVectorLayer) and layer.crs().isValid():
         source = QgsProcessingFeatureSource(layer, run.context)
-        polygons = export_shapes(run, source, features(run, source, []), "LAND_MASK")
-    elif run.is_set("LAND_MASK"):
-        raise UserError(
-            f"{run.label('LAND_MASK')} cannot be opened, or has no CRS. Give a raster or a layer "
-            "of polygons, and assign it the CRS that it is in."
-        )
-    return {"land_raster": raster, "land_polygons": polygons}
+        return export_shapes(run, source, features(run, source, []), "LAND_MASK")
+    raise UserError(
+        f"{run.label('LAND_MASK')} cannot be opened, or has no CRS. Give a raster or a layer "
+        "of polygons, and assign it the CRS that it is in."
+    )

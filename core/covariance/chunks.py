@@ -8,19 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from ...jobs.covariance import CovarianceSettings
 from ..arrays import Bools, Floats, Ints
 from ..geometry.grid import Tile
 from .spectra import basis
 from .sums import add_window, scratch_size
 
 Reader = Callable[[Ints, Tile, Floats], None]  # fills the array with those steps of the tile
-
-
-@dataclass(frozen=True)
-class Rules:
-    most_missing: float  # of a window's pixels
-    most_shift: float  # of the valid pixels' centroid, as a share of the window's width
-    daytime_margin_hours: float | None = None  # None takes day and night
 
 
 @dataclass(frozen=True)
@@ -40,7 +34,7 @@ class Chunk:
 
 
 class HeldSteps:
-    """The time steps of a region that are in memory. One that is still there is not read again."""
+    """Holds some time steps of a region in memory. One that is still there is not read again."""
 
     def __init__(self, read: Reader, region: Tile, most: int, dtype: Any) -> None:
         self._read, self._region = read, region
@@ -64,16 +58,20 @@ def region_of(boxes: Ints) -> Tile:
 
 
 def chunk_totals(
-    rules: Rules, tolerance: float, slots: Ints, shape: tuple[int, ...], chunk: Chunk
+    settings: CovarianceSettings,
+    tolerance: float,
+    slots: Ints,
+    shape: tuple[int, ...],
+    chunk: Chunk,
 ) -> tuple[Floats, Ints]:
-    """For each window, its totals of that shape, and how many new steps passed."""
+    """Return each window's sums of products and pair counts, and how many new steps passed."""
     values, boxes, dtype = chunk.values, chunk.boxes.tolist(), chunk.values.dtype
     scratch = np.empty(max(scratch_size(len(values), *box[2:]) for box in boxes), dtype)
-    totals, passed, outline = np.zeros((len(boxes), *shape)), np.zeros(len(boxes), int), None
+    totals, passed = np.zeros((len(boxes), *shape)), np.zeros(len(boxes), int)
     for k, (column, row, columns, rows) in enumerate(boxes):
-        if chunk.members is not None:
-            outline = _outline(chunk.members[k], rules, dtype)
-        outside, gates = outline = outline or _outline(np.ones((rows, columns), bool), rules, dtype)
+        if chunk.members is not None or not k:  # squares share one outline
+            member = chunk.members[k] if chunk.members else np.ones((rows, columns), bool)
+            outside, gates = _outline(member, settings, dtype)
         window = (values, (row, column), outside, gates)
         pairing = (chunk.times[k], chunk.first_new, tolerance)
         bases = basis(columns, dtype), basis(rows, dtype)
@@ -81,9 +79,9 @@ def chunk_totals(
     return totals, passed
 
 
-def _outline(member: Bools, rules: Rules, dtype: Any) -> tuple[Floats, Floats]:
-    """The `outside` and the `gates` of `add_window`."""
+def _outline(member: Bools, settings: CovarianceSettings, dtype: Any) -> tuple[Floats, Floats]:
+    """Return the arguments `outside` and `gates` of `add_window` for a window's pixels."""
     (rows, columns), (height, width) = np.nonzero(member), member.shape
-    least, shift = len(rows) * (1 - rules.most_missing), rules.most_shift
+    least, shift = len(rows) * (1 - settings.max_missing_share), settings.max_shift_share
     gates = np.array([least, columns.mean(), shift * width, rows.mean(), shift * height])
     return np.where(member, 0, np.nan).astype(dtype, order="C"), gates

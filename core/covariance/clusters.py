@@ -10,10 +10,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...errors import UserError
+from ...jobs.covariance import PARAMETERS, QUANTITIES
 from ..arrays import Floats, Ints
-from .characteristic import lag_units
 from .persistence import Scaled
-from .quantities import PARAMETERS
+from .quantities import mean_model
 
 MOST_TRIED = 15
 RESTARTS = 10
@@ -33,7 +33,7 @@ class Clusters:
 def find_clusters(
     scaled: Floats, count: int, seed: int, executor: Executor, curve: bool
 ) -> Clusters:
-    """A `count` of 0 takes the elbow. `curve` asks for the sums of squares in any case."""
+    """Run k-means. A `count` of 0 takes the elbow, and `curve` asks for its curve in any case."""
     from sklearn.cluster import KMeans
 
     distinct = len(np.unique(scaled, axis=0))
@@ -60,21 +60,18 @@ def find_clusters(
 
 
 def summarise(labels: Ints, scaled: Scaled, columns: dict[str, Floats]) -> dict[str, Any]:
-    """A row for each cluster: its size, the model at its mean parameters, and their spread."""
+    """Return a row for each cluster: its size, its mean model, and its parameters' spread."""
     members = [labels == k for k in range(1, labels.max() + 1)]
 
     def each(statistic: Any, values: Floats) -> Floats:
         return np.array([statistic(values[own], axis=0) for own in members])
 
-    means = {name: each(np.mean, columns[name]) for name in PARAMETERS}
-    distance, hours = lag_units(columns)
+    models = [mean_model(columns, own) for own in members]
     centres = Scaled(each(np.mean, scaled.values), scaled.slopes)
     return {
         "cluster": np.arange(1, len(members) + 1),
         "windows": np.bincount(labels)[1:],
-        **means,
-        "time_scale": hours * means["gamma"] ** (1 / means["a"]),
-        "length_scale": distance * means["lambda"] ** (1 / means["a"]),
+        **{name: np.array([model[name] for model in models]) for name in QUANTITIES},
         "persistence": centres.persistence,
         **{f"share_{name}": share for name, share in zip(PARAMETERS, centres.shares.T)},
         **{f"spread_{name}": each(np.std, columns[name]) for name in PARAMETERS},
@@ -82,7 +79,7 @@ def summarise(labels: Ints, scaled: Scaled, columns: dict[str, Floats]) -> dict[
 
 
 def elbow(squares: Floats) -> int:
-    """Where the curve lies farthest under the line between its ends.
+    """Return the cluster count at which the sums of squares lie farthest under their chord.
 
     On plain axes the first drop dwarfs the others, and small groups are missed. So the sums are
     taken as logarithms, and the counts as square roots, which stops a noisy group being split.

@@ -2,18 +2,65 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import shapely
 
+from ...jobs.covariance import QUANTITIES, CovarianceSettings
 from ..arrays import Floats, Ints
-from ..geometry.space import KM_A_DEGREE, Space, degree_size
+from ..geometry.grid import Grid
+from ..geometry.ground import Ground
+from ..geometry.space import MAX_PLANE_DISTORTION, Space
+from .fitting import Fits, LagUnits, fit_surfaces, joined, within
 from .surfaces import Surfaces
 from .survey import Survey
 
+Side = tuple[Surfaces, Floats]  # with their distances (window, distance), in the input's unit
+
+
+class Comparison(NamedTuple):
+    own: Fits
+    reference: Fits
+    columns: dict[str, Floats]  # the differences in each window
+    sums: Floats  # of each side's covariance over the windows, then the count: (3, distance, lag)
+
+    @classmethod
+    def of(cls, parts: Sequence[Comparison]) -> Comparison:
+        own, reference, columns, sums = zip(*parts)
+        return cls(Fits.of(own), Fits.of(reference), joined(columns), np.sum(sums, axis=0))
+
+
+def compare_surfaces(
+    settings: CovarianceSettings, units: LagUnits, hours: Floats, coarser: int, sides: list[Side]
+) -> Comparison:
+    """Fit both sides, and set their surfaces against each other at the distances of the coarser.
+
+    The standard deviations of the differences take the two sides' errors as independent.
+    """
+    own, other = (fit_surfaces(settings, units, hours, *side) for side in sides)
+    columns: dict[str, Floats] = {f"d_{n}": own.values[n] - other.values[n] for n in QUANTITIES}
+    columns["variance_ratio"] = own.values["variance"] / other.values["variance"]
+    moved = []
+    for surfaces, distances in sides:
+        used = np.isfinite(columns["d_a"])[:, None] & within(distances, settings)
+        covariance = np.where(used[:, :, None], surfaces.covariance, np.nan)
+        moved.append(_interpolated(covariance, distances, sides[coarser][1]))
+    ours, theirs = moved
+    both = np.isfinite(ours + theirs)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        # Divided by the reference's variance, the strengths count; by its own, only the shape.
+        for name, divisor in (("nrmsd", theirs), ("shape_rmsd", ours)):
+            squares = (ours / divisor[:, :1, :1] - theirs / theirs[:, :1, :1]) ** 2
+            columns[name] = np.sqrt(np.nansum(squares, axis=(1, 2)) / both.sum(axis=(1, 2)))
+    columns.update({f"d_{n}_sd": np.hypot(own.sds[n], other.sds[n]) for n in QUANTITIES})
+    sums = np.array([np.where(both, part, 0).sum(axis=0) for part in (ours, theirs, both)])
+    return Comparison(own, other, columns, sums)
+
 
 def match_windows(survey: Survey, reference: Survey) -> Ints:
-    """For each window the reference's at the same place, or -1."""
+    """Return for each window the index of the reference's window at the same place, or -1."""
     from scipy.spatial import cKDTree
 
     space = Space.around(survey.crs, survey.x, survey.y)
@@ -22,7 +69,7 @@ def match_windows(survey: Survey, reference: Survey) -> Ints:
     matches = np.full(len(survey), -1)
     if not len(candidates):
         return matches
-    reach = np.maximum(_reach(survey), _reach(reference).min())
+    reach = np.maximum(_reach(survey), np.nanmin(_reach(reference)))
     apart, nearest = cKDTree(theirs[candidates]).query(own[placed])
     matches[placed] = np.where(apart <= reach[placed], candidates[nearest], -1)
     # Nested zones may share a centre.
@@ -32,31 +79,24 @@ def match_windows(survey: Survey, reference: Survey) -> Ints:
     return matches
 
 
+def km_a_unit(survey: Survey) -> Floats:
+    """Return the ground length of a CRS unit at each window, along the axis where it is longer."""
+    columns, rows = (int(np.ptp(axis)) + 1 for axis in (survey.x, survey.y))
+    grid = Grid(survey.crs, survey.x.min(), survey.y.max(), 1.0, 1.0, columns, rows)
+    height, width, _ = Ground(grid, MAX_PLANE_DISTORTION).pixel_size(survey.x, survey.y)
+    return np.maximum(height, width) / 1000
+
+
 def _reach(survey: Survey) -> Floats:
-    """In km: to the corner of a square's cell, within a quarter of the window or the zone."""
+    """Return the km to the corner of each square's cell, within a quarter of the window or zone."""
     if survey.cells:
-        sizes = np.full(len(survey), min(0.71 * survey.cells.pixel_x, survey.size / 4))
-    else:
-        rings = (
-            np.concatenate([p[0] for p in z] or [np.zeros((1, 2))]) for z in survey.zones or ()
-        )
-        sizes = np.array([np.ptp(ring, axis=0).max() / 4 for ring in rings])
-    return sizes * KM_A_DEGREE / degree_size(survey.crs)
+        return min(0.71 * survey.cells.pixel_x, survey.size / 4) * km_a_unit(survey)
+    boxes = np.nan_to_num(shapely.bounds(survey.zones))
+    return (boxes[:, 2:] - boxes[:, :2]).max(axis=1) / 4 * km_a_unit(survey)
 
 
-def common_lags(hours: Floats, others: Floats) -> tuple[Ints, Ints]:
-    """Where each has the time lags that both have."""
-    first, second = np.nonzero(np.isclose(hours[:, None], others, rtol=1e-3, atol=1e-6))
-    return first, second
-
-
-def at_lags(surfaces: Surfaces, lags: Ints) -> Surfaces:
-    arrays = {n: getattr(surfaces, n)[..., lags] for n in ("covariance", "pairs", "changes")}
-    return replace(surfaces, **arrays)
-
-
-def interpolated(covariance: Floats, distances: Floats, wanted: Floats) -> Floats:
-    """(window, distance, lag), at other distances for each window. NaN beyond the longest."""
+def _interpolated(covariance: Floats, distances: Floats, wanted: Floats) -> Floats:
+    """Return the surfaces (window, distance, lag) at other distances; NaN beyond the longest."""
     if distances.shape == wanted.shape and np.allclose(distances, wanted, rtol=1e-6):
         return covariance
     moved = np.full((*wanted.shape, covariance.shape[2]), np.nan)
@@ -66,18 +106,3 @@ def interpolated(covariance: Floats, distances: Floats, wanted: Floats) -> Float
             if (known := np.isfinite(curve)).any():
                 moved[window, :, lag] = np.interp(at, own[known], curve[known], right=np.nan)
     return moved
-
-
-def surface_differences(own: Floats, reference: Floats) -> dict[str, Floats]:
-    """Root mean squares over the lags that both have."""
-
-    def size(differences: Floats) -> Floats:
-        known = np.isfinite(differences)
-        return np.sqrt((np.where(known, differences, 0) ** 2).sum((1, 2)) / known.sum((1, 2)))
-
-    with np.errstate(invalid="ignore", divide="ignore"):
-        variance, theirs = own[:, :1, :1], reference[:, :1, :1]
-        return {
-            "nrmsd": size((own - reference) / theirs),
-            "shape_rmsd": size(own / variance - reference / theirs),
-        }

@@ -2,6 +2,7 @@
 
 These models leave large residuals, round which Gauss-Newton steps swing to and fro. So once the
 sum of squares falls slowly, the curvature is updated by BFGS instead (Fletcher and Xu 1987).
+SciPy's `least_squares` finds the same minima, but is too slow for a fit per window and replicate.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ TOLERANCE, REPLICATE_TOLERANCE = 1e-9, 1e-6
 
 
 class Workspace(NamedTuple):
-    """Surfaces are (time lag, distance), flattened."""
+    """Holds the arrays of one search. Its surfaces are (time lag, distance), flattened."""
 
     target: Floats  # the empirical correlation, and 0 without pairs
     roots: Floats  # of the weights
@@ -50,7 +51,7 @@ def _misfit(
 
 @inner
 def _linearise(family: int, at: Floats, log_h: Floats, log_tau: Floats, space: Workspace) -> None:
-    """The slopes and the gradient at `at`, whose residuals are in the workspace."""
+    """Set the Jacobian and the gradient at `at`, whose residuals are in the workspace."""
     residuals, roots, target, cells = space.residuals, space.roots, space.target, len(space.roots)
     for k in range(len(at)):
         slope, before = space.slopes[k], at[k]
@@ -65,7 +66,7 @@ def _linearise(family: int, at: Floats, log_h: Floats, log_tau: Floats, space: W
 
 @inner
 def _update_curvature(is_slow: bool, space: Workspace) -> None:
-    """The upper triangle of `normal`."""
+    """Set the upper triangle of `normal`, by BFGS if the fall is slow, or else by Gauss-Newton."""
     step, change, bent = space.vectors[1], space.vectors[3], space.vectors[4]
     size, normal = len(step), space.normal
     for k in range(size if is_slow else 0):
@@ -85,7 +86,7 @@ def _update_curvature(is_slow: bool, space: Workspace) -> None:
 
 @inner
 def _solve(held: int, damping: float, space: Workspace) -> None:
-    """For the step. `held` has a bit for each parameter that stays on its bound."""
+    """Solve the damped normal equations. `held` has a bit for each parameter left on its bound."""
     gradient, step, size = space.vectors[0], space.vectors[1], len(space.normal)
     for k in range(size):
         for other in range(k + 1):
@@ -103,7 +104,7 @@ def _solve(held: int, damping: float, space: Workspace) -> None:
 
 @inner
 def _blocked(at: Floats, bounds: Floats, direction: Floats, sign: float) -> int:
-    """A bit for each parameter that is on a bound, and would pass it."""
+    """Return a bit for each parameter that is on a bound, and would pass it."""
     bits = 0
     for k in range(len(at)):
         if at[k] <= bounds[0, k] if sign * direction[k] < 0 else at[k] >= bounds[1, k]:
@@ -167,7 +168,7 @@ def fit_windows(
     starts: Floats,
     bounds: Floats,
 ) -> tuple[Floats, Floats, Bools]:
-    """The parameters, the root mean square error, and whether the search settled.
+    """Return each window's parameters, root mean square error, and whether its search converged.
 
     Surfaces are (window, distance, time lag), with a root weight of 0 where there are no pairs.
     `starts` is (window, start, parameter). The parameters are (window, replicate, parameter): the

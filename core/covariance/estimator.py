@@ -1,4 +1,4 @@
-"""Runs the estimator over a cube that is read a region and a chunk of time at a time."""
+"""The method-of-moments covariance estimator, over a cube that is read by region and by chunk."""
 
 from __future__ import annotations
 
@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import UserError
+from ...jobs.covariance import CovarianceSettings
 from ..arrays import Bools, Floats, Ints
 from ..sun import is_daytime
 from ..tasks import WAITING, checkpoint, core_count, farm_out
-from .chunks import Chunk, HeldSteps, Reader, Rules, chunk_totals, region_of
+from .chunks import Chunk, HeldSteps, Reader, chunk_totals, region_of
 from .lags import Distances, TimeLags
 from .status import Status
 from .surfaces import FEWEST_BLOCKS, MOST_BLOCKS, Surfaces, surfaces_from
@@ -33,13 +34,13 @@ class Estimator:
     days: Floats  # of the steps: distinct, and rising
     lags: TimeLags
     distances: Distances
-    rules: Rules
+    settings: CovarianceSettings
     dtype: Any = np.float32
     places: Floats | None = None  # each window's longitude and latitude, for the daytime rule
 
     @property
     def blocks(self) -> int:
-        """Of time, for the jackknife: each holds a day of steps, and twice the longest lag."""
+        """The jackknife has so many blocks, each of a day of steps and twice the longest lag."""
         least = max(24 / self.lags.step_hours, 2 * (self.lags.count - 1), 1)
         count = min(int(len(self.days) / least), MOST_BLOCKS)
         return count if count >= FEWEST_BLOCKS else 1
@@ -47,27 +48,35 @@ class Estimator:
     def run(
         self, read: Reader, executor: Executor, progress: Callable[[float], None]
     ) -> Iterator[tuple[Ints, Surfaces]]:
-        """Batches of windows, in no set order. Those that are not OK are left out."""
-        chosen, done = np.flatnonzero(self.status == Status.OK), 0
+        """Yield all the windows in batches with their surfaces, in no set order."""
+        chosen, skipped = np.flatnonzero(self.status == Status.OK), np.flatnonzero(self.status)
+        for part in (skipped[batch] for batch in self._batches(len(skipped))):
+            nothing = np.zeros((len(part), *self._shape))
+            yield part, surfaces_from(nothing, np.zeros_like(part), self.status[part])
+        done = 0
         for group in self._groups(chosen, min(CHUNK_STEPS + self._memory, len(self.days))):
             share = partial(_scaled, progress, done / len(chosen), len(group) / len(chosen))
             yield from self._run_group(group, read, executor, share)
             done += len(group)
 
+    def _batches(self, count: int) -> Iterator[slice]:
+        size = max(1, int(RESULT_BYTES / 8 / math.prod(self._shape)))
+        return (slice(start, start + size) for start in range(0, count, size))
+
     @cached_property
     def _times(self) -> Floats:
-        """In units of the time lag."""
+        """The times of the steps are counted in units of the time lag."""
         return (self.days - self.days[0]) * 24 / self.lags.step_hours
 
     @cached_property
     def _reach(self) -> Ints:
-        """The first step that each can pair with."""
+        """For each step, this is the earliest one that it can pair with."""
         longest = self.lags.count - 1 + self.lags.tolerance
         return np.searchsorted(self._times, self._times - longest)
 
     @cached_property
     def _memory(self) -> int:
-        """The most earlier steps that any needs."""
+        """No step pairs with more earlier steps than this."""
         return int((np.arange(len(self.days)) - self._reach).max())
 
     @property
@@ -75,9 +84,7 @@ class Estimator:
         return self.blocks, 2, len(self.distances.values), self.lags.count
 
     def _groups(self, group: Ints, steps: int) -> Iterator[Ints]:
-        """Neighbouring windows, halved until their pixels and their sums fit in memory."""
-        if not len(group):
-            return
+        """Yield groups of neighbours, halved until their pixels and their sums fit in memory."""
         region = region_of(self.windows.boxes[group])
         held = region.columns * region.rows * steps * np.dtype(self.dtype).itemsize
         if len(group) == 1 or (
@@ -115,16 +122,14 @@ class Estimator:
         del held
         failure = np.where(daytime, Status.TOO_MANY_GAPS, Status.NO_DAYTIME_STEPS)
         status = np.where(passed > 0, Status.OK, failure)
-        batch = max(1, int(RESULT_BYTES / totals[0].nbytes))
-        for start in range(0, len(group), batch):
-            part = slice(start, start + batch)
+        for part in self._batches(len(group)):
             yield group[part], surfaces_from(totals[part], passed[part], status[part])
 
     def _usable(self, group: Ints, steps: Ints) -> Bools:
-        if self.places is None or self.rules.daytime_margin_hours is None:
+        if self.places is None:
             return np.ones((len(group), len(steps)), bool)
         longitude, latitude = self.places[group].T[:, :, None]
-        return is_daytime(longitude, latitude, self.days[steps], self.rules.daytime_margin_hours)
+        return is_daytime(longitude, latitude, self.days[steps], self.settings.daytime_margin_hours)
 
     def _sum(
         self,
@@ -134,11 +139,11 @@ class Estimator:
         executor: Executor,
         progress: Callable[[float], None],
     ) -> tuple[Floats, Ints, Bools]:
-        """Of each window: the totals, how many steps passed, and whether any was by day."""
+        """Return each window's totals, how many steps passed, and whether any was by day."""
         shape, parts = self._shape[1:], _neighbours(self.windows.boxes[group])
         totals = np.zeros((len(group), *shape))
         passed, daytime = np.zeros(len(group), int), np.zeros(len(group), bool)
-        add = partial(chunk_totals, self.rules, self.lags.tolerance, self.distances.slots, shape)
+        add = partial(chunk_totals, self.settings, self.lags.tolerance, self.distances.slots, shape)
         boxes, members = self.windows.boxes[group], self.windows.members
         boxes[:, :2] -= boxes[:, :2].min(axis=0)
         for chunk in chunks:
@@ -163,7 +168,7 @@ class Estimator:
 
 
 def _neighbours(boxes: Ints) -> list[Ints]:
-    """Compact clumps of windows, which share most of their pixels."""
+    """Split the windows into compact clumps, which share most of their pixels."""
     order = np.lexsort((boxes[:, 0], boxes[:, 1] // (2 * int(np.median(boxes[:, 3])))))
     count = max(math.ceil(len(boxes) / WINDOWS_A_TASK), WAITING * WAITING * core_count())
     return np.array_split(order, min(count, len(boxes)))

@@ -1,18 +1,21 @@
-"""Fits a model to each window's surface, with jackknife standard errors."""
+"""Fits a model to each window's surface, by least squares, with block jackknife standard errors."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ...jobs.covariance import FURTHER, CovarianceSettings, Family
 from ..arrays import Bools, Floats, Ints
 from .descent import fit_windows
-from .models import LEAST_A, MOST_GAMMA, MOST_LAMBDA, Family, correlation, logarithms
+from .models import logarithms
 from .status import Status
 from .surfaces import FEWEST_BLOCKS, Surfaces
 
+MOST_GAMMA, MOST_LAMBDA, LEAST_A = 100.0, 10.0, 0.5
 UNRESOLVED = 0.01  # a correlation at the shortest lag below this says only that the scale is short
 # Each start is a, and then the family's further parameters.
 STARTS: dict[Family, list[tuple[float, ...]]] = {
@@ -22,59 +25,56 @@ STARTS: dict[Family, list[tuple[float, ...]]] = {
 }
 
 
-@dataclass(frozen=True)
-class Scaling:
-    """The distance and the time that count as 1 in gamma and lambda, and in their bounds."""
+class LagUnits(NamedTuple):
+    """This distance and this time count as 1 in gamma and lambda, and in their bounds."""
 
     distance: float = 1.0
     hours: float = 1.0
 
     @classmethod
-    def for_lags(cls, distances: Floats, hours: Floats, degree: float) -> Scaling:
-        """A degree and an hour, as published, unless the lags are of another order altogether."""
+    def for_lags(cls, distances: Floats, hours: Floats, degree: float) -> LagUnits:
+        """Return a degree and an hour, as published, unless the lags are of another order."""
         power = math.floor(math.log10(10.001 * (distances[-1] or degree) / degree))
         step = float(hours[1]) if len(hours) > 1 else 1.0
         return cls(degree * 10.0 ** min(power, 0), step if step > 6 else 1.0)
 
 
-@dataclass(frozen=True)
-class FitSettings:
-    family: Family = Family.PUBLISHED
-    scaling: Scaling = Scaling()
-    weighted: bool = False  # by the pair counts
-    most_distance: float = math.inf
-    fewest_steps: int = 1
-
-
-@dataclass(frozen=True)
-class Fits:
-    parameters: Floats  # (window, parameter), as the models take them
+class Fits(NamedTuple):
     values: dict[str, Floats]  # the QUANTITIES, nrmse, and the family's further parameters
     sds: dict[str, Floats]  # of the QUANTITIES
     status: Ints
 
     @classmethod
-    def joined(cls, parts: list[Fits]) -> Fits:
-        values, sds = (
-            {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-            for tables in ([part.values for part in parts], [part.sds for part in parts])
-        )
-        parameters = np.concatenate([part.parameters for part in parts])
-        return cls(parameters, values, sds, np.concatenate([part.status for part in parts]))
+    def of(cls, parts: Sequence[Fits]) -> Fits:
+        values, sds, status = zip(*parts)
+        return cls(joined(values), joined(sds), np.concatenate(status))
+
+
+def joined(tables: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def within(distances: Floats, settings: CovarianceSettings) -> Bools:
+    """Return which of the distances are short enough to be fitted."""
+    return distances <= (settings.max_distance or math.inf) * (1 + 1e-9)
 
 
 def fit_surfaces(
-    surfaces: Surfaces, distances: Floats, hours: Floats, settings: FitSettings
+    settings: CovarianceSettings,
+    units: LagUnits,
+    hours: Floats,
+    surfaces: Surfaces,
+    distances: Floats,
 ) -> Fits:
-    """`distances` is (window, distance). Both kinds of lag start at 0."""
-    family, scaling, variance = settings.family, settings.scaling, surfaces.covariance[:, 0, 0]
+    """Fit each window at its own `distances` (window, distance). Both kinds of lag start at 0."""
+    family, variance = settings.family, surfaces.covariance[:, 0, 0]
     known = np.isfinite(surfaces.covariance) & (surfaces.pairs > 0)
-    known &= (distances <= settings.most_distance * (1 + 1e-9))[:, :, None]
+    known &= within(distances, settings)[:, :, None]
     status = _screen(surfaces, known, settings)
-    fitted = np.full((len(status), 1 + surfaces.changes.shape[1], family.size), np.nan)
+    fitted = np.full((len(status), 1 + surfaces.changes.shape[1], 3 + family), np.nan)
     errors, on_bound = np.full(len(status), np.nan), np.zeros((len(status), 3), bool)
     if len(chosen := np.flatnonzero(status == Status.OK)):
-        known, h, tau = known[chosen], distances[chosen] / scaling.distance, hours / scaling.hours
+        known, h, tau = known[chosen], distances[chosen] / units.distance, hours / units.hours
         seen = np.where(known, surfaces.covariance[chosen] / variance[chosen, None, None], 0.0)
         weights = known * (surfaces.pairs[chosen] if settings.weighted else 1.0)
         roots = np.sqrt(weights / weights.max(axis=(1, 2), keepdims=True))
@@ -98,32 +98,22 @@ def fit_surfaces(
         status[chosen[edge.any(axis=1)]] = Status.FIT_ON_A_BOUND
         status[chosen[~settled]] = Status.FIT_NOT_CONVERGED
     factors = 1 + np.column_stack([np.zeros(len(status)), surfaces.changes[:, :, 0, 0]])
-    replicates = _quantities(fitted, variance[:, None] * factors, scaling)
+    replicates = _quantities(fitted, variance[:, None] * factors, units)
     values = {name: column[:, 0] for name, column in replicates.items()}
     sds = {name: _jackknife(column[:, 1:]) for name, column in replicates.items()}
     for names, held in zip((("gamma", "time_scale"), ("lambda", "length_scale"), "a"), on_bound.T):
         for name in names:  # a bound hides how far the value could be off
             sds[name][held] = np.nan
     values["nrmse"] = errors
-    return Fits(fitted[:, 0], {**values, **_further(family, fitted[:, 0])}, sds, status)
+    return Fits({**values, **_further(family, fitted[:, 0])}, sds, status)
 
 
-def fitted_surface(
-    parameters: Floats, distances: Floats, hours: Floats, settings: FitSettings
-) -> Floats:
-    """The correlation (distance, time lag), at rising lags."""
-    scaling = settings.scaling
-    return correlation(
-        settings.family, parameters, distances / scaling.distance, hours / scaling.hours
-    )
-
-
-def _screen(surfaces: Surfaces, known: Bools, settings: FitSettings) -> Ints:
+def _screen(surfaces: Surfaces, known: Bools, settings: CovarianceSettings) -> Ints:
     in_time, in_space = known[:, :, 1:].any(axis=(1, 2)), known[:, 1:].any(axis=(1, 2))
-    too_few = ~(in_time & in_space) | (known.sum(axis=(1, 2)) <= settings.family.size)
+    too_few = ~(in_time & in_space) | (known.sum(axis=(1, 2)) <= 3 + settings.family)
     reasons = {
         Status.TOO_MANY_GAPS: ~known[:, 0, 0],
-        Status.TOO_FEW_STEPS: surfaces.steps < settings.fewest_steps,
+        Status.TOO_FEW_STEPS: surfaces.steps < (settings.min_steps or 1),
         Status.CONSTANT_VALUES: ~(surfaces.covariance[:, 0, 0] > 0),
         Status.TOO_FEW_LAGS: too_few,
     }
@@ -132,14 +122,15 @@ def _screen(surfaces: Surfaces, known: Bools, settings: FitSettings) -> Ints:
 
 
 def _bounds(family: Family, shortest: Floats) -> Floats:
-    """The paper's lower bound of 0 is a scale far under the shortest lag."""
-    floor = np.minimum(np.log(shortest) * family.most_a, 0) - 7
-    ceiling = [math.log(MOST_GAMMA), math.log(MOST_LAMBDA), family.most_a, 1, 1]
-    return np.array([[*floor, LEAST_A, 0, 0], ceiling])[:, : family.size]
+    """Return the lower and upper bounds. The paper's 0 is a scale far under the shortest lag."""
+    most_a = 3.0 if family is Family.PUBLISHED else 2.0  # above 2 none is a valid covariance
+    floor = np.minimum(np.log(shortest) * most_a, 0) - 7
+    ceiling = [math.log(MOST_GAMMA), math.log(MOST_LAMBDA), most_a, 1, 1]
+    return np.array([[*floor, LEAST_A, 0, 0], ceiling])[:, : 3 + family]
 
 
 def _starts(family: Family, seen: Floats, known: Bools, h: Floats, tau: Floats) -> Floats:
-    """Each scale from the first lag at which the correlation is under a half, or else the last."""
+    """Guess each scale from the first lag with a correlation under a half, or else the last."""
     points = []
     curves = (seen[:, 0], known[:, 0], tau + 0 * h[:, :1]), (seen[:, :, 0], known[:, :, 0], h)
     for curve, present, lags in curves:
@@ -147,34 +138,33 @@ def _starts(family: Family, seen: Floats, known: Bools, h: Floats, tau: Floats) 
         last = np.maximum(present.shape[1] - 1 - present[:, ::-1].argmax(axis=1), 1)
         at = np.arange(len(curve)), np.where(fallen.any(axis=1), fallen.argmax(axis=1), last)
         points.append((np.log(lags[at]), np.log(-np.log(curve[at].clip(0.1, 0.99)))))
-    starts = np.empty((len(seen), len(STARTS[family]), family.size))
+    starts = np.empty((len(seen), len(STARTS[family]), 3 + family))
     starts[:, :, 2:] = STARTS[family]
     for k, (log_lag, log_fall) in enumerate(points):
         starts[:, :, k] = starts[:, :, 2] * log_lag[:, None] - log_fall[:, None]
     return starts
 
 
-def _quantities(fitted: Floats, variance: Floats, scaling: Scaling) -> dict[str, Floats]:
+def _quantities(fitted: Floats, variance: Floats, units: LagUnits) -> dict[str, Floats]:
     log_gamma, log_lambda, a = np.moveaxis(fitted[..., :3], -1, 0)
     return {
         "variance": np.where(np.isnan(a), np.nan, variance),
         "gamma": np.minimum(np.exp(log_gamma), MOST_GAMMA),
         "lambda": np.minimum(np.exp(log_lambda), MOST_LAMBDA),
         "a": a,
-        "time_scale": scaling.hours * np.exp(log_gamma / a),
-        "length_scale": scaling.distance * np.exp(log_lambda / a),
+        "time_scale": units.hours * np.exp(log_gamma / a),
+        "length_scale": units.distance * np.exp(log_lambda / a),
     }
 
 
 def _further(family: Family, parameters: Floats) -> dict[str, Floats]:
-    if family is Family.PRODUCT_SUM:
-        u, v = parameters[:, 3:].T
-        return {"space_only": u, "time_only": (1 - u) * v}
-    return {"interaction": parameters[:, 3]} if family is Family.GNEITING else {}
+    further = parameters[:, 3:].T.copy()
+    further[1:] *= 1 - further[:1]  # the product-sum's share of time alone is (1 - u) v
+    return dict(zip(FURTHER[family], further))
 
 
 def _jackknife(replicates: Floats) -> Floats:
-    """The standard error from the values with one block left out: (window, block), or NaN."""
+    """Return the standard error, or NaN, from the delete-one-block values (window, block)."""
     blocks = np.maximum(np.isfinite(replicates).sum(axis=1), 1)
     mean = np.nansum(replicates, axis=1) / blocks
     squares = np.nansum((replicates - mean[:, None]) ** 2, axis=1)

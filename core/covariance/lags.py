@@ -10,10 +10,11 @@ import numpy as np
 from ...errors import UserError
 from ..arrays import Floats, Ints
 from ..geometry.grid import Grid
-from ..geometry.space import KM_A_DEGREE, Space, degree_size, unit_name, unit_size
+from ..geometry.ground import Ground
+from ..geometry.space import KM_A_DEGREE, degree_size, unit_name, unit_size
 from .windows import Windows
 
-USUAL_LAGS = 8  # after lag 0, as published
+DEFAULT_LAGS = 8  # after lag 0, as published
 MOST_LAGS = 1000
 SAME_TIME_HOURS = 10 / 3600
 BOTH, ROWS, COLUMNS = range(3)
@@ -31,7 +32,7 @@ class TimeLags:
 
     @property
     def tolerance(self) -> float:
-        """In steps: how far from a lag a pair's time apart may be."""
+        """A pair counts for a lag if its time apart is within so many steps of it."""
         return 0.25 if self.is_regular else 0.5
 
 
@@ -46,17 +47,17 @@ class Distances:
 
 
 def distinct_times(hours: Floats) -> list[Ints]:
-    """The bands of each instant, in order of time."""
+    """Return the bands of each instant, in order of time."""
     order = np.argsort(hours, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(hours[order]) > SAME_TIME_HOURS) + 1)
 
 
 def plan_time_lags(hours: Floats, step: float | None, longest: float | None) -> TimeLags:
-    """`hours` are the distinct times, rising."""
+    """Choose the time lags for a cube whose distinct times, rising, are `hours`."""
     gaps = np.diff(hours)
-    step = step or (_usual_step(gaps) if len(gaps) else 1.0)
+    step = step or (_sampling_interval(gaps) if len(gaps) else 1.0)
     if longest is None:
-        count = min(USUAL_LAGS, round((hours[-1] - hours[0]) / step)) + 1
+        count = min(DEFAULT_LAGS, round((hours[-1] - hours[0]) / step)) + 1
     else:
         count = math.floor(longest / step + 0.01) + 1
     if longest and count == 1:
@@ -72,8 +73,8 @@ def plan_time_lags(hours: Floats, step: float | None, longest: float | None) -> 
     return TimeLags(step, count, not len(gaps) or _divides(step, gaps))
 
 
-def _usual_step(gaps: Floats) -> float:
-    """The longest that the gaps are multiples of, or else their median."""
+def _sampling_interval(gaps: Floats) -> float:
+    """Return the longest step that the gaps are multiples of, or else their median."""
     shortest = np.percentile(gaps, 5, method="lower")
     typical = float(np.median(gaps[gaps < 1.25 * shortest]))
     candidates = (_tidy(typical / parts) for parts in (1, 2, 3))
@@ -86,24 +87,24 @@ def _divides(step: float, gaps: Floats) -> bool:
 
 
 def _tidy(hours: float) -> float:
-    """A whole number of the largest round unit that is within 2 %."""
+    """Round a time to a whole number of the largest round unit that changes it by under 2 %."""
     units = (24, 1, 1 / 12, 1 / 60, 1 / 3600)
     rounded = (round(hours / unit) * unit for unit in units)
     return next((whole for whole in rounded if abs(whole - hours) < 0.02 * hours), hours)
 
 
 def plan_distances(grid: Grid, windows: Windows, in_km: bool) -> Distances:
-    """Every pixel offset that fits in a window. Rows and columns share the equal ones."""
+    """Return a lag for every pixel offset in a window. Rows and columns share the equal ones."""
     spacing, stretch = np.array([grid.pixel_x, grid.pixel_y]), None
     unit, degree = unit_name(grid.crs), degree_size(grid.crs)
     if in_km:
-        unit, degree = "km", KM_A_DEGREE
-        if (space := Space.around(grid.crs, windows.x, windows.y)).is_globe:
-            own = _ground_spacing(grid, windows, space)
-            spacing = np.nanmedian(own, axis=0)
-            stretch = np.column_stack([np.ones(len(own)), np.nan_to_num(own / spacing, nan=1.0)])
-        else:
-            spacing = spacing * unit_size(grid.crs) / 1000
+        unit, degree, spacing = "km", KM_A_DEGREE, spacing * unit_size(grid.crs) / 1000
+        ground = Ground(grid)
+        own = np.column_stack(ground.pixel_size(windows.x, windows.y)[:2])
+        own = np.where(np.isnan(own), ground.pixel_sides(), own)[:, ::-1] / 1000
+        if not np.allclose(own / spacing, 1):  # the CRS is not true to scale
+            spacing = np.median(own, axis=0)
+            stretch = np.column_stack([np.ones(len(own)), own / spacing])
     if stretch is None and abs(spacing[1] / spacing[0] - 1) < 1e-4:
         spacing[1] = spacing[0]
     sides = np.maximum(windows.boxes[:, 2:].max(axis=0), 1)
@@ -118,12 +119,3 @@ def plan_distances(grid: Grid, windows: Windows, in_km: bool) -> Distances:
     slots[axis, offset], axes[slot] = slot, ROWS + axis
     axes[np.bincount(slot) > 1] = BOTH
     return Distances(ranked[np.r_[True, is_new]], axes, slots, unit, degree, stretch)
-
-
-def _ground_spacing(grid: Grid, windows: Windows, space: Space) -> Floats:
-    """In km at each window's centre, along a row and along a column."""
-    sides = []
-    for across, up in ((grid.pixel_x / 2, 0.0), (0.0, grid.pixel_y / 2)):
-        ends = [space.locate(grid.crs, windows.x + s * across, windows.y + s * up) for s in (-1, 1)]
-        sides.append(np.linalg.norm(ends[1] - ends[0], axis=1))
-    return np.column_stack(sides)

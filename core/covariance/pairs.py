@@ -26,7 +26,7 @@ count_bits: Any = intrinsic(_count_bits)
 
 @inner
 def pack_flags(flags: Ints, bands: Ints, band_bytes: Any, across: Ints, down: Ints) -> None:
-    """Into a bit for each valid pixel: in its column's words `across`, and its row's `down`.
+    """Set a bit for each valid pixel, in its column's words `across`, and its row's `down`.
 
     `flags` has a byte a pixel, so eight to a word, and is padded to multiples of 64 pixels.
     `bands` is scratch, and `band_bytes` a view of it. Only the count of common bits matters, so
@@ -54,7 +54,7 @@ def pack_flags(flags: Ints, bands: Ints, band_bytes: Any, across: Ints, down: In
 
 @compiled
 def pair_runs(times: Floats, first_new: int, lags: int, tolerance: float) -> Ints:
-    """Rows of: a later step, its earlier partner, how many such pairs follow in a row, their lag.
+    """Return rows of a later step, its earlier partner, how many such pairs follow, and their lag.
 
     `times` rise, in units of the lag. Only steps from `first_new` on count as later ones.
     """
@@ -83,7 +83,7 @@ def pair_runs(times: Floats, first_new: int, lags: int, tolerance: float) -> Int
 
 @inner
 def _count_batch(later: Ints, earlier: Ints, width: int, both_ways: bool, counts: Ints) -> None:
-    """The masks are (place along the line, word), flattened, with `width` words at each place."""
+    """Add the common bits at each offset of two flattened masks, of `width` words at a place."""
     for offset in range(len(counts)):
         size, total = (len(counts) - offset) * width, 0
         ahead, behind = later[offset * width :], earlier[offset * width :]
@@ -98,7 +98,7 @@ def _count_batch(later: Ints, earlier: Ints, width: int, both_ways: bool, counts
 
 @compiled
 def count_pairs(bits: Ints, runs: Ints, lags: int) -> Ints:
-    """(lag, offset). `bits` is (step, word, place along the line), with a bit for each line."""
+    """Return the pair counts (lag, offset). `bits` is (step, word, place), with a bit a line."""
     _, words, size = bits.shape
     counts, flat = np.zeros((lags, size), np.int64), bits.reshape(-1, size)
     later, earlier = np.empty(size * BATCH, np.int64), np.empty(size * BATCH, np.int64)

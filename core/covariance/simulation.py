@@ -19,7 +19,7 @@ class Regime(NamedTuple):
 def simulate_regime(
     regime: Regime, hours: Floats, shape: tuple[int, int], pixel: float, rng: np.random.Generator
 ) -> Floats:
-    """(step, row, column). The model is a product, so time and space are coloured in turn."""
+    """Return a realisation (step, row, column): circulant embedding in space, then time's root."""
     from scipy import fft
 
     reach = int(min((5 * regime.lambda_) ** (1 / regime.a) / pixel, max(shape))) + 1
@@ -40,7 +40,7 @@ def simulate_regime(
 def simulate_mosaic(
     regimes: list[Regime], labels: Ints, hours: Floats, pixel: float, rng: np.random.Generator
 ) -> Floats:
-    """`labels` gives each pixel's regime, from 0."""
+    """Return a realisation in which `labels` gives each pixel's regime, counted from 0."""
     cube = np.empty((len(hours), *labels.shape), np.float32)
     for label, regime in enumerate(regimes):
         rows, columns = np.nonzero(labels == label)

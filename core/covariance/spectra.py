@@ -37,7 +37,7 @@ def basis(size: int, dtype: Any) -> Basis:
 
 @inner
 def _fold_rows(images: Floats, sign: Any, folded: Floats) -> None:
-    """Into (step, row, half of the columns)."""
+    """Fold each row about its middle, into (step, row, half of the columns)."""
     for step in range(len(images)):
         for y in range(images.shape[1]):
             line, half = images[step, y], folded[step, y]
@@ -48,7 +48,7 @@ def _fold_rows(images: Floats, sign: Any, folded: Floats) -> None:
 
 @inner
 def _fold_columns(images: Floats, sign: Any, folded: Floats) -> None:
-    """Into (half of the rows, step, column)."""
+    """Fold each column about its middle, into (half of the rows, step, column)."""
     for step in range(len(images)):
         for y in range(len(folded)):
             upper, lower, line = images[step, y], images[step, -1 - y], folded[y, step]
@@ -91,7 +91,7 @@ def _share_steps(runs: Ints, run: int) -> bool:
 def lag_sums(
     images: Floats, along_rows: bool, lines: Basis, runs: Ints, lags: int, scratch: Floats
 ) -> Floats:
-    """(lag, offset): the mean of the sums of products at the offsets h and -h."""
+    """Return the mean (lag, offset) of the sums of products at the offsets h and -h."""
     steps, rows, columns = images.shape
     _, size, half = lines.forward.shape
     across = rows if along_rows else columns

@@ -23,17 +23,13 @@ class Status(IntEnum):
     SMALLER_THAN_A_PIXEL = 10
     NO_REFERENCE_WINDOW = 11
 
-    @property
-    def label(self) -> str:
-        return self.name.lower().replace("_", " ")
-
 
 def labels(codes: Ints) -> list[str]:
-    names = [status.label for status in Status]
+    names = [status.name.lower().replace("_", " ") for status in Status]
     return [names[code] for code in codes.tolist()]
 
 
 def tally(codes: Ints) -> str:
-    """Such as '12 ok, 3 too many gaps'."""
+    """Count the codes in words, such as '12 ok, 3 too many gaps'."""
     found, counts = np.unique(codes, return_counts=True)
     return ", ".join(f"{count:,} {label}" for count, label in zip(counts, labels(found)))

@@ -15,7 +15,7 @@ SLACK = 1e-9  # so that a step exactly on a gate passes
 
 
 def scratch_size(steps: int, rows: int, columns: int) -> int:
-    """For the anomalies, their spectra, and one fold of them."""
+    """Return how many numbers hold a window's anomalies, their spectra, and one fold of them."""
     return steps * (2 * rows * columns + (rows + 1) * (columns + 1) // 2)
 
 
@@ -43,7 +43,7 @@ def _is_centred(bits: Ints, least: float, centre: float, shift: float) -> bool:
 
 @inner
 def _remove_mean(pixels: Floats) -> float:
-    """Gaps become 0. Returns the sum of the anomalies' sizes."""
+    """Turn the pixels into anomalies, with 0 in the gaps, and return the sum of their sizes."""
     first = 0
     while pixels[first] != pixels[first]:
         first += 1

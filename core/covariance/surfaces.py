@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,7 @@ from ..arrays import Floats, Ints
 FEWEST_BLOCKS, MOST_BLOCKS = 4, 8  # of time, for the jackknife
 
 
-@dataclass(frozen=True)
-class Surfaces:
+class Surfaces(NamedTuple):
     covariance: Floats  # (window, distance, time lag); NaN without pairs
     pairs: Ints
     steps: Ints  # that passed the gates
@@ -23,7 +22,7 @@ class Surfaces:
 
 
 def surfaces_from(totals: Floats, steps: Ints, status: Ints) -> Surfaces:
-    """`totals` is (window, block, sum of products or pairs, distance, time lag)."""
+    """Divide the totals (window, block, sum of products or pairs, distance, time lag)."""
     sums, pairs = totals.sum(axis=1).swapaxes(0, 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         covariance = np.where(pairs > 0, sums / pairs, np.nan)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from pyproj import CRS
 
+from ...jobs.covariance import CovarianceSettings
 from ..arrays import Floats, Ints
 from ..geometry.grid import Grid, Tile
 from ..tasks import thread_pool
-from .chunks import Rules
 from .estimator import Estimator
-from .fitting import FitSettings, fit_surfaces
+from .fitting import LagUnits, fit_surfaces
 from .lags import TimeLags, plan_distances
 from .windows import square_windows
 
@@ -23,8 +23,9 @@ def compile_loops() -> None:
     def read(steps: Ints, tile: Tile, values: Floats) -> None:
         values[:] = rng.normal(size=values.shape)
 
-    given = (windows, np.zeros(1, int), np.arange(6.0) / 24, lags, distances, Rules(1.0, 1.0))
+    settings = CovarianceSettings()
+    given = (windows, np.zeros(1, int), np.arange(6.0) / 24, lags, distances, settings)
     with thread_pool() as executor:
         for dtype in (np.float32, np.float64):
             ((_, surfaces),) = Estimator(*given, dtype).run(read, executor, lambda share: None)
-    fit_surfaces(surfaces, distances.values[None], lags.hours, FitSettings())
+    fit_surfaces(settings, LagUnits(), lags.hours, surfaces, distances.values[None])

@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...errors import UserError
+from ...jobs.covariance import CovarianceSettings
 from ..arrays import Bools, Floats, Ints
 from ..geometry.grid import Grid, Tile
 from ..geometry.space import degree_size, unit_name
+from .status import Status
 
-USUAL_PIXELS = (30, 50)  # across a default window
+DEFAULT_PIXELS = (30, 50)  # across a default window
 STEPS_A_WINDOW = 4  # as published
 MOST_WINDOWS = 2_000_000
+COASTAL_LAND = 0.3  # the share from which a pixel counts as land, as published
 
 
 @dataclass(frozen=True)
@@ -28,16 +32,11 @@ class Windows:
     def __len__(self) -> int:
         return len(self.boxes)
 
-    def box(self, window: int) -> Tile:
-        return Tile(*self.boxes[window].tolist())
-
     def share_of(self, flags: Bools, grid: Grid) -> Floats:
-        """For each window, the share of its pixels that are flagged on the grid."""
+        """Return for each window the share of its pixels that are flagged on the grid."""
         shares = np.zeros(len(self))
-        for window in range(len(self)):
-            box = self.box(window)
-            part = grid.clip(box)
-            seen = flags[part.row : part.row + part.rows, part.column : part.column + part.columns]
+        for window, box in enumerate(map(Tile._make, self.boxes.tolist())):
+            seen = flags[(part := grid.clip(box)).slices]
             if self.members is None:
                 shares[window] = seen.mean()
             elif seen.size:
@@ -46,17 +45,34 @@ class Windows:
                 shares[window] = (seen & own[: part.rows, : part.columns]).sum() / member.sum()
         return shares
 
+    def screen(self, grid: Grid, land: Floats | None, settings: CovarianceSettings) -> Ints:
+        """Return each window's status before any image is read. `land` is a share of each pixel."""
+        status = np.full(len(self), Status.OK)
+        if land is not None:
+            shares = self.share_of(land >= COASTAL_LAND - 1e-6, grid)
+            status[shares < settings.min_land_share - 1e-9] = Status.TOO_LITTLE_LAND
+        if self.members is not None:
+            inside = self.share_of(np.broadcast_to(True, (grid.rows, grid.columns)), grid)
+            least = max(1 - settings.max_missing_share - 1e-9, 1e-12)
+            status[inside < least] = Status.OUTSIDE_THE_CUBE
+            west, south, east, north = grid.bounds
+            is_on = (west < self.x) & (self.x < east) & (south < self.y) & (self.y < north)
+            status[is_on & (self.boxes[:, 2] == 0)] = Status.SMALLER_THAN_A_PIXEL
+        return status
+
 
 def default_size(grid: Grid) -> float:
-    """The published degree, held to 30 to 50 pixels and to a third of the cube."""
+    """Return the published degree, held to 30 to 50 pixels and to a third of the cube."""
     pixel = max(grid.pixel_x, grid.pixel_y)
     shorter = min(grid.columns * grid.pixel_x, grid.rows * grid.pixel_y) / pixel
-    pixels = min(float(np.clip(degree_size(grid.crs) / pixel, *USUAL_PIXELS)), max(shorter / 3, 8))
+    pixels = min(
+        float(np.clip(degree_size(grid.crs) / pixel, *DEFAULT_PIXELS)), max(shorter / 3, 8)
+    )
     return min(round(pixels), math.floor(shorter + 1e-6)) * pixel
 
 
 def square_windows(grid: Grid, size: float | None, step: float | None) -> Windows:
-    """Those wholly inside the grid, from its north-west corner. Both sizes are in CRS units."""
+    """Return the squares wholly inside the grid, from its north-west. Sizes are in CRS units."""
     size, unit = size or default_size(grid), unit_name(grid.crs)
     pixels, counts = np.array([grid.pixel_x, grid.pixel_y]), np.array([grid.columns, grid.rows])
     step = step or max(size / STEPS_A_WINDOW, float(pixels.max()))
@@ -88,10 +104,20 @@ def square_windows(grid: Grid, size: float | None, step: float | None) -> Window
     return Windows(boxes.astype(int), x, y, Grid(grid.crs, west, north, step, step, across, down))
 
 
-def zone_windows(grid: Grid, zones: list[tuple[Tile, Bools]]) -> Windows:
-    """Each zone is a box on the grid, and the pixels in it whose centres the zone holds."""
+def zone_windows(grid: Grid, zones: Any) -> Windows:
+    """A zone is the pixels whose centres it holds, up to the grid's own size beyond its edges."""
+    from ..geometry.rasterising import Rasteriser  # square windows need no shapely
+
     boxes, centres, members = [], [], []
-    for box, inside in zones:
+    counts, pixel = np.array([grid.columns, grid.rows]), [grid.pixel_x, -grid.pixel_y]
+    for k, zone in enumerate(zones):
+        box, inside = Tile(0, 0, 0, 0), np.zeros((0, 0), bool)
+        if not zone.is_empty:
+            places = (np.reshape(zone.bounds, (2, 2)) - [grid.west, grid.north]) / pixel
+            first = np.floor(places.min(axis=0)).clip(-counts, 2 * counts - 1).astype(int)
+            last = np.ceil(places.max(axis=0)).clip(first + 1, 2 * counts).astype(int)
+            box = Tile(*first.tolist(), *(last - first).tolist())
+            inside = Rasteriser(zones[k : k + 1]).labels(grid.part(box)) > 0
         rows, columns = np.nonzero(inside)
         if len(rows):
             top, left = rows.min(), columns.min()
@@ -102,5 +128,5 @@ def zone_windows(grid: Grid, zones: list[tuple[Tile, Bools]]) -> Windows:
             members.append(np.zeros((0, 0), bool))
             boxes.append((box.column, box.row, 0, 0))
             centres.append((box.column + box.columns / 2, box.row + box.rows / 2))
-    x, y = (np.array(centres) * [grid.pixel_x, -grid.pixel_y] + [grid.west, grid.north]).T
+    x, y = (np.array(centres) * pixel + [grid.west, grid.north]).T
     return Windows(np.array(boxes, dtype=int), x, y, members=members)

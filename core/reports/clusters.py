@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from ...jobs.covariance import PARAMETERS
+from ...jobs.legends import Legend
 from ..arrays import Floats
-from ..covariance.characteristic import characteristic
 from ..covariance.clusters import Clusters
-from ..covariance.quantities import PARAMETERS, TITLES, titles_of
+from ..covariance.quantities import TITLES, mean_model, model_covariance, titles_of
 from ..geometry.grid import Grid
 from .page import COVARIANCE_PAPER, WIDTH, Page, literal
 from .panels import Panel, map_figure
@@ -22,8 +22,7 @@ SHARE_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#e69f00")
 MOST_SURFACES = 12
 
 
-@dataclass(frozen=True)
-class ClusterReport:
+class ClusterReport(NamedTuple):
     clusters: Clusters
     columns: dict[str, Floats]  # of the windows
     summary: dict[str, Any]
@@ -44,14 +43,10 @@ class ClusterReport:
 
 def cluster_page(report: ClusterReport) -> Page:
     count, summary = report.clusters.count, report.summary
+    span: Legend = {"low": 0.5, "high": count + 0.5}
+    ticks = range(1, count + 1, 1 + count // 16)
     panels = [
-        Panel(
-            "Cluster",
-            report.cluster_map,
-            report.colours,
-            {"low": 0.5, "high": count + 0.5},
-            {k: str(k) for k in range(1, count + 1, 1 + count // 16)},
-        ),
+        Panel("Cluster", report.cluster_map, report.colours, span, {k: str(k) for k in ticks}),
         Panel("Persistence", report.persistence_map, "magma"),
     ]
     maps = (
@@ -108,11 +103,9 @@ def _elbow_and_shares(report: ClusterReport) -> Figure:
 
 
 def _boxes(report: ClusterReport) -> Figure:
-    figure = Figure((WIDTH, 5.2), layout="constrained")
+    figure, labels = Figure((WIDTH, 5.2), layout="constrained"), report.clusters.labels
     for frame, name in zip(figure.subplots(2, 2).flat, PARAMETERS):
-        groups = [
-            report.columns[name][report.clusters.labels == k] for k in report.summary["cluster"]
-        ]
+        groups = [report.columns[name][labels == k] for k in report.summary["cluster"]]
         look = {"patch_artist": True, "showfliers": False, "medianprops": {"color": "#d55e00"}}
         for k, box in enumerate(frame.boxplot(groups, whis=(5, 95), **look)["boxes"]):
             box.set_facecolor(report.colours(k))
@@ -123,13 +116,13 @@ def _boxes(report: ClusterReport) -> Figure:
 def _functions(report: ClusterReport) -> Figure:
     summary, labels = report.summary, report.clusters.labels
     h, tau = (np.linspace(0, 2 * np.median(summary[n]), 60) for n in ("length_scale", "time_scale"))
-    surfaces = [characteristic(report.columns, labels == k, h, tau) for k in summary["cluster"]]
+    models = [mean_model(report.columns, labels == k) for k in summary["cluster"]]
+    surfaces = [model_covariance(model, h, tau) for model in models]
     shown = min(len(surfaces), MOST_SURFACES)
     rows = -(-shown // 3)
     figure = Figure((WIDTH, 3.2 + 2.3 * rows), layout="constrained")
-    top, *strips = figure.subfigures(
-        1 + rows, squeeze=False, height_ratios=[3.2] + [2.3] * rows
-    ).flat
+    heights = [3.2] + [2.3] * rows
+    top, *strips = figure.subfigures(1 + rows, squeeze=False, height_ratios=heights).flat
     in_space, in_time = top.subplots(1, 2, sharey=True)
     for k, surface in enumerate(surfaces):
         in_space.plot(h, surface[:, 0], color=report.colours(k), label=str(k + 1))

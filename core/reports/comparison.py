@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from ..arrays import Floats
-from ..covariance.canvas import Canvas
-from ..covariance.fitting import Fits
+from ..covariance.canvas import survey_canvas
+from ..covariance.comparison import Comparison
 from ..covariance.quantities import titles_of
 from ..covariance.survey import Survey
 from ..legends import centred_legend
@@ -20,49 +18,34 @@ from .surfaces import draw_surfaces
 SHOWN = ("variance", "time_scale", "length_scale", "a")
 
 
-class Comparison(NamedTuple):
-    survey: Survey
-    canvas: Canvas
-    names: tuple[str, str]  # of the files
-    own: Fits
-    reference: Fits
-    columns: dict[str, Floats]
-    distances: Floats
-    hours: Floats
-    means: Floats  # (input or reference, distance, time lag)
-
-
-def comparison_page(report: Comparison) -> Page:
-    survey, columns = report.survey, report.columns
+def comparison_page(
+    report: Comparison, survey: Survey, names: tuple[str, str], lags: tuple[Floats, Floats]
+) -> Page:
+    """`names` are those of the input and the reference, and `lags` the distances and hours."""
+    canvas, columns = survey_canvas(survey), report.columns
     titles, both = titles_of(survey.unit, survey.distances.unit), np.isfinite(columns["d_a"])
     table = [["Medians", "Input", "Reference", "Difference", "Windows that clearly differ"]]
     panels = []
     for name in SHOWN:
         change, sd = columns[f"d_{name}"], columns[f"d_{name}_sd"]
         sides = (report.own.values[name], report.reference.values[name], change)
-        tested = np.isfinite(sd)
-        clear = (
-            f"{(np.abs(change) > 2 * sd).sum():,} of {tested.sum():,}"
-            if tested.any()
-            else "unknown"
-        )
+        tested = np.isfinite(sd).sum()
+        clear = f"{(np.abs(change) > 2 * sd).sum():,} of {tested:,}" if tested else "unknown"
         table.append([titles[name], *(f"{np.median(side[both]):.3g}" for side in sides), clear])
-        panels.append(
-            Panel(titles[name], report.canvas.image(change), "RdBu_r", centred_legend(change))
-        )
+        panels.append(Panel(titles[name], canvas.image(change), "RdBu_r", centred_legend(change)))
     maps = (
         "The input less the reference: red where the input has more. Grey windows lack a fit in "
         "one of them. In the table, a clear difference is over two standard deviations."
     )
     figures = [
-        (map_figure(report.canvas.grid, panels), maps),
+        (map_figure(canvas.grid, panels), maps),
         (_scatter(report, titles), "A dot for each window. On the line the two agree."),
-        (_surfaces(report), "The empirical surfaces, averaged over the windows that both have."),
+        (_surfaces(report, survey, lags), "The empirical surfaces, averaged over shared windows."),
     ]
     lead = (
-        f"In a typical window of {both.sum():,}, '{report.names[0]}' has "
+        f"In a typical window of {both.sum():,}, '{names[0]}' has "
         f"{np.nanmedian(columns['variance_ratio']):.2f} times the variance of the reference, "
-        f"'{report.names[1]}', and their covariances differ by "
+        f"'{names[1]}', and their covariances differ by "
         f"{100 * np.nanmedian(columns['nrmsd']):.1f} % of the reference's variance."
     )
     return Page("Space-time covariances compared", {}, figures, [COVARIANCE_PAPER], lead, table)
@@ -81,11 +64,11 @@ def _scatter(report: Comparison, titles: dict[str, str]) -> Figure:
     return figure
 
 
-def _surfaces(report: Comparison) -> Figure:
+def _surfaces(report: Comparison, survey: Survey, lags: tuple[Floats, Floats]) -> Figure:
     figure = Figure((WIDTH, 2.9), layout="constrained")
-    known = np.isfinite(report.means[0]).any(axis=1)
-    (own, other), lags = report.means[:, known], (report.distances[known], report.hours)
-    frames, units = figure.subplots(1, 3), (report.survey.unit, report.survey.distances.unit)
+    known, counts = report.sums[2].any(axis=1), np.where(report.sums[2], report.sums[2], np.nan)
+    (own, other), lags = (report.sums[:2] / counts)[:, known], (lags[0][known], lags[1])
+    frames, units = figure.subplots(1, 3), (survey.unit, survey.distances.unit)
     draw_surfaces(frames[:2], {"Input": own, "Reference": other}, lags, units)
     draw_surfaces(frames[2:], {"Difference": own - other}, lags, units)
     return figure

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..covariance.survey import squared
+from ..covariance.quantities import squared
 from .page import literal
 from .panels import NO_VALUE
 
@@ -19,7 +19,7 @@ def draw_surfaces(
     lags: tuple[Floats, Floats],
     units: tuple[str, str],
 ) -> None:
-    """Each is (distance, time lag). The units are those of the values and of the distances."""
+    """Draw each surface (distance, time lag). The units are the values' and the distances'."""
     reach = max(float(np.nanmax(np.abs(surface))) for surface in surfaces.values()) or 1.0
     has_signs = any((surface < 0).any() for surface in surfaces.values())
     colours = {"cmap": "RdBu_r", "vmin": -reach} if has_signs else {"cmap": "Reds", "vmin": 0}

@@ -2,49 +2,42 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from ..arrays import Floats
-from ..covariance.canvas import Canvas
-from ..covariance.fitting import Fits
-from ..covariance.models import Family
-from ..covariance.quantities import QUANTITIES, titles_of
+from ...jobs.covariance import QUANTITIES, CovarianceSettings
+from ...jobs.legends import Legend
+from ..arrays import Ints
+from ..covariance.canvas import survey_canvas
+from ..covariance.fitting import Fits, within
+from ..covariance.quantities import model_covariance, titles_of
 from ..covariance.status import Status, tally
+from ..covariance.surfaces import Surfaces
 from ..covariance.survey import Survey
 from .page import COVARIANCE_PAPER, WIDTH, Page, literal
 from .panels import Panel, map_figure
 from .surfaces import distance_label, draw_surfaces
 
-
-class Example(NamedTuple):
-    distances: Floats
-    empirical: Floats  # (distance, time lag)
-    fitted: Floats
+SHOWN = {"A good fit": 0.1, "A typical fit": 0.5, "A poor fit": 0.9}  # quantiles of the error
+Reader = Callable[[Ints], Surfaces]
 
 
-def fit_page(
-    survey: Survey, canvas: Canvas, fits: Fits, family: Family, examples: dict[str, Example]
-) -> Page:
+def fit_page(survey: Survey, read: Reader, fits: Fits, settings: CovarianceSettings) -> Page:
+    canvas, family = survey_canvas(survey), settings.family
     titles, errors = titles_of(survey.unit, survey.distances.unit), 100 * fits.values["nrmse"]
     panels = [
         Panel(titles[name], canvas.image(fits.values[name]), is_logarithmic=True)
         for name in QUANTITIES
     ]
-    on_bound = np.where(np.isnan(errors), np.nan, fits.status != Status.OK)
+    on_bound = canvas.image(np.where(np.isnan(errors), np.nan, fits.status != Status.OK))
     flags = ListedColormap(["#56b4e9", "#d55e00"])
+    span: Legend = {"low": -0.5, "high": 1.5}
     panels += [
         Panel("RMSE (% of the variance)", canvas.image(errors), "magma"),
-        Panel(
-            "Fit on a bound, or unsettled",
-            canvas.image(on_bound),
-            flags,
-            {"low": -0.5, "high": 1.5},
-            {0: "No", 1: "Yes"},
-        ),
+        Panel("On a bound, or not converged", on_bound, flags, span, {0: "No", 1: "Yes"}),
     ]
     table = [
         ["", "Tenth percentile", "Median", "Ninetieth percentile", "Typical standard deviation"]
@@ -67,24 +60,32 @@ def fit_page(
         f"On average {family.label} misses a window's covariances by {np.nanmean(errors):.1f} % of "
         f"its variance. Windows: {tally(fits.status)}."
     )
-    figures = [(map_figure(canvas.grid, panels), maps), (_surfaces(survey, examples), surfaces)]
+    examples = _examples(survey, read, fits, settings)
+    figures = [(map_figure(canvas.grid, panels), maps), (examples, surfaces)]
     return Page("Space-time covariance models", {}, figures, [COVARIANCE_PAPER], lead, table)
 
 
-def _surfaces(survey: Survey, examples: dict[str, Example]) -> Figure:
-    figure = Figure((WIDTH, 2.9 * len(examples)), layout="constrained")
-    hours, unit = survey.hours, survey.distances.unit
-    rows = figure.subfigures(len(examples), squeeze=False)[:, 0]
-    for row, (title, example) in zip(rows, examples.items()):
-        row.suptitle(literal(title))
+def _examples(survey: Survey, read: Reader, fits: Fits, settings: CovarianceSettings) -> Figure:
+    hours, unit, errors = survey.hours, survey.distances.unit, fits.values["nrmse"]
+    ranked = np.argsort(errors)[: np.isfinite(errors).sum()]
+    shown = SHOWN if len(ranked) > 2 else {"A fit": 0.0}
+    figure = Figure((WIDTH, 2.9 * len(shown)), layout="constrained")
+    for row, (title, share) in zip(
+        figure.subfigures(len(shown), squeeze=False).flat, shown.items()
+    ):
+        (k,) = window = ranked[[round(share * (len(ranked) - 1))]]
+        h, seen = survey.distances_of(window)[0], read(window).covariance[0]
+        order = np.argsort(h)
+        order = order[np.isfinite(seen[order]).any(axis=1) & within(h[order], settings)]
+        h, seen = h[order], seen[order]
+        model = model_covariance({name: own[k] for name, own in fits.values.items()}, h, hours)
+        place = survey.names[k] if survey.names else f"{survey.x[k]:.6g}, {survey.y[k]:.6g}"
+        row.suptitle(literal(f"{title} ({100 * errors[k]:.1f} %): {place}"))
         *frames, curves = row.subplots(1, 3)
-        pair = {"Empirical": example.empirical, "Fitted": example.fitted}
-        draw_surfaces(frames, pair, (example.distances, hours), (survey.unit, unit))
+        draw_surfaces(frames, {"Empirical": seen, "Fitted": model}, (h, hours), (survey.unit, unit))
         for lag, colour in ((0, "#0072b2"), (-1, "#d55e00")):
-            curves.plot(example.distances, example.empirical[:, lag], ".", color=colour, ms=4)
-            curves.plot(
-                example.distances, example.fitted[:, lag], color=colour, label=f"{hours[lag]:g} h"
-            )
+            curves.plot(h, seen[:, lag], ".", color=colour, ms=4)
+            curves.plot(h, model[:, lag], color=colour, label=f"{hours[lag]:g} h")
         curves.axhline(0, color="grey", lw=0.5)
         curves.set_xlabel(distance_label(unit))
         curves.legend(frameon=False)

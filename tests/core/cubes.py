@@ -1,6 +1,5 @@
-"""Writes image files, and calls the cube and covariance tools on them."""
+"""Writes image files, and calls the cube tool on them."""
 
-import json
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,10 +12,9 @@ from rasterio.transform import Affine
 
 from terrakrig.core.dates import iso
 from terrakrig.core.feedback import Feedback
-from terrakrig.core.tools.covariance import windowcovariance
 from terrakrig.core.tools.prepare import buildcube
 from terrakrig.errors import UserError
-from terrakrig.jobs.inputs import Column, GridRequest, Raster, Shapes
+from terrakrig.jobs.inputs import GridRequest, Raster
 
 JUNE = 19875.0  # 1 June 2024
 READING = {
@@ -26,14 +24,6 @@ READING = {
     "valid": [None, None],
     "resampling": "auto",
     "skip_bad_files": False,
-}
-RULES = {
-    **dict.fromkeys(("daytime_margin_hours", "longest_lag_hours", "lag_step_hours")),
-    "months": "",
-    "most_missing": 0.25,
-    "most_shift": 0.15,
-    "least_land": 2 / 3,
-    "in_km": False,
 }
 
 
@@ -64,16 +54,6 @@ def netcdf(path, values, x, y, hours, name="sst", **attributes):
     return path
 
 
-def polygons(path, rings, crs="EPSG:4326"):
-    lines = [json.dumps(ring and {"type": "Polygon", "coordinates": [ring]}) for ring in rings]
-    path.write_text("\n".join(lines))
-    return Shapes(layer="zones", crs=crs, path=str(path))
-
-
-def box(west, south, east, north):
-    return [[west, south], [east, south], [east, north], [west, north], [west, south]]
-
-
 def build(*files, fill=(), grid=(), period=(None, None), **reading):
     feedback = Feedback()
     request = GridRequest(**{"crs": "", **dict(grid)})
@@ -86,21 +66,6 @@ def build(*files, fill=(), grid=(), period=(None, None), **reading):
             (rows, columns), place = np.indices(cube.shape) + 0.5, cube.transform
             found.update(x=place.c + place.a * columns, y=place.f + place.e * rows)
     return SimpleNamespace(log="\n".join(feedback.notes + feedback.warnings), **found, **results)
-
-
-def estimate(raster, size=None, step=None, zones=None, land=None, **rules):
-    """The variables of the output, which is left beside the cube."""
-    feedback, path, names = Feedback(), Path(raster.path).with_suffix(".nc"), None
-    if zones:
-        count = len(Path(zones.path).read_text().splitlines())
-        (texts := path.with_suffix(".json")).write_text(json.dumps(list(map(str, range(count)))))
-        names = Column(name="zone", kind="text", path=str(texts))
-    masks = (land, None) if isinstance(land, Raster) else (None, land)
-    given = (raster, size, step, zones, names, *masks, {**RULES, **rules})
-    windowcovariance.run(*given, str(path.parent), str(path), feedback)
-    with netCDF4.Dataset(path) as dataset:
-        found = {name: np.asarray(variable[:]) for name, variable in dataset.variables.items()}
-    return SimpleNamespace(path=path, log="\n".join(feedback.notes + feedback.warnings), **found)
 
 
 def refusal(call, *arguments, **options):

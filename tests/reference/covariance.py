@@ -1,4 +1,4 @@
-"""The space-time covariance estimator and its fit, written out literally."""
+"""The space-time covariance estimator, its fit and the comparison of two, written out literally."""
 
 import itertools
 from collections import defaultdict
@@ -90,3 +90,41 @@ def trust_region(covariance, degrees, hours, weights=None):
         method="trf",
     )
     return fit.x, 2 * fit.cost
+
+
+def window_table(cube, degrees_a_pixel, hours_a_step, lags):
+    """{(degrees, hours): covariance} of a square window with no step missing."""
+    covariance = by_slices(cube, lags)[1]
+    return {
+        (round(h * degrees_a_pixel, 9), lag * hours_a_step): covariance[h, lag]
+        for h, lag in np.ndindex(covariance.shape)
+    }
+
+
+def fitted_fields(table, degrees, hours):
+    """The fields of the published model, fitted to these lags of a table."""
+    surface = np.array([[table[h, tau] for tau in hours] for h in degrees])
+    (gamma, lambda_, a), _ = trust_region(surface, np.array(degrees), np.array(hours, float))
+    fields = {"variance": table[0, 0], "gamma": gamma, "lambda": lambda_, "a": a}
+    return {**fields, "time_scale": gamma ** (1 / a), "length_scale": lambda_ ** (1 / a)}
+
+
+def compared(own, reference):
+    """The fields of both fits, and the nrmsd and shape_rmsd, of two tables of one window."""
+    hours = sorted({tau for _, tau in own} & {tau for _, tau in reference})
+    longest = min(max(h for h, _ in table) for table in (own, reference))
+    degrees = [sorted({h for h, _ in table if h <= longest}) for table in (own, reference)]
+
+    def between(table, known, h, tau):
+        below, above = max(d for d in known if d <= h), min(d for d in known if d >= h)
+        share = (h - below) / (above - below) if above > below else 0
+        return (1 - share) * table[below, tau] + share * table[above, tau]
+
+    differences, shapes = [], []
+    for h, tau in itertools.product(max(degrees, key=lambda known: known[1]), hours):
+        if h <= min(known[-1] for known in degrees):
+            ours, theirs = between(own, degrees[0], h, tau), between(reference, degrees[1], h, tau)
+            differences.append((ours - theirs) / reference[0, 0])
+            shapes.append(ours / own[0, 0] - theirs / reference[0, 0])
+    fits = fitted_fields(own, degrees[0], hours), fitted_fields(reference, degrees[1], hours)
+    return *fits, *(np.sqrt(np.mean(np.square(found))) for found in (differences, shapes))

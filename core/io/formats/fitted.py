@@ -9,21 +9,18 @@ import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.covariance import FittedWindows
+from ....jobs.covariance import PARAMETERS, UNITS, PersistenceJob
+from ....jobs.inputs import Shapes
 from ...arrays import Bools, Floats, Ints
-from ...covariance.canvas import Canvas
-from ...covariance.quantities import PARAMETERS
+from ...covariance.canvas import Canvas, canvas_of
 from ...feedback import Feedback
-from ..ringlists import shapes_in
+from ..shapes import read_polygons
 from ..tables.numbers import read_numbers, read_texts
-from .windowmaps import canvas_of
-
-TEXTS = ("length_unit", "value_unit")
 
 
 @dataclass(frozen=True)
 class Fitted:
-    windows: FittedWindows
+    windows: Shapes
     has_fit: Bools  # for each polygon
     columns: dict[str, Floats]  # of those with a fit
     length_unit: str
@@ -35,19 +32,19 @@ class Fitted:
 
     @cached_property
     def canvas(self) -> Canvas:
-        crs = CRS.from_user_input(self.windows["shapes"].crs)
-        return canvas_of(shapes_in(self.windows["shapes"], crs), crs)
+        crs = CRS.from_user_input(self.windows.crs)
+        return canvas_of(read_polygons(self.windows, crs), crs)
 
     def spread(self, values: Floats | Ints) -> Floats:
-        """From the polygons with a fit to all of them."""
+        """Spread a value for each polygon with a fit over all the polygons, with NaN between."""
         every = np.full(len(self.has_fit), np.nan)
         every[self.has_fit] = values
         return every
 
 
-def read_fitted(windows: FittedWindows, feedback: Feedback) -> Fitted:
-    given, layer = windows["columns"], windows["shapes"].layer
-    columns = {name: read_numbers(own) for name, own in given.items() if name not in TEXTS}
+def read_fitted(job: PersistenceJob, feedback: Feedback) -> Fitted:
+    given, layer = job.columns, job.windows.layer
+    columns = {name: read_numbers(own) for name, own in given.items() if name not in UNITS}
     has_fit = np.all([np.isfinite(columns[name]) & (columns[name] > 0) for name in PARAMETERS], 0)
     if (count := int(has_fit.sum())) < 2:
         raise UserError(
@@ -55,8 +52,8 @@ def read_fitted(windows: FittedWindows, feedback: Feedback) -> Fitted:
             "against others. Use a smaller step or more zones, and see the field status."
         )
     feedback.info(f"{count:,} of {len(has_fit):,} windows have a fit.")
-    units = [set(np.array(read_texts(given[n]))[has_fit]) if n in given else {""} for n in TEXTS]
+    units = [set(np.array(read_texts(given[n]))[has_fit]) if n in given else {""} for n in UNITS]
     if len(units[0]) > 1:
         feedback.warn(f"The layer mixes lengths in {' and '.join(sorted(units[0]))}.")
     kept = {name: column[has_fit] for name, column in columns.items()}
-    return Fitted(windows, has_fit, kept, *(str(max(unit)) for unit in units))
+    return Fitted(job.windows, has_fit, kept, *(str(max(unit)) for unit in units))

@@ -1,10 +1,11 @@
-"""The NetCDF file of empirical covariance surfaces. docs/formats.md describes it."""
+"""The format of empirical covariance surfaces, in a NetCDF file or in memory; see formats.md."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,87 +16,73 @@ from pyproj.exceptions import CRSError
 
 from .... import __version__
 from ....errors import UserError
+from ....jobs.covariance import Covariances, Variable
 from ....system.paths import ascii_name
-from ...arrays import Floats, Ints
+from ...arrays import Ints
 from ...covariance.lags import Distances
+from ...covariance.quantities import squared
 from ...covariance.status import Status
 from ...covariance.surfaces import Surfaces
-from ...covariance.survey import Survey, squared
+from ...covariance.survey import Survey
 from ...datasets import is_netcdf
 from ...geometry.grid import Grid
 from ...geometry.space import degree_size, unit_name
-from ..netcdf import attribute
-from ..ringlists import as_geojson, parts_of
+from ..results import Results
 
 FORMAT, VERSION = "terrakrig-window-covariance", 1
 SURFACE = ("window", "distance", "time_lag")
+STORED = ("covariance", "pairs", "steps", "status", "jackknife", "jackknife_scale")  # by batch
 LARGEST = 32_767  # of the packed jackknife
 BATCH_CELLS = 250_000
 REMEDY = "Choose the NetCDF file that 'Space-time covariance in windows' wrote, or make it again."
 
 
-class WindowWriter:
-    def __init__(self, dataset: Any) -> None:
-        self._dataset = dataset
-
-    def write(self, windows: Ints, surfaces: Surfaces) -> None:
-        """`windows` rise."""
-        names = ("covariance", "pairs", "steps", "status")
-        arrays = {name: getattr(surfaces, name) for name in names}
-        if surfaces.changes.shape[1]:
-            scale = np.maximum(np.abs(surfaces.changes).max(axis=(1, 2, 3)), 1e-30) / LARGEST
-            packed = np.rint(surfaces.changes / scale[:, None, None, None]).astype(np.int16)
-            arrays.update(jackknife=packed, jackknife_scale=scale)
-        for run in _runs(windows):
-            for name, array in arrays.items():
-                self._dataset[name][windows[run[0]] : windows[run[-1]] + 1] = array[run]
-
-    def write_empty(self, windows: Ints, status: Ints) -> None:
-        shape = self._dataset["covariance"].shape[1:]
-        blocks, batch = len(self._dataset.dimensions.get("block", ())), _batch(shape)
-        for start in range(0, len(windows), batch):
-            part = windows[start : start + batch]
-            none = np.zeros((len(part), *shape), int)
-            changes = np.zeros((len(part), blocks, *shape), np.float32)
-            self.write(part, Surfaces(none + np.nan, none, none[:, 0, 0], status[part], changes))
-
-
-def _runs(windows: Ints) -> list[Ints]:
-    return np.split(np.arange(len(windows)), np.flatnonzero(np.diff(windows) != 1) + 1)
-
-
-def _batch(shape: tuple[int, ...]) -> int:
-    return max(1, BATCH_CELLS // int(np.prod(shape)))
-
-
 @contextmanager
 def window_writer(
-    path: Path, survey: Survey, blocks: int, settings: dict[str, Any]
-) -> Iterator[WindowWriter]:
-    """Every window must be written."""
+    results: Results, survey: Survey, blocks: int, record: dict[str, Any]
+) -> Iterator[Callable[[Ints, Surfaces], None]]:
+    """Give `write(rising windows, surfaces)` for OUTPUT. Every window must be written."""
+    variables = _variables(survey, blocks)
+    attributes: dict[str, Any] = {"crs_wkt": survey.crs.to_wkt(), "value_unit": survey.unit}
+    if cells := survey.cells:
+        edges = [cells.west, cells.north, cells.pixel_x, cells.columns, cells.rows]
+        attributes.update(window_size=survey.size, cells=np.array(edges))
+    attributes.update(format=FORMAT, version=VERSION, terrakrig_version=__version__)
+    attributes.update(settings=json.dumps(record))
+    if (path := results.path("OUTPUT")) is None:
+        held = {name: (over, own.copy(), notes) for name, (over, own, notes) in variables.items()}
+        results.objects["OUTPUT"] = held, attributes
+        yield partial(_write, {name: own for name, (_, own, _) in held.items()})
+        return
     try:
-        with ascii_name(path, writing=True) as name, netCDF4.Dataset(name, "w") as dataset:
-            _declare(dataset, survey, blocks)
-            dataset.setncatts({"format": FORMAT, "version": VERSION})
-            dataset.setncatts({"terrakrig_version": __version__, "settings": json.dumps(settings)})
+        with ascii_name(path, writing=True) as file, netCDF4.Dataset(file, "w") as dataset:
+            dataset.set_fill_off()
+            dataset.setncatts(attributes)
+            for name, (over, own, notes) in variables.items():
+                for dimension in set(over) - dataset.dimensions.keys():
+                    dataset.createDimension(dimension, own.shape[over.index(dimension)])
+                kind = str if own.dtype == object else own.dtype
+                dataset.createVariable(name, kind, over).setncatts(notes)
+                if name not in STORED:
+                    dataset[name][:] = own
             dataset.set_auto_maskandscale(False)
-            yield WindowWriter(dataset)
+            yield partial(_write, dataset)
     except RuntimeError as error:  # as the NetCDF library reports a failed write
         raise OSError(error) from error
 
 
-def _declare(dataset: Any, survey: Survey, blocks: int) -> None:
-    def add(name: str, kind: Any, over: Any, text: str, values: Any = None, **more: Any) -> None:
-        variable = dataset.createVariable(name, kind, over)
-        variable.setncatts({"long_name": text, **more})
-        if values is not None:
-            variable[:] = values
-
+def _variables(survey: Survey, blocks: int) -> dict[str, Variable]:
+    """Define the format's variables. Those that are STORED later are zeros that take no memory."""
     distances, unit = survey.distances, unit_name(survey.crs)
-    dataset.set_fill_off()
-    for name, size in zip(SURFACE, (len(survey), len(distances.values), len(survey.hours))):
-        dataset.createDimension(name, size)
-    dataset.setncatts({"crs_wkt": survey.crs.to_wkt(), "value_unit": survey.unit})
+    lengths = len(survey), len(distances.values), len(survey.hours)
+    sizes = dict(zip(SURFACE, lengths), block=blocks)
+    variables: dict[str, Variable] = {}
+
+    def add(name: str, kind: str, over: Any, text: str, values: Any = 0, **more: Any) -> None:
+        over = (over,) if isinstance(over, str) else over
+        own = np.broadcast_to(np.asarray(values, kind), [sizes[dimension] for dimension in over])
+        variables[name] = over, own, {"long_name": text, **more}
+
     add("x", "f8", "window", "x of the window's centre", survey.x, units=unit)
     add("y", "f8", "window", "y of the window's centre", survey.y, units=unit)
     scale = {"units": distances.unit, "degree": distances.degree}
@@ -112,17 +99,14 @@ def _declare(dataset: Any, survey: Survey, blocks: int) -> None:
         own = survey.distances_of(np.arange(len(survey)))
         add("window_distance", "f8", SURFACE[:2], "at the window", own, units=distances.unit)
     if blocks > 1:
-        dataset.createDimension("block", blocks)
         text = "change of covariance / variance when a block of time is left out"
         add("jackknife", "i2", ("window", "block", *SURFACE[1:]), text)
         add("jackknife_scale", "f8", "window", "factor of jackknife")
-    if cells := survey.cells:
-        edges = [cells.west, cells.north, cells.pixel_x, cells.columns, cells.rows]
-        dataset.setncatts({"window_size": survey.size, "cells": np.array(edges)})
     if survey.zones is not None:
-        outlines = [json.dumps(as_geojson(zone)) for zone in survey.zones]
-        add("geometry", str, "window", "the zone, as GeoJSON", np.array(outlines, object))
-        add("zone", str, "window", "the zone's name", np.array(survey.names, object))
+        outlines = [json.dumps(zone.__geo_interface__) for zone in survey.zones]
+        add("geometry", "O", "window", "the zone, as GeoJSON", outlines)
+        add("zone", "O", "window", "the zone's name", survey.names)
+    return variables
 
 
 def _flags(meanings: list[str]) -> dict[str, Any]:
@@ -130,29 +114,40 @@ def _flags(meanings: list[str]) -> dict[str, Any]:
     return {"flag_values": values, "flag_meanings": " ".join(meanings)}
 
 
+def _write(target: Any, windows: Ints, surfaces: Surfaces) -> None:
+    arrays = list(surfaces[:4])
+    if surfaces.changes.shape[1]:
+        scale = np.maximum(np.abs(surfaces.changes).max(axis=(1, 2, 3)), 1e-30) / LARGEST
+        arrays += [np.rint(surfaces.changes / scale[:, None, None, None]).astype(np.int16), scale]
+    for run in _runs(windows):
+        for name, array in zip(STORED, arrays):
+            target[name][windows[run[0]] : windows[run[-1]] + 1] = array[run]
+
+
+def _runs(windows: Ints) -> list[Ints]:
+    return np.split(np.arange(len(windows)), np.flatnonzero(np.diff(windows) != 1) + 1)
+
+
 class WindowFile:
-    """For one thread at a time."""
+    """Reads the surfaces of some windows at a time, for one thread at a time."""
 
-    def __init__(self, dataset: Any, name: str) -> None:
-        self._dataset, self.name = dataset, name
-        self.survey = _survey(dataset)
-        self.steps: Ints = dataset["steps"][:]
+    def __init__(self, name: str, variables: Mapping[str, Variable], survey: Survey) -> None:
+        self.name, self._variables, self.survey = name, variables, survey
+        self.steps: Ints = np.asarray(variables["steps"][1][:])
+        size = max(1, BATCH_CELLS // (len(survey.distances.values) * len(survey.hours)))
+        self.batches = np.split(np.arange(len(survey)), range(size, len(survey), size))
 
-    def batches(self) -> list[Ints]:
-        size, count = _batch(self._dataset["covariance"].shape[1:]), len(self.survey)
-        return [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
-
-    def read(self, windows: Ints, jackknife: bool = True) -> Surfaces:
-        """`windows` rise."""
+    def read(self, windows: Ints) -> Surfaces:
+        """Return the surfaces of these windows, whose indices rise."""
 
         def take(name: str) -> Any:
             spans = (slice(windows[run[0]], windows[run[-1]] + 1) for run in _runs(windows))
             with _readable(self.name):
-                return np.concatenate([self._dataset[name][span] for span in spans])
+                return np.concatenate([np.asarray(self._variables[name][1][s]) for s in spans])
 
         covariance = take("covariance").astype(float, copy=False)
         changes = np.zeros((len(windows), 0, *covariance.shape[1:]), np.float32)
-        if jackknife and "jackknife" in self._dataset.variables:
+        if "jackknife" in self._variables:
             scale = take("jackknife_scale").astype(np.float32)
             changes = take("jackknife") * scale[:, None, None, None]
         return Surfaces(covariance, take("pairs"), self.steps[windows], take("status"), changes)
@@ -160,6 +155,7 @@ class WindowFile:
 
 @contextmanager
 def _readable(name: str) -> Iterator[None]:
+    """Turn the faults of a damaged file, or of a dataset that was cut up, into one error."""
     try:
         yield
     except (OSError, RuntimeError, LookupError, ValueError, AttributeError, CRSError) as error:
@@ -168,53 +164,50 @@ def _readable(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_windows(path: Path) -> Iterator[WindowFile]:
-    if not path.is_file():
+def open_windows(covariances: Covariances) -> Iterator[WindowFile]:
+    path, (variables, attributes) = Path(covariances.path), covariances.content or ({}, {})
+    if not (covariances.content or path.is_file()):
         raise UserError(f"There is no file '{path}'. {REMEDY}")
-    foreign = UserError(f"'{path.name}' holds no covariances of windows. {REMEDY}")
-    if not is_netcdf(path):
-        raise foreign
     with ExitStack() as stack:
         with _readable(path.name):
-            dataset = stack.enter_context(netCDF4.Dataset(stack.enter_context(ascii_name(path))))
-        if attribute(dataset, "format") != FORMAT:
-            raise foreign
-        with _readable(path.name):
-            if (version := int(dataset.getncattr("version"))) > VERSION:
+            if not covariances.content and is_netcdf(path):
+                file = stack.enter_context(netCDF4.Dataset(stack.enter_context(ascii_name(path))))
+                file.set_auto_maskandscale(False)
+                variables = {
+                    name: (v.dimensions, v, v.__dict__) for name, v in file.variables.items()
+                }
+                attributes = file.__dict__
+            if str(attributes.get("format")) != FORMAT:
+                raise UserError(f"'{path.name}' holds no covariances of windows. {REMEDY}")
+            if (version := int(attributes["version"])) > VERSION:
                 raise UserError(
                     f"'{path.name}' has format version {version}, and this Terrakrig reads up to "
                     f"{VERSION}. Update the plugin."
                 )
-            dataset.set_auto_maskandscale(False)
-            file = WindowFile(dataset, path.name)
-        yield file
+            opened = WindowFile(path.name, variables, _survey(variables, attributes))
+        yield opened
 
 
-def _survey(dataset: Any) -> Survey:
-    crs, names = CRS.from_wkt(dataset.crs_wkt), dataset.variables
-    x, y, values, hours = (dataset[name][:] for name in ("x", "y", "distance", "time_lag"))
-    if dataset["covariance"].dimensions != SURFACE or not len(x) or values[0] or hours[0]:
+def _survey(variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> Survey:
+    whole = {name: np.asarray(v[1][:]) for name, v in variables.items() if name not in STORED}
+    x, y, values, hours = (whole[name] for name in ("x", "y", "distance", "time_lag"))
+    if variables["covariance"][0] != SURFACE or not len(x) or values[0] or hours[0]:
         raise ValueError("it lacks the windows or the lags of 0")
-    axes, scale = dataset["axis"][:].astype(int), dataset["distance"]
-    stretch = (
-        _stretch(dataset["window_distance"][:], values, axes)
-        if "window_distance" in names
-        else None
-    )
-    degree = float(attribute(scale, "degree") or degree_size(crs))
-    distances = Distances(values, axes, np.zeros((2, 0), int), scale.units, degree, stretch)
-    common = (crs, x, y, distances, hours, attribute(dataset, "value_unit"))
-    if "geometry" in names:
-        zones = [parts_of(json.loads(text)) for text in dataset["geometry"][:]]
-        return Survey(*common, zones=list(zones), names=list(dataset["zone"][:]))
-    west, north, step, columns, rows = dataset.cells.tolist()
-    cells = Grid(crs, west, north, step, step, int(columns), int(rows))
-    if cells.columns * cells.rows != len(x):
+    crs, scale = CRS.from_wkt(attributes["crs_wkt"]), variables["distance"][2]
+    axes, stretch = whole["axis"].astype(int), None
+    if "window_distance" in whole:
+        stretch = np.ones((len(x), 3))
+        stretch[:, axes[1:]] = whole["window_distance"][:, 1:] / values[1:]
+    degree = float(scale.get("degree") or degree_size(crs))
+    distances = Distances(values, axes, np.zeros((2, 0), int), scale["units"], degree, stretch)
+    common = (crs, x, y, distances, hours, str(attributes.get("value_unit", "")))
+    if "geometry" in whole:
+        from ...geometry.polygons import from_geojson  # estimating in squares needs no shapely
+
+        zones = from_geojson(map(json.loads, whole["geometry"]))
+        return Survey(*common, zones=zones, names=whole["zone"].tolist())
+    west, north, step, columns, rows = map(float, attributes["cells"])
+    if columns * rows != len(x):
         raise ValueError("some of its windows have been taken out")
-    return Survey(*common, cells, float(dataset.window_size))
-
-
-def _stretch(own: Floats, values: Floats, axes: Ints) -> Floats:
-    stretch = np.ones((len(own), 3))
-    stretch[:, axes[1:]] = own[:, 1:] / values[1:]
-    return stretch
+    cells = Grid(crs, west, north, step, step, int(columns), int(rows))
+    return Survey(*common, cells, float(attributes["window_size"]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
@@ -15,6 +16,7 @@ from rasterio.enums import Interleaving
 
 from ....jobs.inputs import Raster
 from ...arrays import Floats, Ints
+from ...geometry.alignment import padded
 from ...geometry.grid import Tile
 from ...tasks import core_count
 from ..room import require_room
@@ -26,20 +28,24 @@ Bands = Callable[[Ints, Tile], Floats]
 
 @contextmanager
 def step_reader(
-    raster: Raster, source: Source, steps: list[Ints], dtype: Any, scratch: Path, executor: Executor
+    raster: Raster,
+    source: Source,
+    steps: list[Ints],
+    dtype: Any,
+    scratch: Path | None,
+    executor: Executor,
 ) -> Iterator[Callable[[Ints, Tile, Floats], None]]:
-    """Each step is some bands of the same time, which are averaged."""
+    """Give `read(steps, tile, into)`. A step is the mean of some bands of the same time."""
     with rasterio.Env(GDAL_CACHEMAX=64), ExitStack() as files:
         # The drivers of NetCDF and GRIB share state between files.
         file = source if isinstance(source, FileSource) else None
         is_parallel = file is None or file.dataset.driver == "GTiff"
-        if file and file.dataset.interleaving is Interleaving.pixel and file.count > 1:
+        if scratch and file and file.dataset.interleaving is Interleaving.pixel and file.count > 1:
             bands, is_parallel = _restacked(file, np.concatenate(steps), dtype, scratch), True
         else:
-            others = range(core_count() - 1 if is_parallel else 0)
-            bands = _in_turn(
-                [source, *(files.enter_context(open_source(raster)) for _ in others)], dtype
-            )
+            count = core_count() - 1 if is_parallel else 0
+            others = [files.enter_context(open_source(raster)) for _ in range(count)]
+            bands = _in_turn([source, *others], dtype)
 
         def read(chosen: Ints, tile: Tile, values: Floats) -> None:
             def fill(part: Ints) -> None:
@@ -55,7 +61,7 @@ def step_reader(
 
 
 def averaged(images: Floats, counts: list[int]) -> Floats:
-    """The mean of each run of so many images, leaving out gaps."""
+    """Return the mean of each run of so many images, leaving out gaps."""
     if len(images) == len(counts):
         return images
     starts, known = np.cumsum(counts) - counts, np.isfinite(images)
@@ -65,7 +71,7 @@ def averaged(images: Floats, counts: list[int]) -> Floats:
 
 
 def _in_turn(handles: list[Source], dtype: Any) -> Bands:
-    """Each handle serves one thread at a time."""
+    """Return a reader for many threads, of which each handle serves one at a time."""
     sources: SimpleQueue[Source] = SimpleQueue()
     for handle in handles:
         sources.put(handle)
@@ -81,7 +87,7 @@ def _in_turn(handles: list[Source], dtype: Any) -> Bands:
 
 
 def _restacked(source: FileSource, wanted: Ints, dtype: Any, scratch: Path) -> Bands:
-    """Where each pixel's bands lie together, any chunk of time would cost the whole file."""
+    """Copy a pixel-interleaved file band by band, or each chunk of time would cost all of it."""
     grid, path, size = source.grid, scratch / "steps", np.dtype(dtype).itemsize
     things = f"The {len(wanted):,} images of '{source.layer}', stored pixel by pixel,"
     remedy = "Clip the cube, save it with INTERLEAVE=BAND"
@@ -100,19 +106,14 @@ def _restacked(source: FileSource, wanted: Ints, dtype: Any, scratch: Path) -> B
                 file.seek(offset(band, strip.row))
                 file.write(np.ascontiguousarray(image).data)
 
-    def bands(chosen: Ints, tile: Tile) -> Floats:
-        values, part = (
-            np.full((len(chosen), tile.rows, tile.columns), np.nan, dtype),
-            grid.clip(tile),
-        )
-        top, left = part.row - tile.row, part.column - tile.column
-        rows = np.empty((part.rows, grid.columns), dtype)
+    def inside(chosen: Ints, tile: Tile) -> Floats:
+        values = np.empty((len(chosen), tile.rows, tile.columns), dtype)
+        rows = np.empty((tile.rows, grid.columns), dtype)
         with path.open("rb") as file:
             for band, image in zip(chosen.tolist(), values):
-                file.seek(offset(band, part.row))
+                file.seek(offset(band, tile.row))
                 file.readinto(rows.data)
-                inside = rows[:, part.column : part.column + part.columns]
-                image[top : top + part.rows, left : left + part.columns] = inside
+                image[:] = rows[:, tile.slices[1]]
         return values
 
-    return bands
+    return lambda chosen, tile: padded(partial(inside, chosen), grid, tile, len(chosen), dtype)

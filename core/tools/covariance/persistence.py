@@ -2,27 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from ....jobs.covariance import FittedWindows
-from ...covariance.persistence import Rescaling, rescale
-from ...covariance.quantities import PARAMETERS
+from ....jobs.covariance import PARAMETERS, PersistenceJob
+from ...covariance.persistence import describe_scaling, rescale
 from ...feedback import Feedback
 from ...io.formats.fitted import read_fitted
-from ...io.formats.windowmaps import write_window_map
-from ...io.rasters.layout import Band
-from ...io.tables.columns import write_columns
+from ...io.rasters.layout import Band, RasterLayout
+from ...io.results import Results
 from ...legends import legend_of
 
 
-def run(
-    windows: FittedWindows, scaling: int, table: str, outputs: dict[str, str], feedback: Feedback
-) -> dict[str, Any]:
-    fitted, rule = read_fitted(windows, feedback), Rescaling(scaling)
+def run(job: PersistenceJob, results: Results, feedback: Feedback) -> None:
+    fitted, rule = read_fitted(job, feedback), job.settings.scaling
     scaled = rescale(fitted.parameters, rule)
-    feedback.info(rule.describe(fitted.parameters))
+    feedback.info(describe_scaling(fitted.parameters, rule))
     unknown = np.full(len(scaled.values), np.nan)
     sds = np.column_stack([fitted.columns.get(f"{name}_sd", unknown) for name in PARAMETERS])
     columns = {
@@ -32,13 +26,10 @@ def run(
         "persistence_sd": scaled.greatest_sd(sds),
     }
     columns = {name: fitted.spread(column) for name, column in columns.items()}
-    write_columns(table, columns)
-    if path := outputs.get("OUTPUT_RASTER"):
-        bands = {Band(name): column for name, column in columns.items()}
-        write_window_map(
-            path, fitted.canvas, bands, {"algorithm": "persistence", "scaling": scaling}
-        )
-    return {
-        "MEAN_PERSISTENCE": float(scaled.persistence.mean()),
-        "legends": dict.fromkeys(("OUTPUT", "OUTPUT_RASTER"), legend_of(scaled.persistence)),
-    }
+    results.put_table("OUTPUT", columns)
+    if results.wants("OUTPUT_RASTER"):
+        bands, record = list(map(Band, columns)), {"algorithm": "persistence", "scaling": rule}
+        results.declare("OUTPUT_RASTER", RasterLayout(fitted.canvas.grid, bands, record))
+        results.put_raster("OUTPUT_RASTER", map(fitted.canvas.image, columns.values()))
+    results.numbers["MEAN_PERSISTENCE"] = float(scaled.persistence.mean())
+    results.legends["OUTPUT"] = results.legends["OUTPUT_RASTER"] = legend_of(scaled.persistence)

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.covariance import WindowRules
-from ....jobs.inputs import Column, Raster, Shapes
+from ....jobs.covariance import CovarianceSettings, WindowCovarianceJob
 from ...arrays import Floats, Ints
-from ...covariance.chunks import Rules
 from ...covariance.estimator import Estimator
 from ...covariance.lags import distinct_times, plan_distances, plan_time_lags
 from ...covariance.status import Status, tally
@@ -26,13 +23,11 @@ from ...io.formats.windowfile import window_writer
 from ...io.imagery.stack import standard_unit
 from ...io.rasters.sources import FileSource, Source, open_source
 from ...io.rasters.steps import step_reader
-from ...io.ringlists import shapes_in
+from ...io.results import Results
 from ...io.tables.numbers import read_texts
-from ...io.zones import beside, land_in_polygons, land_in_raster, zone_pixels
 from ...months import month_of, parse_months
 from ...tasks import thread_pool
 
-COASTAL_LAND = 0.3  # from which a pixel counts as land, as published
 REMEDIES = {
     Status.TOO_LITTLE_LAND: "Check that the land mask covers the cube and is 1 on land.",
     Status.NO_DAYTIME_STEPS: "The images are all from the night. Switch off DAYTIME_ONLY.",
@@ -45,69 +40,50 @@ REMEDIES = {
 }
 
 
-def run(
-    raster: Raster,
-    size: float | None,
-    step: float | None,
-    zones: Shapes | None,
-    zone_names: Column | None,
-    land_raster: Raster | None,
-    land_polygons: Shapes | None,
-    rules: WindowRules,
-    scratch: str,
-    output: str,
-    feedback: Feedback,
-) -> dict[str, Any]:
-    with open_source(raster) as source, thread_pool() as executor:
-        grid, (steps, days) = source.grid, _steps(source, rules["months"], feedback)
-        lags = plan_time_lags(24 * days, rules["lag_step_hours"], rules["longest_lag_hours"])
-        outlines = zones and [beside(grid, shape) for shape in shapes_in(zones, grid.crs)]
-        if outlines == []:
-            raise UserError("The layer of ZONES has no features. Check its selection and filter.")
-        if outlines:
-            windows = zone_windows(grid, [zone_pixels(grid, shape) for shape in outlines])
+def run(job: WindowCovarianceJob, results: Results, feedback: Feedback) -> None:
+    settings = job.settings
+    with open_source(job.cube) as source, thread_pool() as executor:
+        grid, (steps, days) = source.grid, _steps(source, settings.months, feedback)
+        lags = plan_time_lags(24 * days, settings.lag_step_hours, settings.max_time_lag_hours)
+        if (zones := _zones(job, grid, feedback)) is None:
+            windows = square_windows(grid, settings.window_size, settings.step)
         else:
-            windows = square_windows(grid, size, step)
-        land = land_in_raster(land_raster, grid) if land_raster else None
-        land = land_in_polygons(land_polygons, grid) if land_polygons else land
-        status = _screen(windows, grid, land, rules)
-        _require_some(status)
+            windows = zone_windows(grid, zones)
+        _require_some(status := windows.screen(grid, _land(job, grid), settings))
         computed = replace(windows, boxes=windows.boxes * (status == Status.OK)[:, None])
-        distances = plan_distances(grid, computed, rules["in_km"])
-        unit = standard_unit(
-            source.unit
-            or (source.dataset.tags(1).get("units", "") if isinstance(source, FileSource) else "")
-        )
+        distances = plan_distances(grid, computed, settings.in_km)
+        tags = source.dataset.tags(1) if isinstance(source, FileSource) else {}
+        unit = standard_unit(source.unit or tags.get("units", ""))
         survey = Survey(grid.crs, windows.x, windows.y, distances, lags.hours, unit, windows.cells)
-        if outlines and zone_names:
-            survey = replace(survey, zones=outlines, names=read_texts(zone_names))
-        else:
+        if zones is None:
             survey = replace(survey, size=float(windows.boxes[0, 2] * grid.pixel_x))
+        else:
+            names = read_texts(job.zone_names) if job.zone_names else range(1, len(zones) + 1)
+            survey = replace(survey, zones=zones, names=list(map(str, names)))
         _describe(survey, windows, lags.is_regular, feedback)
-        gates = Rules(rules["most_missing"], rules["most_shift"], rules["daytime_margin_hours"])
         dtype, places = _precision(source, windows), None
-        if gates.daytime_margin_hours is not None:
+        if settings.daytime_only:
             places = np.column_stack(to_degrees(grid.crs, windows.x, windows.y))
-        estimator = Estimator(windows, status.copy(), days, lags, distances, gates, dtype, places)
+        estimator = Estimator(
+            windows, status.copy(), days, lags, distances, settings, dtype, places
+        )
         feedback.announce(f"{(status == Status.OK).sum():,} windows over {len(days):,} time steps")
-        record = {"algorithm": "windowcovariance", "layer": source.layer, **rules}
         passed = np.zeros(len(windows), int)
-        writing = window_writer(Path(output), survey, estimator.blocks, record)
-        reading = step_reader(raster, source, steps, dtype, Path(scratch), executor)
-        with writing as writer, reading as read:
-            writer.write_empty(np.flatnonzero(status != Status.OK), status)
+        writing = window_writer(results, survey, estimator.blocks, _record(source.layer, settings))
+        reading = step_reader(job.cube, source, steps, dtype, results.scratch, executor)
+        with writing as write, reading as read:
             for part, surfaces in estimator.run(read, executor, feedback.progress):
-                writer.write(part, surfaces)
+                write(part, surfaces)
                 status[part], passed[part] = surfaces.status, surfaces.steps
     _require_some(status)
     good = passed[status == Status.OK]
     feedback.info(f"Windows: {tally(status)}.")
     feedback.info(f"A typical window uses {np.median(good):,.0f} of the {len(days):,} time steps.")
-    return {"WINDOWS": len(windows), "COMPUTED": len(good), "TIME_STEPS": len(days)}
+    results.numbers.update(WINDOWS=len(windows), COMPUTED=len(good), TIME_STEPS=len(days))
 
 
 def _steps(source: Source, months: str, feedback: Feedback) -> tuple[list[Ints], Floats]:
-    """The bands of each instant in the months, and those instants."""
+    """Return the bands of each instant in the months, and those instants."""
     wanted, days = parse_months(months), source.days
     if days is None:
         raise UserError(
@@ -127,19 +103,41 @@ def _steps(source: Source, months: str, feedback: Feedback) -> tuple[list[Ints],
     return steps, kept
 
 
-def _screen(windows: Windows, grid: Grid, land: Floats | None, rules: WindowRules) -> Ints:
-    """The status of each window before any image is read."""
-    status = np.full(len(windows), Status.OK)
-    if land is not None:
-        shares = windows.share_of(land >= COASTAL_LAND - 1e-6, grid)
-        status[shares < rules["least_land"] - 1e-9] = Status.TOO_LITTLE_LAND
-    if windows.members is not None:
-        inside = windows.share_of(np.broadcast_to(True, (grid.rows, grid.columns)), grid)
-        status[inside < max(1 - rules["most_missing"] - 1e-9, 1e-12)] = Status.OUTSIDE_THE_CUBE
-        west, south, east, north = grid.bounds
-        is_on = (west < windows.x) & (windows.x < east) & (south < windows.y) & (windows.y < north)
-        status[is_on & (windows.boxes[:, 2] == 0)] = Status.SMALLER_THAN_A_PIXEL
-    return status
+def _zones(job: WindowCovarianceJob, grid: Grid, feedback: Feedback) -> Any:
+    """Return the zones as multipolygons in the grid's CRS, or None for square windows."""
+    if job.zones is None:
+        return None
+    from ...geometry.polygons import beside  # square windows need no shapely
+    from ...io.shapes import read_polygons
+
+    if job.settings.window_size or job.settings.step:
+        feedback.warn("With zones, the window size and the step are not used.")
+    if not len(zones := read_polygons(job.zones, grid.crs)):
+        raise UserError("The layer of ZONES has no features. Check its selection and filter.")
+    return beside(grid, zones)
+
+
+def _land(job: WindowCovarianceJob, grid: Grid) -> Floats | None:
+    if job.land_mask is None:
+        return None
+    from ...io.rasters.land import read_land  # which loads shapely
+
+    return read_land(job.land_mask, grid)
+
+
+def _record(layer: str, settings: CovarianceSettings) -> dict[str, Any]:
+    return {
+        "algorithm": "windowcovariance",
+        "layer": layer,
+        "months": settings.months,
+        "daytime_margin_hours": settings.daytime_margin_hours if settings.daytime_only else None,
+        "most_missing": settings.max_missing_share,
+        "most_shift": settings.max_shift_share,
+        "least_land": settings.min_land_share,
+        "longest_lag_hours": settings.max_time_lag_hours,
+        "lag_step_hours": settings.lag_step_hours,
+        "in_km": settings.in_km,
+    }
 
 
 def _require_some(status: Ints) -> None:
@@ -149,7 +147,7 @@ def _require_some(status: Ints) -> None:
 
 
 def _precision(source: Source, windows: Windows) -> Any:
-    """Double where the values need it, and for zones, whose longest lags may have one pair."""
+    """Choose float64 where the values need it, and for zones, whose far lags may have one pair."""
     stored = source.dtype
     is_grib = isinstance(source, FileSource) and source.dataset.driver == "GRIB"
     is_wide = stored.itemsize > (4 if stored.kind == "f" else 2) and not is_grib
@@ -158,12 +156,12 @@ def _precision(source: Source, windows: Windows) -> Any:
 
 def _describe(survey: Survey, windows: Windows, is_regular: bool, feedback: Feedback) -> None:
     if cells := survey.cells:
-        box = windows.box(0)
+        columns, rows = windows.boxes[0, 2:]
         feedback.info(
-            f"{len(survey):,} windows of {box.columns} x {box.rows} pixels: {survey.size:g} wide, "
+            f"{len(survey):,} windows of {columns} x {rows} pixels: {survey.size:g} wide, "
             f"every {cells.pixel_x:g} ({unit_name(survey.crs)})."
         )
-        if min(box.columns, box.rows) < 8:
+        if min(columns, rows) < 8:
             feedback.warn("So few pixels say little of a pattern's size. Use larger windows.")
     distances, hours = survey.distances, survey.hours
     feedback.info(

@@ -1,16 +1,16 @@
-"""What the tools that fit the windows share."""
+"""The steps that the two tools that fit the windows share."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.covariance import Fitting
+from ....jobs.covariance import CovarianceSettings
 from ...arrays import Floats, Ints
-from ...covariance.fitting import FitSettings, Scaling
-from ...covariance.models import Family
+from ...covariance.fitting import LagUnits
 from ...covariance.status import Status, tally
 from ...covariance.survey import Survey
 from ...feedback import Feedback
@@ -29,25 +29,24 @@ REMEDIES = {
 }
 
 
-def fit_settings(
-    fitting: Fitting, survey: Survey, hours: Floats, most_steps: int, feedback: Feedback
-) -> FitSettings:
+def plan_fit(
+    settings: CovarianceSettings, survey: Survey, hours: Floats, most_steps: int, feedback: Feedback
+) -> tuple[CovarianceSettings, LagUnits]:
     """By default a window needs a step for each time lag, or half of what the best window has."""
-    distances, family = survey.distances, Family(fitting["family"])
-    scaling = Scaling.for_lags(distances.values, hours, distances.degree)
-    fewest = fitting["fewest_steps"] or min(len(hours), math.ceil(most_steps / 2))
-    weights = "weighted by their pair counts" if fitting["weighted"] else "weighted equally"
+    distances, family = survey.distances, settings.family
+    units = LagUnits.for_lags(distances.values, hours, distances.degree)
+    fewest = settings.min_steps or max(min(len(hours), math.ceil(most_steps / 2)), 1)
+    weights = "weighted by their pair counts" if settings.weighted else "weighted equally"
     feedback.info(f"Fitted {family.label} by bounded least squares, with the lags {weights}.")
     feedback.info(
-        f"In gamma and lambda, time counts in steps of {scaling.hours:g} hour(s) and distance in "
-        f"steps of {scaling.distance:g} ({distances.unit}). A window needs {fewest} time steps."
+        f"In gamma and lambda, time counts in steps of {units.hours:g} hour(s) and distance in "
+        f"steps of {units.distance:g} ({distances.unit}). A window needs {fewest} time steps."
     )
-    limit = fitting["most_distance"] or math.inf
-    return FitSettings(family, scaling, fitting["weighted"], limit, fewest)
+    return replace(settings, min_steps=fewest), units
 
 
 def report_statuses(status: Ints, feedback: Feedback) -> int:
-    """Returns how many windows have a fit."""
+    """Log the windows' statuses, and return how many have a fit."""
     fitted = int((status <= Status.FIT_NOT_CONVERGED).sum())
     if not fitted:
         known = [code for code in REMEDIES if code in status]

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
-from cubes import box, estimate, geotiff, polygons, refusal
+from cubes import geotiff, refusal
+from estimating import box, estimate, polygons
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyproj import Geod, Transformer
 from reference.covariance import by_slices, pair_by_pair
 
 from terrakrig.core.covariance import estimator
@@ -60,7 +62,7 @@ def test_it_equals_the_literal_pairs(path, seed, size, gaps, interleave, chunk):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(estimator, "CHUNK_STEPS", chunk)
         patch.setattr(estimator, "BUFFER_BYTES", 400 * chunk**3)
-        found = estimate(raster, size, 1, longest_lag_hours=4)
+        found = estimate(raster, size, 1, max_time_lag_hours=4)
     assert len(found.x) == 6 and found.time_lag.tolist() == [0, 1, 2, 3, 4]
     for window, (row, column) in enumerate(np.ndindex(2, 3)):
         part = cube[:, row : row + size, column : column + size]
@@ -90,8 +92,8 @@ def test_each_gate_drops_its_step(path):
     cube[3, :5] = np.nan  # the centroid moves by an eighth
     raster = geotiff(path, cube, range(5))
     assert estimate(raster, 20).steps == [4]
-    assert estimate(raster, 20, most_shift=0.12).steps == [3]
-    assert estimate(raster, 20, most_missing=0.3).steps == [5]
+    assert estimate(raster, 20, max_shift_share=0.12).steps == [3]
+    assert estimate(raster, 20, max_missing_share=0.3).steps == [5]
 
 
 def test_repeated_times_are_averaged_and_south_up_is_the_same(path):
@@ -123,7 +125,31 @@ def test_rows_and_columns_stay_apart_where_their_spacing_differs(path):
     assert_literal(found, 0, pair_by_pair(cube, range(4), 3, spacing=(1, 2)))
     found = estimate(geotiff(path, noise(4, 4, 4), range(4), (0, 60.2, 0.1, -0.1)), in_km=True)
     along = {axis: found.window_distance[0, found.axis == axis][0] for axis in (1, 2)}
-    assert along == pytest.approx({1: 5.56, 2: 11.12}, abs=0.01)
+    # At 60 degrees north on WGS 84, a degree east is 55.800 km and a degree north 111.412 km.
+    assert along == pytest.approx({1: 5.5800, 2: 11.1412}, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("crs", "longitude", "latitude"),
+    [("EPSG:3857", 10, 24), ("EPSG:3857", 10, 60), ("EPSG:5070", -96, 38), ("EPSG:4326", 10, 0)],
+)
+def test_lags_in_kilometres_are_geodesics_where_a_crs_is_not_to_scale(
+    path, crs, longitude, latitude
+):
+    pixel = 0.01 if crs == "EPSG:4326" else 1000
+    x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(longitude, latitude)
+    raster = geotiff(
+        path, noise(3, 6, 6), range(3), (x - 3 * pixel, y + 3 * pixel, pixel, -pixel), crs
+    )
+    found, back = (
+        estimate(raster, 6 * pixel, in_km=True),
+        Transformer.from_crs(crs, 4326, always_xy=True),
+    )
+    for axis, (dx, dy) in {1: (2.5 * pixel, 0), 2: (0, 2.5 * pixel)}.items():
+        ends = *back.transform(x - dx, y - dy), *back.transform(x + dx, y + dy)
+        # The scale bends over 5 km by the square of that angle on the globe, which is 6e-7.
+        expected = pytest.approx(Geod(ellps="WGS84").inv(*ends)[2] / 1000, rel=1e-6)
+        assert found.window_distance[0, found.axis == axis][-1] == expected
 
 
 def test_months_and_local_daytime(path):
@@ -132,12 +158,13 @@ def test_months_and_local_daytime(path):
     assert set(estimate(raster, 2, 90, months="7").steps) == {24}
     assert "2024-06-01" in refusal(estimate, raster, months="12,1,2")
     # On the equator the sun is up from 6 to 18, local time.
-    assert set(estimate(raster, 2, 90, months="6", daytime_margin_hours=2.5).steps) == {7}
+    found = estimate(raster, 2, 90, months="6", daytime_only=True, daytime_margin_hours=2.5)
+    assert set(found.steps) == {7}
     raster = geotiff(path, noise(3, 2, 182), [11, 12, 13], (-1, 1, 1, -1))
     night = Status.NO_DAYTIME_STEPS
-    assert estimate(raster, 2, 90, daytime_margin_hours=2).status.tolist() == [0, night, night]
+    assert estimate(raster, 2, 90, daytime_only=True).status.tolist() == [0, night, night]
     raster = geotiff(path, noise(2, 2, 2), [0, 1], (0, 1, 1, -1))
-    assert "night" in refusal(estimate, raster, daytime_margin_hours=2)
+    assert "night" in refusal(estimate, raster, daytime_only=True)
 
 
 @pytest.mark.parametrize("kind", ["polygons", "fraction", "per cent", "no-data"])
@@ -160,7 +187,7 @@ def test_what_cannot_work_is_refused_with_its_cause(path):
     raster = geotiff(path, cube, [0, 24, 48])
     assert "degree" in refusal(estimate, raster, 50_000)
     assert "less than a pixel" in refusal(estimate, raster, 4, 0.01)
-    assert "24 hours" in refusal(estimate, raster, longest_lag_hours=8)
+    assert "24 hours" in refusal(estimate, raster, max_time_lag_hours=8)
     classes = geotiff(path.with_name("land.tif"), np.full((10, 10), 17, "u1"))
     assert "no share of land" in refusal(estimate, raster, land=classes)
 

@@ -3,39 +3,44 @@
 import netCDF4
 import numpy as np
 import pytest
-from cubes import build, estimate, geotiff, refusal
+from cubes import build, geotiff, refusal
+from estimating import estimate
 from hypothesis import given
 from hypothesis import strategies as st
 from reference.covariance import PUBLISHED, published, trust_region
 from sklearn.metrics import adjusted_rand_score
 
-from terrakrig.core.covariance.characteristic import characteristic
 from terrakrig.core.covariance.clusters import find_clusters
-from terrakrig.core.covariance.fitting import FitSettings, Scaling, fit_surfaces, fitted_surface
-from terrakrig.core.covariance.models import Family
-from terrakrig.core.covariance.persistence import Rescaling, rescale
-from terrakrig.core.covariance.quantities import PARAMETERS
+from terrakrig.core.covariance.fitting import LagUnits, fit_surfaces
+from terrakrig.core.covariance.persistence import rescale
+from terrakrig.core.covariance.quantities import mean_model, model_covariance
 from terrakrig.core.covariance.simulation import Regime, add_clouds, simulate_mosaic
 from terrakrig.core.covariance.status import Status
 from terrakrig.core.covariance.surfaces import Surfaces
 from terrakrig.core.io.formats.windowfile import open_windows
+from terrakrig.jobs.covariance import PARAMETERS, Covariances, CovarianceSettings, Family, Rescaling
 
 DEGREES, HOURS = 0.02 * np.arange(50), np.arange(9.0)
+AS_PUBLISHED = LagUnits(distance=1.0, hours=1.0)
 
 
-def fit_exact(covariance, distances=DEGREES, steps=100, **settings):
+def fit_exact(covariance, distances=DEGREES, steps=100, units=AS_PUBLISHED, **settings):
     count = len(covariance)
     changes = np.zeros((count, 0, *covariance.shape[1:]))
     counts = np.isfinite(covariance) * 1, np.broadcast_to(steps, count), np.zeros(count, int)
     surfaces = Surfaces(covariance, *counts, changes)
-    return fit_surfaces(surfaces, np.tile(distances, (count, 1)), HOURS, FitSettings(**settings))
+    return fit_surfaces(
+        CovarianceSettings(**settings), units, HOURS, surfaces, np.tile(distances, (count, 1))
+    )
 
 
 def fit_file(path, **settings):
-    with open_windows(path) as file:
+    with open_windows(Covariances(str(path))) as file:
         windows, survey = np.arange(len(file.survey)), file.survey
         surfaces, distances = file.read(windows), survey.distances_of(windows)
-    return surfaces, fit_surfaces(surfaces, distances, survey.hours, FitSettings(**settings))
+    return surfaces, fit_surfaces(
+        CovarianceSettings(**settings), AS_PUBLISHED, survey.hours, surfaces, distances
+    )
 
 
 def parameters_of(fits):
@@ -45,8 +50,8 @@ def parameters_of(fits):
 @pytest.mark.parametrize("degree", [1.0, 111.195, 111_195.0])
 def test_the_published_sets_come_back_in_any_unit(degree):
     surfaces = np.array([row[0] * published(DEGREES, HOURS, *row[1:]) for row in PUBLISHED])
-    scaling = Scaling.for_lags(DEGREES * degree, HOURS, degree)
-    fits = fit_exact(surfaces, DEGREES * degree, scaling=scaling)
+    units = LagUnits.for_lags(DEGREES * degree, HOURS, degree)
+    fits = fit_exact(surfaces, DEGREES * degree, units=units)
     assert np.allclose(parameters_of(fits), PUBLISHED, rtol=1e-4) and not fits.status.any()
     _, gamma, lambda_, a = PUBLISHED.T
     assert np.allclose(fits.values["time_scale"], gamma ** (1 / a), rtol=1e-4)
@@ -64,11 +69,11 @@ def test_the_published_sets_come_back_in_any_unit(degree):
 def test_each_family_comes_back_from_its_written_out_formula(family, further):
     truth = {"variance": 4.0, "gamma": 12.0, "lambda": 0.15, "a": 1.4, **further}
     columns = {name: np.array([value]) for name, value in truth.items()}
-    surface = characteristic(columns, np.array([True]), DEGREES, HOURS)
+    surface = model_covariance(mean_model(columns, np.array([True])), DEGREES, HOURS)
     fits = fit_exact(surface[None], family=family)
     assert {name: fits.values[name][0] for name in truth} == pytest.approx(truth, rel=1e-3)
-    again = fitted_surface(fits.parameters[0], DEGREES, HOURS, FitSettings(family))
-    assert np.allclose(4 * again, surface, atol=1e-4)
+    again = model_covariance({name: own[0] for name, own in fits.values.items()}, DEGREES, HOURS)
+    assert np.allclose(again, surface, atol=1e-4)
 
 
 def test_a_window_that_cannot_be_fitted_says_why():
@@ -76,7 +81,7 @@ def test_a_window_that_cannot_be_fitted_says_why():
     surfaces[0], surfaces[1], surfaces[2, :, 1:] = np.nan, 0, np.nan
     surfaces[4], surfaces[5] = published(DEGREES, HOURS, 1e9, 0.2, 1), 0
     surfaces[5, 0, 0] = 1
-    fits = fit_exact(surfaces, steps=[0, 9, 9, 2, 9, 9], fewest_steps=9)
+    fits = fit_exact(surfaces, steps=[0, 9, 9, 2, 9, 9], min_steps=9)
     reasons = ["TOO_MANY_GAPS", "CONSTANT_VALUES", "TOO_FEW_LAGS", "TOO_FEW_STEPS"]
     assert [Status(code).name for code in fits.status] == reasons + 2 * ["FIT_ON_A_BOUND"]
     assert np.isnan(parameters_of(fits)[:4]).all() and fits.values["gamma"][4] == pytest.approx(100)
@@ -107,7 +112,7 @@ def test_the_fit_agrees_with_scipy_on_real_windows(andes, weighted):
 
 @pytest.mark.parametrize("family", list(Family))
 def test_every_family_settles_on_real_windows(andes, family):
-    status = fit_file(andes.path, family=family, fewest_steps=9)[1].status
+    status = fit_file(andes.path, family=family, min_steps=9)[1].status
     assert (status == Status.OK).sum() > 80 and Status.FIT_NOT_CONVERGED not in status
 
 
@@ -119,11 +124,16 @@ def mosaic(folder, regimes, seed, steps=200, side=75):
     return geotiff(folder / "cube.tif", cube, hours, (0, 10, 0.04, -0.04), interleave="band")
 
 
-@pytest.mark.parametrize("rows", [(0, 3), (0, 2, 4), (0, 1, 2, 4)])
+@pytest.fixture(scope="module", params=[(0, 3), (0, 2, 4), (0, 1, 2, 4)], ids=str)
+def fitted_mosaic(request, tmp_path_factory):
+    folder, rows = tmp_path_factory.mktemp("mosaic"), list(request.param)
+    found = estimate(mosaic(folder, PUBLISHED[rows], seed=100 + len(rows)), 1, 0.25)
+    return found, parameters_of(fit_file(found.path)[1])
+
+
 @pytest.mark.parametrize("rule", list(Rescaling))
-def test_the_elbow_and_the_clusters_recover_a_mosaic(tmp_path, executor, rows, rule):
-    found = estimate(mosaic(tmp_path, PUBLISHED[list(rows)], seed=100 + len(rows)), 1, 0.25)
-    scaled = rescale(parameters_of(fit_file(found.path)[1]), rule)
+def test_the_elbow_and_the_clusters_recover_a_mosaic(fitted_mosaic, executor, rule):
+    found, scaled = fitted_mosaic[0], rescale(fitted_mosaic[1], rule)
     clusters = find_clusters(scaled.values, 0, 0, executor, False)
     truth = (found.x - 0.49) // 3
     inside = truth == (found.x + 0.49) // 3
