@@ -2,8 +2,89 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypedDict
+from enum import IntEnum
+
+from ..errors import UserError
+from .inputs import Column, DateRequest, GridRequest, Raster
+
+# The files that are taken from a folder.
+SOUNDING_ENDINGS = (".nc", ".nc4", ".cdf", ".h5", ".he5", ".csv", ".tsv", ".txt", ".dat", ".gz")
+IMAGE_ENDINGS = (
+    *(".tif", ".tiff", ".img", ".asc", ".vrt", ".jp2", ".nc", ".nc4", ".cdf", ".h5", ".tar"),
+    *(".grib", ".grb", ".grib1", ".grib2", ".grb2"),
+)
+RESAMPLINGS = ("auto", "nearest", "bilinear", "average")
+
+
+class Quality(IntEnum):
+    """The worst class of pixels that is kept."""
+
+    GOOD = 0
+    MEDIUM = 1
+    ANY = 2
+
+
+@dataclass(frozen=True)
+class SoundingSettings:
+    """How to take soundings from a file. An empty name is worked out from the file."""
+
+    variable: str = ""
+    error: str = ""
+    x: str = ""
+    y: str = ""
+    time: str = ""
+    crs: str | None = None  # of a table's x and y, and of the result; by default EPSG:4326
+    date_order: int = 0  # as in `TimeColumns`
+    nodata: float | None = None
+    quality: str = ""
+    quality_range: tuple[float | None, float | None] = (None, None)  # both limits pass
+    ignore_quality: bool = False
+    skip_bad_files: bool = False
+
+
+@dataclass(frozen=True)
+class CubeSettings:
+    """How to take images from files. An empty text is worked out from them. A cube records it."""
+
+    variable: str = ""
+    quality: Quality = Quality.GOOD
+    level: int | None = None  # from 1
+    time_pattern: str = ""
+    crs: str | None = None  # of files that state none, as is the unit
+    unit: str = ""
+    valid: tuple[float | None, float | None] = (None, None)  # the least and the greatest value
+    resampling: str = RESAMPLINGS[0]
+    fill_variable: str = ""
+    fill_hours: float | None = None
+    skip_bad_files: bool = False
+
+    def __post_init__(self) -> None:
+        if self.resampling not in RESAMPLINGS:
+            raise UserError(f"'resampling' is {self.resampling!r}. Give one of {RESAMPLINGS}.")
+        if self.fill_hours is not None and not self.fill_hours >= 0:
+            raise UserError(f"'fill_hours' is {self.fill_hours:g}. Give 0 or more.")
+
+
+@dataclass(frozen=True)
+class ImportSoundingsJob:
+    files: Sequence[str]
+    settings: SoundingSettings = SoundingSettings()
+    extent: list[float] | None = None  # west, south, east, north, in the CRS of the result
+    period: DateRequest = DateRequest()
+
+
+@dataclass(frozen=True)
+class BuildCubeJob:
+    files: Sequence[str]
+    layers: Sequence[tuple[Raster, float | None]] = ()  # each with any time that QGIS knows for it
+    fill_files: Sequence[str] = ()
+    fill_layers: Sequence[tuple[Raster, float | None]] = ()
+    settings: CubeSettings = CubeSettings()
+    grid: GridRequest = GridRequest("")  # an empty CRS is worked out from the images
+    extent_crs: str | None = None  # where the extent is not in the CRS of the cube
+    period: DateRequest = DateRequest()
 
 
 @dataclass(frozen=True)
@@ -11,33 +92,14 @@ class SampleDataJob:
     seed: int = 0
 
 
-class Reading(TypedDict):
-    """How to take soundings from a file. An empty name is worked out from the file."""
-
-    variable: str
-    error: str
-    x: str
-    y: str
-    time: str
-    crs: str | None  # of a table's x and y, and of the result
-    date_order: int
-    nodata: float | None
-    quality: str
-    quality_range: list[float | None]  # the least and the greatest that pass
-    ignore_quality: bool
+@dataclass(frozen=True)
+class SetupEngineJob:
+    modules: list[str]  # which must load
 
 
-class ImageReading(TypedDict):
-    """How to take images from files. An empty text is worked out from them."""
-
-    variable: str
-    quality: int
-    level: int | None
-    time_pattern: str
-    crs: str | None  # of files that state none, as is the unit
-    unit: str
-    valid: list[float | None]  # the least and the greatest value
-    resampling: str
-    fill_variable: str
-    fill_hours: float | None
-    skip_bad_files: bool
+@dataclass(frozen=True)
+class ReadPointsJob:
+    file: str
+    table: str | None  # None for the only one
+    count: int  # the points that QGIS counts in it
+    columns: list[Column]  # x, y and then fields, with the files that they are written to

@@ -17,6 +17,7 @@ from .covariance import (
     window_covariance,
 )
 from .kriging import krige_grid, krige_points
+from .prepare import build_cube, import_soundings, surface_inputs
 from .samples import sample_cube, sample_farm, sample_soundings, sample_valley
 from .settings import Settings
 from .soundings import observations
@@ -27,9 +28,11 @@ __all__ = [
     "Settings",
     "UserError",
     "WindowResults",
+    "build_cube",
     "cluster_covariance",
     "compare_covariance",
     "fit_covariance",
+    "import_soundings",
     "krige_grid",
     "krige_points",
     "observations",
@@ -38,5 +41,6 @@ __all__ = [
     "sample_farm",
     "sample_soundings",
     "sample_valley",
+    "surface_inputs",
     "window_covariance",
 ]

@@ -10,11 +10,10 @@ from qgis.core import (
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
     QgsProcessingParameterBand,
-    QgsProcessingParameterFile,
     QgsProcessingParameterRasterDestination,
 )
 
-from ...errors import UserError
+from ...jobs.evapotranspiration import SurfaceInputsJob as Job
 from ...ui.styles import CIVIDIS, MAGMA, Style
 from .. import declare
 from ..base import Algorithm
@@ -31,6 +30,7 @@ BANDS = {
     "SWIR2": "2.2 µm infrared",
 }
 BAND_FILE = re.compile(r"^L[COTEM].+_(B(AND)?\d+(_VCID_\d)?|BQA|QA_PIXEL)\.TIFF?$", re.I)
+NUMBERS = ("REFLECTANCE_SCALE", "REFLECTANCE_OFFSET", "BARE_NDVI", "FULL_NDVI")
 GREENS = "#f7fcf5 #c7e9c0 #74c476 #238b45 #00441b"
 
 
@@ -52,10 +52,8 @@ class SurfaceInputs(Algorithm):
     TAGS = "landsat,sentinel-2,albedo,ndvi,lai,lst,temperature,reflectance,mtl"
 
     def declare(self) -> Iterable[Any]:
-        yield described(
-            QgsProcessingParameterFile("INPUT", "Landsat scene (_MTL.txt or .tar)", optional=True),
-            "The bands must lie beside the MTL file, under their own names.",
-        )
+        text = "The bands must lie beside the MTL file, under their own names."
+        yield declare.file_input("INPUT", "Landsat scene (_MTL.txt or .tar)", text, optional=True)
         for name, label in BANDS.items():
             text = "In place of a Landsat scene. The results are on the grid of the red raster."
             yield declare.raster(name, f"Or: {label} reflectance", text, optional=True)
@@ -72,15 +70,7 @@ class SurfaceInputs(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
-        scene, given = os.path.expanduser(run.read("File", "INPUT")), set(filter(run.is_set, BANDS))
-        if (scene and given) or not (scene or given >= {"RED", "NIR"}):
-            raise UserError(
-                f"Give either {run.label('INPUT')}, or at least the red (RED) and the "
-                "near-infrared (NIR) reflectance."
-            )
-        ends = [run.read("Double", name) for name in ("BARE_NDVI", "FULL_NDVI")]
-        if ends[0] >= ends[1]:
-            raise UserError(f"{run.label('BARE_NDVI')} must be below {run.label('FULL_NDVI')}.")
+        scene = os.path.expanduser(run.read("File", "INPUT"))
         run.outputs.file("OUTPUT_ALBEDO", Style("Albedo", CIVIDIS))
         run.outputs.file("OUTPUT_NDVI", Style("NDVI", GREENS))
         run.outputs.file("OUTPUT_LAI", Style("Leaf area index", GREENS, "m²/m²"))
@@ -88,18 +78,19 @@ class SurfaceInputs(Algorithm):
             run.outputs.file("OUTPUT_LST", Style("Surface temperature", MAGMA, "K"))
             run.outputs.spare(_scene_files(Path(scene)))
         crs, edges = run.read("ExtentCrs", "EXTENT"), run.extent()
-        return run.call(
-            scene=scene and os.path.abspath(scene),
-            bands={
-                name: (export_raster(run, run.raster(name)), run.read("Int", f"{name}_BAND") - 1)
-                for name in sorted(given)
-            },
-            packing=[run.read("Double", f"REFLECTANCE_{part}") for part in ("SCALE", "OFFSET")],
-            extent=edges and (as_wkt(crs) if crs.isValid() else "", edges),
+        bands = {
+            name: (export_raster(run, run.raster(name)), run.read("Int", f"{name}_BAND") - 1)
+            for name in sorted(filter(run.is_set, BANDS))
+        }
+        job = Job(
+            scene and os.path.abspath(scene),
+            bands,
+            edges,
+            as_wkt(crs) if crs.isValid() else None,
             keep_clouds=run.read("Boolean", "KEEP_CLOUDS"),
-            ndvi_ends=ends,
-            outputs=run.outputs.paths,
+            **{name.lower(): run.read("Double", name) for name in NUMBERS},
         )
+        return run.call(job)
 
 
 def _rare_parameters() -> Iterable[Any]:
@@ -109,15 +100,16 @@ def _rare_parameters() -> Iterable[Any]:
         )
         yield described(band, "For a raster that has several.")
     text = "Reflectance is the rasters' value times the scale, plus the offset."
-    yield number("REFLECTANCE_SCALE", "Scale of the reflectance rasters", text, 1)
-    yield number("REFLECTANCE_OFFSET", "Offset of the reflectance rasters", text, 0, None)
-    yield number("BARE_NDVI", "NDVI of bare soil", "At and below it the LAI is 0.", 0.15, -1, 1)
-    yield number("FULL_NDVI", "NDVI of a full canopy", "Near it the LAI reaches 6.", 0.9, 0, 1)
+    yield number("REFLECTANCE_SCALE", "Scale of the reflectances", text, Job.reflectance_scale)
+    offset = Job.reflectance_offset
+    yield number("REFLECTANCE_OFFSET", "Offset of the reflectances", text, offset, None)
+    yield number("BARE_NDVI", "NDVI of bare soil", "Up to it the LAI is 0.", Job.bare_ndvi, -1, 1)
+    yield number("FULL_NDVI", "NDVI of a full canopy", "Near it the LAI is 6.", Job.full_ndvi, 0, 1)
     text = "For a scene whose quality band takes bright ground for cloud."
     yield declare.switch("KEEP_CLOUDS", "Do not mask clouds", text)
 
 
 def _scene_files(scene: Path) -> list[Path]:
-    """The bands, which an output must not replace."""
+    """The files of the scene's bands, which an output must not replace."""
     files = scene.parent.iterdir() if scene.is_file() else ()
     return [file for file in files if BAND_FILE.search(file.name) and file.is_file()]

@@ -1,4 +1,4 @@
-"""The quick way to read many points, for a layer that is just what its GeoPackage holds."""
+"""Reads many points quickly, from a layer that is just what its GeoPackage holds."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QVariant
 
 from ...jobs.inputs import Column
+from ...jobs.prepare import ReadPointsJob
 from ..engine.job import Job
 from ..run import Run
 from .columns import holds_dates
@@ -35,21 +36,17 @@ def read_directly(
         return []
     kinds = [("x", "number"), ("y", "number")]
     kinds += [(name, _kind(layer.fields().field(name))) for name in names]
-    columns: list[Column] = [
+    columns = [
         Column(name=name, kind=kind, path=str(run.scratch / f"column{k}"))
         for k, (name, kind) in enumerate(kinds)
     ]
     place = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
-    table = {"file": place["path"], "table": place.get("layerName") or None, "count": count}
-    job = Job("prepare.readpoints", run.feedback)
+    job = ReadPointsJob(place["path"], place.get("layerName") or None, count, columns)
+    engine = Job("prepare.readpoints", run.feedback)
     try:
-        return (
-            columns
-            if job.run({**table, "columns": columns}, {}, [run.scratch], None).get("count")
-            else []
-        )
+        return columns if engine.run(job, {}, [run.scratch], None).get("IS_READ") else []
     finally:
-        job.stop()
+        engine.stop()
 
 
 def _is_narrowed(given: Any) -> bool:

@@ -1,38 +1,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsProcessingOutputNumber,
     QgsProcessingParameterCrs,
-    QgsProcessingParameterFile,
     QgsRasterLayer,
 )
 
 from ...errors import UserError
-from ...jobs.inputs import GridRequest
-from ...jobs.prepare import ImageReading
+from ...jobs.inputs import DateRequest, GridRequest
+from ...jobs.prepare import IMAGE_ENDINGS, RESAMPLINGS, BuildCubeJob, CubeSettings, Quality
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
 from ..exchange.columns import days_since_1970
-from ..exchange.files import files_of, input_files
+from ..exchange.files import file_parameters, input_files
 from ..exchange.rasters import export_raster
 from ..exchange.systems import as_wkt
 from ..run import Run
-
-ENDINGS = (
-    *(".tif", ".tiff", ".img", ".asc", ".vrt", ".jp2", ".nc", ".nc4", ".cdf", ".h5", ".tar"),
-    *(".grib", ".grb", ".grib1", ".grib2", ".grb2"),
-)
-RESAMPLINGS = {
-    "Nearest pixel; average into large cells": "auto",
-    "Nearest pixel": "nearest",
-    "Bilinear": "bilinear",
-    "Average": "average",
-}
 
 
 class BuildCube(Algorithm):
@@ -50,12 +39,7 @@ class BuildCube(Algorithm):
     TAGS = "goes,ecostress,landsat,era5,netcdf,grib,stack,time series,lst,temperature,import"
 
     def declare(self) -> Iterable[Any]:
-        yield _file("INPUT", "File or pattern", "One file, or a pattern such as /data/OR_ABI*.nc.")
-        folder = QgsProcessingParameterFile.Behavior.Folder
-        yield declare.described(
-            QgsProcessingParameterFile("INPUT_FOLDER", "Or a folder", folder, optional=True),
-            f"Every file in it or below it that ends in {', '.join(ENDINGS)}.",
-        )
+        yield from file_parameters("One file, or a pattern such as /data/OR*.nc.", IMAGE_ENDINGS)
         yield declare.rasters(
             "LAYERS",
             "Or layers",
@@ -75,18 +59,19 @@ class BuildCube(Algorithm):
             "without cloud, cirrus or shadow. Medium adds GOES's next class, and clouds' rims.",
             ["Good", "Good and medium", "All that have a value"],
         )
-        yield _file(
+        yield declare.file_input(
             "FILL_INPUT",
             "Second source for the gaps",
             "A file, pattern or folder, such as of sea temperature. Each gap takes its value at "
             "the nearest time. Celsius and kelvin are converted.",
+            optional=True,
         )
         yield declare.words(
             "FILL_VARIABLE", "Variable of the second source", "By default its sea temperature."
         )
         yield declare.described(
             QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True),
-            "By default that of the first image, or EPSG:4326 for GOES and for curved grids.",
+            "By default that of the first image, or EPSG:4326 for GOES and for curvilinear grids.",
         )
         yield declare.extent(
             "By default that of all the images. To cross 180 degrees, give x as 170 to 190.",
@@ -110,32 +95,25 @@ class BuildCube(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         layers = run.read("LayerList", "LAYERS") if run.is_set("LAYERS") else []
-        has_files = run.is_set("INPUT") or run.is_set("INPUT_FOLDER")
-        if not (layers or has_files):
+        files = input_files(run, IMAGE_ENDINGS)
+        if not (layers or files):
             raise UserError("Give a file or a pattern (INPUT), a folder (INPUT_FOLDER) or LAYERS.")
         run.start_engine()
-        files = input_files(run, ENDINGS) if has_files else []
-        fill_files = files_of(run, "FILL_INPUT", ENDINGS) if run.is_set("FILL_INPUT") else []
+        fill_files = input_files(run, IMAGE_ENDINGS, "FILL_INPUT")
         run.outputs.file("OUTPUT", Style("Time cube"))
-        run.outputs.spare(files + fill_files)
-        # A second source may lie in the folder of the first.
-        second = {path.resolve() for path in fill_files}
-        files = [path for path in files if path.resolve() not in second] or files
-        grid, extent_crs = _grid(run)
-        return run.call(
-            files=list(map(str, files)),
-            layers=[(export_raster(run, layer), _layer_day(layer)) for layer in layers],
-            fill_files=list(map(str, fill_files)),
-            reading=_reading(run),
-            grid=grid,
-            extent_crs=extent_crs,
-            period=[run.instant("START"), run.end("END")],
-            output=run.outputs.paths["OUTPUT"],
+        run.outputs.spare(map(Path, files + fill_files))
+        # The output's CRS may not be known yet, so the extent goes in its own.
+        own, edges = run.read("ExtentCrs", "EXTENT"), run.extent()
+        job = BuildCubeJob(
+            files,
+            [(export_raster(run, layer), _layer_day(layer)) for layer in layers],
+            fill_files,
+            settings=_settings(run),
+            grid=GridRequest(_wkt(run, "TARGET_CRS") or "", edges, run.positive("PIXEL_SIZE")),
+            extent_crs=as_wkt(own) if edges and own.isValid() else None,
+            period=DateRequest(run.instant("START"), run.end("END")),
         )
-
-
-def _file(name: str, label: str, text: str) -> Any:
-    return declare.file_input(name, label, text, optional=True)
+        return run.call(job)
 
 
 def _rare_parameters() -> Iterator[Any]:
@@ -147,7 +125,7 @@ def _rare_parameters() -> Iterator[Any]:
         "RESAMPLING",
         "Resampling",
         "The nearest pixel keeps the variance of the images, which the others smooth away.",
-        list(RESAMPLINGS),
+        ["Nearest pixel; average into large cells", "Nearest pixel", "Bilinear", "Average"],
     )
     for name, word in (("VALID_MIN", "Least"), ("VALID_MAX", "Greatest")):
         yield declare.number(
@@ -192,25 +170,17 @@ def _wkt(run: Run, name: str) -> str | None:
     return as_wkt(crs) if crs.isValid() else None
 
 
-def _grid(run: Run) -> tuple[GridRequest, str | None]:
-    """The output's CRS may not be known yet, so the extent goes in its own."""
-    own, edges = run.read("ExtentCrs", "EXTENT"), run.extent()
-    crs = as_wkt(own) if edges and own.isValid() else None
-    target, size = _wkt(run, "TARGET_CRS") or "", run.positive("PIXEL_SIZE")
-    return GridRequest(crs=target, extent=edges, pixel_size=size, pixel_size_y=None), crs
-
-
-def _reading(run: Run) -> ImageReading:
-    return {
-        "variable": run.text("VARIABLE").strip(),
-        "quality": run.read("Enum", "QUALITY"),
-        "level": run.read("Int", "LEVEL") if run.is_set("LEVEL") else None,
-        "time_pattern": run.text("TIME_PATTERN"),
-        "crs": _wkt(run, "SOURCE_CRS"),
-        "unit": run.text("UNIT").strip(),
-        "valid": [run.number("VALID_MIN"), run.number("VALID_MAX")],
-        "resampling": list(RESAMPLINGS.values())[run.read("Enum", "RESAMPLING")],
-        "fill_variable": run.text("FILL_VARIABLE").strip(),
-        "fill_hours": run.number("FILL_HOURS"),
-        "skip_bad_files": run.read("Boolean", "SKIP_BAD_FILES"),
-    }
+def _settings(run: Run) -> CubeSettings:
+    return CubeSettings(
+        variable=run.text("VARIABLE").strip(),
+        quality=Quality(run.read("Enum", "QUALITY")),
+        level=run.read("Int", "LEVEL") if run.is_set("LEVEL") else None,
+        time_pattern=run.text("TIME_PATTERN"),
+        crs=_wkt(run, "SOURCE_CRS"),
+        unit=run.text("UNIT").strip(),
+        valid=(run.number("VALID_MIN"), run.number("VALID_MAX")),
+        resampling=RESAMPLINGS[run.read("Enum", "RESAMPLING")],
+        fill_variable=run.text("FILL_VARIABLE").strip(),
+        fill_hours=run.number("FILL_HOURS"),
+        skip_bad_files=run.read("Boolean", "SKIP_BAD_FILES"),
+    )

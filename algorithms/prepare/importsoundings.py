@@ -14,23 +14,23 @@ from qgis.core import (
     QgsProcessingOutputString,
     QgsProcessingParameterCrs,
     QgsProcessingParameterFeatureSink,
-    QgsProcessingParameterFile,
     QgsWkbTypes,
 )
 from qgis.PyQt.QtCore import QDateTime, Qt, QVariant
 
-from ...jobs.prepare import Reading
+from ...errors import UserError
+from ...jobs.inputs import DateRequest
+from ...jobs.prepare import SOUNDING_ENDINGS, ImportSoundingsJob, SoundingSettings
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
 from ..exchange.columns import MILLISECONDS_A_DAY
-from ..exchange.files import input_files
+from ..exchange.files import file_parameters, input_files
 from ..exchange.systems import as_wkt
 from ..exchange.tables import write_rows
 from ..kriging import parameters as kriging
 from ..run import Run
 
-ENDINGS = (".nc", ".nc4", ".cdf", ".h5", ".he5", ".csv", ".tsv", ".txt", ".dat", ".gz")
 FIELDS = {"time": QVariant.DateTime, "value": QVariant.Double, "error": QVariant.Double}
 
 
@@ -49,15 +49,8 @@ class ImportSoundings(Algorithm):
     TAGS = "oco-2,gosat,tropomi,sentinel-5p,level 2,netcdf,csv,table,points,xco2,methane"
 
     def declare(self) -> Iterable[Any]:
-        yield declare.described(
-            QgsProcessingParameterFile("INPUT", "File or pattern", optional=True),
-            "A NetCDF file or a text table, or a pattern such as /data/oco2_LtCO2_2003*.nc4.",
-        )
-        folder = QgsProcessingParameterFile.Behavior.Folder
-        yield declare.described(
-            QgsProcessingParameterFile("INPUT_FOLDER", "Or a folder", folder, optional=True),
-            f"Every file in it or below it that ends in {', '.join(ENDINGS)}.",
-        )
+        text = "A NetCDF file or a text table, or a pattern such as /data/oco2_LtCO2_2003*.nc4."
+        yield from file_parameters(text, SOUNDING_ENDINGS)
         yield declare.words(
             "VARIABLE",
             "Variable or column of the values",
@@ -95,20 +88,14 @@ class ImportSoundings(Algorithm):
         yield QgsProcessingOutputString("UNIT", "Unit of the values, if the files state it")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        files = input_files(run, ENDINGS)
+        if not (files := input_files(run, SOUNDING_ENDINGS)):
+            raise UserError(f"Give {run.label('INPUT')} or {run.label('INPUT_FOLDER')}.")
         run.outputs.table("OUTPUT", Style("Soundings", field="value"))
-        run.outputs.spare(files)
+        run.outputs.spare(map(Path, files))
         crs = run.crs("CRS", QgsCoordinateReferenceSystem("EPSG:4326"))
-        rows = run.scratch / "soundings"
-        results = run.call(
-            files=list(map(str, files)),
-            reading=_reading(run, crs),
-            extent=run.extent(crs),
-            period=[run.instant("START"), run.end("END")],
-            skip_bad_files=run.read("Boolean", "SKIP_BAD_FILES"),
-            results=str(rows),
-        )
-        write_rows(run, "OUTPUT", FIELDS, _points(run, rows), QgsWkbTypes.Type.Point, crs)
+        period = DateRequest(run.instant("START"), run.end("END"))
+        results = run.call(ImportSoundingsJob(files, _settings(run, crs), run.extent(crs), period))
+        write_rows(run, "OUTPUT", FIELDS, _points(run), QgsWkbTypes.Type.Point, crs)
         return results
 
 
@@ -152,24 +139,26 @@ def _rare_parameters() -> Iterator[Any]:
     yield from (p for p in kriging.method_parameters() if p.name() in ("NODATA", "DATE_ORDER"))
 
 
-def _reading(run: Run, crs: QgsCoordinateReferenceSystem) -> Reading:
-    return {
-        "variable": run.text("VARIABLE").strip(),
-        "error": run.text("ERROR_VARIABLE").strip(),
-        "x": run.text("X_VARIABLE").strip(),
-        "y": run.text("Y_VARIABLE").strip(),
-        "time": run.text("TIME_VARIABLE").strip(),
-        "crs": as_wkt(crs) if run.is_set("CRS") and run.read("Crs", "CRS").isValid() else None,
-        "date_order": run.read("Enum", "DATE_ORDER"),
-        "nodata": run.number("NODATA"),
-        "quality": run.text("QUALITY_VARIABLE").strip(),
-        "quality_range": [run.number("QUALITY_MIN"), run.number("QUALITY_MAX")],
-        "ignore_quality": run.read("Boolean", "IGNORE_QUALITY"),
-    }
+def _settings(run: Run, crs: QgsCoordinateReferenceSystem) -> SoundingSettings:
+    return SoundingSettings(
+        variable=run.text("VARIABLE").strip(),
+        error=run.text("ERROR_VARIABLE").strip(),
+        x=run.text("X_VARIABLE").strip(),
+        y=run.text("Y_VARIABLE").strip(),
+        time=run.text("TIME_VARIABLE").strip(),
+        crs=as_wkt(crs) if run.is_set("CRS") and run.read("Crs", "CRS").isValid() else None,
+        date_order=run.read("Enum", "DATE_ORDER"),
+        nodata=run.number("NODATA"),
+        quality=run.text("QUALITY_VARIABLE").strip(),
+        quality_range=(run.number("QUALITY_MIN"), run.number("QUALITY_MAX")),
+        ignore_quality=run.read("Boolean", "IGNORE_QUALITY"),
+        skip_bad_files=run.read("Boolean", "SKIP_BAD_FILES"),
+    )
 
 
-def _points(run: Run, rows: Path) -> Iterator[tuple[list[Any], QgsGeometry]]:
+def _points(run: Run) -> Iterator[tuple[list[Any], QgsGeometry]]:
     run.feedback.setProgressText("Writing the points")
+    rows = run.table_path("OUTPUT")
     size, utc = rows.stat().st_size, Qt.TimeSpec.UTC
     with rows.open("rb") as file:
         while block := array("d", file.read(5 * 8 * 20_000)):

@@ -9,6 +9,7 @@ from qgis.core import (
     QgsProcessingParameterFile,
 )
 
+from ...jobs.prepare import SetupEngineJob
 from .. import declare
 from ..base import Algorithm
 from ..engine import install, location
@@ -75,4 +76,6 @@ class SetupEngine(Algorithm):
             folder = run.read("File", "FOLDER") if run.is_set("FOLDER") else ""
             names = install.install(names, steps, folder)
         steps.setCurrentStep(1)
-        return run.call(modules=list(dict.fromkeys(m for name in names for m in MODULES[name])))
+        return run.call(
+            SetupEngineJob([*dict.fromkeys(m for name in names for m in MODULES[name])])
+        )

@@ -1,6 +1,5 @@
 """Writes image files, and calls the cube tool on them."""
 
-import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,19 +11,13 @@ from rasterio.transform import Affine
 
 from terrakrig.core.dates import iso
 from terrakrig.core.feedback import Feedback
+from terrakrig.core.io.results import Results
 from terrakrig.core.tools.prepare import buildcube
 from terrakrig.errors import UserError
-from terrakrig.jobs.inputs import GridRequest, Raster
+from terrakrig.jobs.inputs import DateRequest, GridRequest, Raster
+from terrakrig.jobs.prepare import BuildCubeJob, CubeSettings, Quality
 
 JUNE = 19875.0  # 1 June 2024
-READING = {
-    **dict.fromkeys(("variable", "time_pattern", "unit", "fill_variable"), ""),
-    **dict.fromkeys(("level", "crs", "fill_hours")),
-    "quality": 0,
-    "valid": [None, None],
-    "resampling": "auto",
-    "skip_bad_files": False,
-}
 
 
 def geotiff(path, values, hours=None, place=(0, 10, 1, -1), crs="EPSG:4326", unit="", **options):
@@ -54,18 +47,21 @@ def netcdf(path, values, x, y, hours, name="sst", **attributes):
     return path
 
 
-def build(*files, fill=(), grid=(), period=(None, None), **reading):
-    feedback = Feedback()
-    request = GridRequest(**{"crs": "", **dict(grid)})
-    with tempfile.TemporaryDirectory() as folder:
-        path, inputs = f"{folder}/cube.tif", (list(map(str, files)), [], list(map(str, fill)))
-        reading = {**READING, **reading}
-        results = buildcube.run(*inputs, reading, request, None, list(period), path, feedback)
-        with rasterio.open(path) as cube:
-            found = {"values": cube.read(), "times": list(cube.descriptions), "unit": cube.units[0]}
-            (rows, columns), place = np.indices(cube.shape) + 0.5, cube.transform
-            found.update(x=place.c + place.a * columns, y=place.f + place.e * rows)
-    return SimpleNamespace(log="\n".join(feedback.notes + feedback.warnings), **found, **results)
+def build(*files, fill=(), grid=(), period=(), quality=0, **settings):
+    feedback, results = Feedback(), Results(["OUTPUT"])
+    job = BuildCubeJob(
+        list(map(str, files)),
+        fill_files=list(map(str, fill)),
+        settings=CubeSettings(quality=Quality(quality), **settings),
+        grid=GridRequest(**{"crs": "", **dict(grid)}),
+        period=DateRequest(*period),
+    )
+    buildcube.run(job, results, feedback)
+    values, layout = results.rasters["OUTPUT"], results.layouts["OUTPUT"]
+    x, y = (own.reshape(values.shape[1:]) for own in layout.grid.centres(layout.grid.whole))
+    found = {"times": [iso(band.day) for band in layout.bands], "unit": layout.bands[0].unit}
+    log = "\n".join(feedback.notes + feedback.warnings)
+    return SimpleNamespace(values=values, x=x, y=y, log=log, **found, **results.numbers)
 
 
 def refusal(call, *arguments, **options):

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Optional
 
 import numpy as np
 
@@ -18,18 +19,20 @@ from ...datasets import file_and_variable, is_netcdf
 from ...feedback import Feedback
 from .cffiles import netcdf_stack
 from .gdalfiles import file_raster, raster_stack
-from .scenes import Scenes, layer_of, unpack
+from .scenefiles import ARCHIVES, find_scenes, unpack
+from .scenes import scene_stack
 from .stack import Choice, Mesh, Stack, unit_shift
 
 SIDECARS = re.compile(
     r".*\.(xml|json|txt|md|csv|qml|ovr|prj|tfw|hdr|idx|jpe?g|png|html?|pdf)", re.I
 )
 MOST_NAMED = 20  # skipped files, in the log
+Input = tuple[Raster, Optional[float]]
 
 
 @dataclass
 class Faults:
-    """Stops at a bad file, or skips it."""
+    """This stops the run at a bad file, or skips the file and keeps its message."""
 
     skip: bool
     feedback: Feedback
@@ -51,23 +54,27 @@ class Faults:
 
 
 def catalogue(
-    files: Sequence[str],
-    layers: Sequence[tuple[Raster, float | None]],
-    choice: Choice,
-    faults: Faults,
+    files: Sequence[str], layers: Sequence[Input], choice: Choice, faults: Faults
 ) -> list[Stack]:
-    """A layer comes with the time that QGIS knows for it, if any."""
-    inputs: list[tuple[Raster, float | None]] = []
+    """The stacks of these files and layers. A layer comes with any time that QGIS knows for it."""
+    inputs: list[Input] = []
     for path in [path for path in files if not SIDECARS.fullmatch(path)] or files:
         with faults.of(os.path.basename(path)):
-            members = unpack(path) if path.lower().endswith(".tar") else [path]
+            members = unpack(path) if path.lower().endswith(ARCHIVES) else [path]
             inputs += [(file_raster(member), None) for member in members]
-    inputs = _named(inputs, choice.variable) + list(layers)
-    scenes = Scenes(raster.path for raster, _ in inputs)
+    scenes = find_scenes([raster.path for raster, _ in [*inputs, *layers]])
+    if not any(raster.path in scenes for raster, _ in inputs):
+        inputs = _named(inputs, choice.variable)
+    inputs += layers
     stacks: list[Stack] = []
     for done, (raster, day) in enumerate(inputs, start=1):
         with faults.of(raster.layer):
-            if stack := _read(raster, day, scenes, choice):
+            own = scenes.get(raster.path)
+            if (
+                stack := scene_stack(raster.path, *own, choice)
+                if own
+                else _read(raster, day, choice)
+            ):
                 stacks.append(_share_mesh(stack, stacks[-1]) if stacks else stack)
         faults.feedback.progress(done / len(inputs))
     if not stacks:
@@ -76,22 +83,17 @@ def catalogue(
     return _one_product(stacks, choice, faults)
 
 
-def _named(
-    inputs: list[tuple[Raster, float | None]], variable: str
-) -> list[tuple[Raster, float | None]]:
-    """Of plain rasters such as lst_2020.tif and ndvi_2020.tif, those with the variable's name."""
+def _named(inputs: list[Input], variable: str) -> list[Input]:
+    """Pick the variable by name from plain rasters such as lst_2020.tif and ndvi_2020.tif."""
     word = re.compile(rf"(?<![a-z0-9]){re.escape(variable)}(?![a-z])", re.I)
-    if not variable or variable.isdigit() or any(layer_of(r.path) for r, _ in inputs):
+    if not variable or variable.isdigit():
         return inputs
     plain = all(raster.path.lower().endswith((".tif", ".tiff", ".img")) for raster, _ in inputs)
     return [entry for entry in inputs if plain and word.search(entry[0].layer)] or inputs
 
 
-def _read(raster: Raster, day: float | None, scenes: Scenes, choice: Choice) -> Stack | None:
-    path = raster.path
-    if layer := layer_of(path):
-        return scenes.stack(path, layer, choice)
-    path, variable = file_and_variable(path)
+def _read(raster: Raster, day: float | None, choice: Choice) -> Stack:
+    path, variable = file_and_variable(raster.path)
     if os.path.isfile(path) and is_netcdf(Path(path)):
         own = replace(choice, variable=variable or choice.variable, crs=choice.crs or raster.crs)
         return netcdf_stack(Path(path), own)
@@ -109,7 +111,7 @@ def _share_mesh(stack: Stack, before: Stack) -> Stack:
 
 
 def _one_product(stacks: list[Stack], choice: Choice, faults: Faults) -> list[Stack]:
-    """The commonest product sets the rule."""
+    """The stacks of the commonest product and unit. Any other is a fault."""
     product, count = Counter(stack.product for stack in stacks).most_common(1)[0]
     units = Counter(stack.unit for stack in stacks if stack.product == product and stack.unit)
     unit, kept = units.most_common(1)[0][0] if units else "", []

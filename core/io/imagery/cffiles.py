@@ -1,4 +1,4 @@
-"""Gridded CF NetCDF, with the quality rules of GOES ABI and of GHRSST sea temperature."""
+"""Reads gridded CF NetCDF, with the quality rules of GOES ABI and of GHRSST sea temperature."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
+from ....jobs.prepare import Quality
 from ...arrays import Bools, Floats
 from ...feedback import Feedback
 from ...geometry.grid import Tile
@@ -23,7 +24,7 @@ from ..tables.numbers import is_fill
 from ..tables.times import from_text
 from .cfgrids import Placing, coordinates, place
 from .filenames import time_in_name
-from .stack import Choice, Images, Quality, Stack, standard_unit
+from .stack import Choice, Images, Stack, standard_unit
 
 MAIN_VARIABLES = ("lst", "sst", "analysed_sst", "sea_surface_temperature")
 TIME_NAMES = ("valid_time", "time", "t", "times", "xtime")
@@ -71,7 +72,7 @@ def _choose(variables: dict[str, Any], choice: Choice) -> str:
 def _times(
     variable: Any, variables: dict[str, Any], others: list[str], path: Path, choice: Choice
 ) -> tuple[Floats, str]:
-    """The times, and their dimension if they have one."""
+    """The times of the variable's images, and their dimension if they have one."""
 
     def rank(clock: Any) -> tuple[bool, int]:
         name = clock.name.lower()
@@ -90,11 +91,7 @@ def _times(
                 return days, along[0] if along and along[0] in others else ""
     day = from_text(attribute(variable.group(), "time_coverage_start"))
     day = time_in_name(path.stem, choice.time_pattern)[0] if math.isnan(day) else day
-    if math.isnan(day) and choice.needs_time:
-        raise UserError(
-            "It has no time, as a variable or in its name. Put one in the name, such as "
-            "2024-06-17T2050, or say how the name holds it with TIME_PATTERN."
-        )
+    choice.require_time(day, "as a variable")
     return np.array([day]), ""
 
 

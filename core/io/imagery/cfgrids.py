@@ -1,4 +1,4 @@
-"""Where the pixels of a CF NetCDF variable lie."""
+"""Works out where the pixels of a CF NetCDF variable lie."""
 
 from __future__ import annotations
 
@@ -91,7 +91,7 @@ def place(variable: Any, variables: dict[str, Any], otherwise_crs: str | None) -
 
 
 def _grid_mapping(variable: Any, variables: dict[str, Any]) -> str:
-    """Its attributes as JSON, since many files share them and a CRS is slow to make."""
+    """The grid mapping as JSON, a key under which files share a CRS, which is slow to make."""
     name = attribute(variable, "grid_mapping").split(":")[0].strip()
     forms = [name] if name else ["crs", "spatial_ref"]
     if not (found := names.first_of(variables, map(names.plain, forms))):

@@ -24,8 +24,7 @@ _FORMS = [
     re.compile(rf"(?<!\d){form}(?!\d)" if form != _MARKED else form)
     for form in (
         _MARKED,
-        *(f"{day}(?:{_CLOCK})" for day in _DATES[:1]),
-        *(_DATES[0] + _HOUR, _DATES[0] + _RUN, _DATES[0]),
+        *(f"{_DATES[0]}(?:{_CLOCK})", _DATES[0] + _HOUR, _DATES[0] + _RUN, _DATES[0]),
         *(f"{_DATES[2]}(?:{_CLOCK})", _DATES[2]),
         *(f"{_DATES[1]}(?:{_CLOCK})", _DATES[1] + _RUN, _DATES[1]),
         f"{_YEAR}[-_.]?{_TWO('m')}(?![-_.]\\d\\d(?!\\d))",
@@ -36,7 +35,7 @@ EPOCH = datetime(1970, 1, 1)
 
 
 def time_in_name(name: str, pattern: str = "") -> tuple[float, str]:
-    """Days since 1970, or NaN; and the name without that time. Of two dates the first counts."""
+    """The first time in a name, in days since 1970 or NaN, and the name without that time."""
     found = []
     for rank, form in enumerate([_compile(pattern)] if pattern else _FORMS):
         for match in form.finditer(name):

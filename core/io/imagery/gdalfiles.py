@@ -1,4 +1,4 @@
-"""GRIB files, and any other raster with times in its bands or in its name."""
+"""Reads GRIB files, and any other raster or array with times in its bands or in its name."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from rasterio.errors import NotGeoreferencedWarning
@@ -17,7 +18,7 @@ from ....errors import UserError
 from ....jobs.inputs import Raster
 from ...datasets import open_dataset
 from ...geometry.grid import Tile
-from ..rasters.sources import FileSource
+from ..rasters.sources import ArraySource, FileSource, Source
 from ..rasters.writing import GDAL_FAULTS
 from ..soundings import names
 from .filenames import time_in_name
@@ -25,12 +26,15 @@ from .stack import Choice, Images, Stack, standard_unit
 
 
 def file_raster(path: str, crs: str | None = None) -> Raster:
-    return Raster(layer=os.path.basename(path), crs=crs or "", path=path, nodata=[])
+    return Raster(layer=os.path.basename(path), crs=crs or "", path=path)
 
 
 @contextmanager
-def open_file(raster: Raster, otherwise_crs: str | None = None) -> Iterator[FileSource]:
-    """In the file's own CRS unless the raster names one."""
+def open_file(raster: Raster, otherwise_crs: str | None = None) -> Iterator[Source]:
+    """Open a raster in the CRS that it names, or else in its file's, or else in the other."""
+    if raster.array is not None:
+        yield ArraySource(raster, raster.array)
+        return
     stack = ExitStack()
     try:
         with warnings.catch_warnings():
@@ -43,56 +47,54 @@ def open_file(raster: Raster, otherwise_crs: str | None = None) -> Iterator[File
         if not dataset.count or dataset.transform.is_identity:
             raise UserError("It has no place on the map. Georeference it, and save it as GeoTIFF.")
         if not crs:
-            raise UserError("It states no CRS. Give the one that it is in as SOURCE_CRS.")
+            raise UserError("It states no CRS. Assign it one, or give that as SOURCE_CRS.")
         yield FileSource(dataset, replace(raster, crs=crs))
 
 
-def check_whole(source: FileSource) -> None:
-    """A file that was cut off still opens."""
-    if source.dataset.driver == "GRIB" and os.path.isfile(source.dataset.name):
-        with open(source.dataset.name, "rb") as file:
+def check_whole(source: Source) -> None:
+    """Refuse a file that was cut off, which GDAL still opens."""
+    is_whole = False
+    if (grib := _grib_of(source)) and os.path.isfile(grib.name):
+        with open(grib.name, "rb") as file:
             file.seek(max(0, os.path.getsize(file.name) - 8192))
             is_whole = b"7777" in file.read().rstrip(b"\0")[-16:]  # how each message ends
     else:
-        try:
-            source.read(
-                [source.count - 1], Tile(source.grid.columns - 1, source.grid.rows - 1, 1, 1)
-            )
-            is_whole = True
-        except UserError:
-            is_whole = False
+        with suppress(UserError):
+            last = Tile(source.grid.columns - 1, source.grid.rows - 1, 1, 1)
+            is_whole = len(source.read([source.count - 1], last)) > 0
     if not is_whole:
         raise UserError("It is cut off or damaged. Download it again.")
 
 
 def raster_stack(raster: Raster, choice: Choice, day: float | None = None) -> Stack:
-    """`day` is a time that QGIS knows for the layer."""
+    """The stack of a raster, where `day` is any time that QGIS knows for the layer."""
     with open_file(raster, choice.crs) as source:
         check_whole(source)
         unit, series, days = source.unit or source.tags.get("units", ""), "", source.days
         bands, product = list(range(source.count)), "rasters"
-        variable = source.dataset.tags(1).get("long_name", "value")
-        if source.dataset.driver == "GRIB":
-            bands = _grib_bands(source, choice)
-            tags = source.dataset.tags(bands[0] + 1)
+        tags = source.dataset.tags(1) if isinstance(source, FileSource) else source.tags
+        variable = tags.get("long_name", "value")
+        if grib := _grib_of(source):
+            bands = _grib_bands(grib, choice)
+            tags = grib.tags(bands[0] + 1)
             variable, unit = tags.get("GRIB_COMMENT", "").split(" [")[0], tags.get("GRIB_UNIT", "")
             product = f"GRIB {tags.get('GRIB_ELEMENT')} ({variable})"
         if days is None:
             bands = [_only_band(source, choice)]
             named, series = _named_time(raster, choice)
             days = np.full(source.count, named if day is None else day)
-            if math.isnan(days[0]) and choice.needs_time:
-                raise UserError(
-                    "It has no time, in its bands or in its name. Put one in the name, such as "
-                    "2024-06-17T2050, or say how the name holds it with TIME_PATTERN."
-                )
+            choice.require_time(days[0], "in its bands")
         opener = partial(_open_bands, raster, choice.crs, bands)
         described = (raster.layer, product, variable, standard_unit(unit))
         return Stack(*described, source.grid, days[bands], opener, series=series)
 
 
+def _grib_of(source: Source) -> Any:
+    return isinstance(source, FileSource) and source.dataset.driver == "GRIB" and source.dataset
+
+
 def _named_time(raster: Raster, choice: Choice) -> tuple[float, str]:
-    """From the file's name, or else from the layer's."""
+    """The time in the file's name, or else in the layer's, and that name without it."""
     stem = os.path.splitext(os.path.basename(raster.path))[0]
     is_copy = len(stem) == 36 and stem.count("_") == 4  # a layer that QGIS exported, under its id
     day, series = (math.nan, "") if is_copy else time_in_name(stem, choice.time_pattern)
@@ -105,7 +107,7 @@ def _open_bands(raster: Raster, crs: str | None, bands: Sequence[int]) -> Iterat
         yield lambda index, tile: source.read([bands[index]], tile, np.float32)[0]
 
 
-def _only_band(source: FileSource, choice: Choice) -> int:
+def _only_band(source: Source, choice: Choice) -> int:
     if source.count == 1:
         return 0
     asked = f"band {choice.variable}" if choice.variable.isdigit() else choice.variable
@@ -118,12 +120,12 @@ def _only_band(source: FileSource, choice: Choice) -> int:
     )
 
 
-def _grib_bands(source: FileSource, choice: Choice) -> list[int]:
-    """Those of one element at one level."""
+def _grib_bands(grib: Any, choice: Choice) -> list[int]:
+    """The bands that hold the chosen element at one level."""
     fields: dict[str, list[int]] = {}
     asked, matching = names.plain(choice.variable), set()
-    for band in range(source.count):
-        tags = source.dataset.tags(band + 1)
+    for band in range(grib.count):
+        tags = grib.tags(band + 1)
         element = tags.get("GRIB_ELEMENT", "")
         fields.setdefault(name := f"{element}:{tags.get('GRIB_SHORT_NAME', '')}", []).append(band)
         # ECMWF's NetCDF files call 2T t2m, and 10U u10.

@@ -1,4 +1,4 @@
-"""The images of many stacks in order of time, each on the cube's grid and in its unit."""
+"""Puts the images of many stacks in order of time, on the cube's grid and in its unit."""
 
 from __future__ import annotations
 
@@ -11,9 +11,11 @@ import numpy as np
 from ....errors import UserError
 from ...arrays import Floats
 from ...dates import SECONDS_A_DAY, iso
+from ...feedback import Feedback
 from ...geometry.grid import Grid
 from .catalogue import Faults
-from .regridding import known_datum, regridder
+from .cubegrid import known_datum
+from .regridding import regridder
 from .stack import Images, Stack, unit_shift
 
 
@@ -41,7 +43,7 @@ class Series:
         self.days = np.array(days)
 
     def image(self, step: int) -> Floats:
-        """A file that turns out damaged is a fault like any other, and skipping it leaves gaps."""
+        """The image of one time. A file that turns out damaged, and is skipped, leaves gaps."""
         mean, counts, before = np.full(self._shape, np.nan, np.float32), None, None
         for stack, index in self.steps[step]:
             with self._faults.of(stack.name):
@@ -77,3 +79,47 @@ class Series:
                 "but its values are unlike those. If they are different things, choose one with a "
                 "pattern or with VARIABLE. If their names hold different times, give TIME_PATTERN."
             )
+
+
+class Filler:
+    """This fills an image's gaps from the second source's image that is nearest in time."""
+
+    def __init__(self, series: Series, unit: str, hours: float | None) -> None:
+        if not series.stacks:
+            raise UserError("The files of FILL_INPUT do not overlap the cube. Check their place.")
+        shift = unit_shift(series.unit, unit)
+        if shift is None:
+            raise UserError(
+                f"The unit of FILL_INPUT is {series.unit}, and the cube's is {unit}. Choose "
+                "another variable with FILL_VARIABLE, or convert the files."
+            )
+        own_step = float(np.median(np.diff(series.days))) if len(series.days) > 1 else 1.0
+        self._reach = own_step if hours is None else hours / 24
+        self._series, self._is_sure = series, bool(unit and series.unit)
+        self._image = lru_cache(1)(lambda step: series.image(step) + shift)
+        self._cells = self._images = 0
+
+    def fill(self, image: Floats, day: float) -> None:
+        apart = np.nan_to_num(np.abs(self._series.days - day))  # without a time it suits any
+        if apart.min() > self._reach + 1e-6:
+            return
+        other = self._image(int(apart.argmin()))
+        gaps = np.isnan(image) & np.isfinite(other)
+        if not self._is_sure and gaps.any() and np.isfinite(image).any():
+            own, theirs = float(np.nanmedian(image)), float(np.median(other[gaps]))
+            if 200 < abs(own - theirs) < 350 and min(own, theirs) < 70:
+                raise UserError(
+                    f"The images have values near {own:.0f}, and FILL_INPUT near {theirs:.0f}, as "
+                    "if one were kelvin and the other Celsius. Give the images' unit as UNIT if "
+                    "the second source states its own, or else convert one of them."
+                )
+            self._is_sure = True
+        image[gaps] = other[gaps]
+        self._cells, self._images = self._cells + int(gaps.sum()), self._images + 1
+
+    def report(self, images: int, feedback: Feedback) -> None:
+        self._series.close()
+        (feedback.info if self._images == images and self._cells else feedback.warn)(
+            f"{self._cells:,} gaps were filled from the second source. {self._images:,} of "
+            f"{images:,} images have one of its times within {24 * self._reach:g} hours."
+        )

@@ -1,13 +1,15 @@
-"""What every reader of images gives: a file's times, its grid, and a way to its pixels."""
+"""Every reader of images gives a stack: a file's times, its grid and a way to its pixels."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from enum import IntEnum
 
+from ....errors import UserError
+from ....jobs.prepare import CubeSettings
 from ...arrays import Floats
 from ...geometry.grid import Grid, Tile
 
@@ -18,28 +20,29 @@ _KELVIN = re.compile(r"(deg(ree)?s?|°)?[ _]?k(elvins?)?", re.I)
 _CELSIUS = re.compile(r"(deg(ree)?s?|°)?[ _]?c(elsius|entigrade)?", re.I)
 
 
-class Quality(IntEnum):
-    GOOD = 0
-    MEDIUM = 1
-    ANY = 2
-
-
 @dataclass(frozen=True)
-class Choice:
-    """How to read the files. An empty text is worked out from them."""
+class Choice(CubeSettings):
+    """The settings for reading one source: the images, or those that fill their gaps."""
 
-    variable: str = ""
-    parameter: str = "VARIABLE"  # by which the user names it
-    quality: Quality = Quality.GOOD
-    level: int | None = None  # from 1
-    time_pattern: str = ""
-    crs: str | None = None  # of files that state none
-    needs_time: bool = True
+    is_fill: bool = False
+
+    @property
+    def parameter(self) -> str:
+        """The parameter by which the user names the variable."""
+        return "FILL_VARIABLE" if self.is_fill else "VARIABLE"
+
+    def require_time(self, day: float, place: str) -> None:
+        """Refuse an image without a time, unless it only fills gaps."""
+        if math.isnan(day) and not self.is_fill:
+            raise UserError(
+                f"It has no time, {place} or in its name. Put one in the name, such as "
+                "2024-06-17T2050, or say how the name holds it with TIME_PATTERN."
+            )
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Pixels that lie on no regular grid, by the degrees of their centres: (row, column)."""
+    """A curvilinear grid, given by the degrees (rows, columns) of its pixels' centres."""
 
     longitude: Floats
     latitude: Floats
@@ -66,7 +69,7 @@ def standard_unit(unit: str) -> str:
 
 
 def unit_shift(unit: str, target: str) -> float | None:
-    """What to add to convert, or None if the units are known to differ in more than that."""
+    """The number to add to convert a unit, or None if the two differ by more than an offset."""
     if not (unit and target) or unit.casefold() == target.casefold():
         return 0.0
     return {("°C", "K"): ZERO_CELSIUS, ("K", "°C"): -ZERO_CELSIUS}.get((unit, target))

@@ -1,4 +1,4 @@
-"""The soundings of one file, and the choices that every kind of file shares."""
+"""Chooses the errors and the quality rule of one file's soundings, whatever its format."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.prepare import Reading
+from ....jobs.prepare import SoundingSettings
 from ...arrays import Bools, Floats
 from ...feedback import Feedback
 from ..tables.numbers import is_fill
@@ -23,7 +23,7 @@ QUALITY_RULES: dict[str, tuple[float | None, float | None]] = {
 
 @dataclass(frozen=True)
 class Measured:
-    """A number a row; NaN where there is none."""
+    """The value and the error of each row, with NaN for none, and whether its quality passed."""
 
     variable: str
     values: Floats
@@ -47,37 +47,37 @@ def measure(
     value: str,
     numeric: Sequence[str],
     read: Callable[[str], Floats],
-    reading: Reading,
+    settings: SoundingSettings,
     feedback: Feedback,
 ) -> Measured:
     """Read the values, with the errors and the quality that are among `numeric`."""
     values = read(value)
-    values = np.where(is_fill(values, reading["nodata"]), np.nan, values)
-    if reading["error"]:
-        error = names.require(numeric, reading["error"], "ERROR_VARIABLE")
+    values = np.where(is_fill(values, settings.nodata), np.nan, values)
+    if settings.error:
+        error = names.require(numeric, settings.error, "ERROR_VARIABLE")
     else:
         error = names.choose_error(numeric, value)
     errors = read(error) if error else np.full(len(values), np.nan)
-    usable = np.isfinite(errors) & (errors >= 0) & ~is_fill(errors, reading["nodata"])
+    usable = np.isfinite(errors) & (errors >= 0) & ~is_fill(errors, settings.nodata)
     source = f"errors from '{names.shown(error)}'" if error else "no errors were found"
     feedback.info(f"Values are from '{names.shown(value)}', and {source}.")
     passed, rule = np.ones(len(values), dtype=bool), ""
-    if reading["ignore_quality"]:
+    if settings.ignore_quality:
         feedback.info("Soundings of any quality are kept.")
-    elif quality := _quality_variable(numeric, value, reading, feedback):
-        passed, rule = _judge(quality, read(quality), reading)
+    elif quality := _quality_variable(numeric, value, settings, feedback):
+        passed, rule = _judge(quality, read(quality), settings)
         feedback.info(f"Quality rule: {rule}.")
     return Measured(names.plain(value), values, np.where(usable, errors, np.nan), passed, rule)
 
 
 def _quality_variable(
-    numeric: Sequence[str], value: str, reading: Reading, feedback: Feedback
+    numeric: Sequence[str], value: str, settings: SoundingSettings, feedback: Feedback
 ) -> str:
-    if reading["quality"]:
-        return names.require(numeric, reading["quality"], "QUALITY_VARIABLE")
+    if settings.quality:
+        return names.require(numeric, settings.quality, "QUALITY_VARIABLE")
     if name := names.first_of(numeric, QUALITY_RULES):
         return name
-    if reading["quality_range"] != [None, None]:
+    if settings.quality_range != (None, None):
         raise UserError(
             "A quality limit is set, but it has neither qa_value nor xco2_quality_flag. Unset the "
             f"limit, or for QUALITY_VARIABLE choose one of: {names.listed(numeric)}."
@@ -95,8 +95,8 @@ def _quality_variable(
     return ""
 
 
-def _judge(name: str, quality: Floats, reading: Reading) -> tuple[Bools, str]:
-    least, most = reading["quality_range"]
+def _judge(name: str, quality: Floats, settings: SoundingSettings) -> tuple[Bools, str]:
+    least, most = settings.quality_range
     if least is None and most is None:
         if names.plain(name) not in QUALITY_RULES:
             raise UserError(

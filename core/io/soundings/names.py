@@ -27,7 +27,7 @@ _UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 
 
 def plain(name: str) -> str:
-    """Without group, case, accents or unit: 'Latitude (°N)' is 'latitude'."""
+    """The name without group, case, accents or unit: 'Latitude (°N)' is 'latitude'."""
     name = _UNIT.sub("", name).rpartition("/")[2] if name.startswith("/") else _UNIT.sub("", name)
     letters = (c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     name = re.sub(r"[\W_]+", "_", "".join(letters).casefold()).strip("_")
@@ -45,7 +45,7 @@ def first_of(names: Iterable[str], wanted: Iterable[str]) -> str:
 
 
 def look_up(names: Sequence[str], asked: str) -> str:
-    """As the file spells it, with or without its group; empty if it is absent."""
+    """The file's spelling of a name that is asked for with or without its group; or empty."""
     exact = [name for name in names if name == asked or name.endswith("/" + asked.lstrip("/"))]
     return exact[0] if exact else first_of(names, [plain(asked)])
 
@@ -70,7 +70,7 @@ def is_quality(name: str) -> bool:
 
 
 def measurements(names: Sequence[str]) -> list[str]:
-    """Those that are not errors, flags or labels."""
+    """The names that are not those of errors, flags or labels."""
     return [n for n in names if not any(p.search(plain(n)) for p in (_ERROR, _QUALITY, _LABEL))]
 
 
@@ -88,7 +88,7 @@ def choose_value(numeric: Sequence[str]) -> str:
 
 
 def choose_error(numeric: Sequence[str], value: str) -> str:
-    """One that is named after the value, or the only one if it can belong to no other."""
+    """The error that is named after the value, or the only one if it can belong to no other."""
     others = [name for name in numeric if name != value]
     stem = plain(value).removesuffix("_bias_corrected")
     forms = (f"{stem}_{{}}", f"{stem}{{}}", f"{{}}_{stem}", f"{stem}_standard_{{}}")

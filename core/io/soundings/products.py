@@ -1,4 +1,4 @@
-"""Soundings from NetCDF: OCO-2 and GOSAT Lite, TROPOMI, and whatever else has coordinates."""
+"""Reads soundings from NetCDF: OCO-2 and GOSAT Lite, TROPOMI, and whatever has coordinates."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.prepare import Reading
+from ....jobs.prepare import SoundingSettings
 from ....timenames import TIME_NAMES
 from ...arrays import Floats
 from ...feedback import Feedback
@@ -23,22 +23,22 @@ Variables = dict[str, Any]
 UNITS = {"1e-9": "ppb", "1e-6": "ppm"}
 
 
-def read_product(path: Path, reading: Reading, feedback: Feedback) -> Granule:
+def read_product(path: Path, settings: SoundingSettings, feedback: Feedback) -> Granule:
     with netcdf.open_variables(path) as variables:
         numeric = {name: v for name, v in variables.items() if netcdf.holds_numbers(v)}
-        across = _coordinate(numeric, reading["x"], names.LONGITUDES, "east", "X_VARIABLE")
-        along = _coordinate(numeric, reading["y"], names.LATITUDES, "north", "Y_VARIABLE")
-        time = _time_variable(variables, reading["time"])
+        across = _coordinate(numeric, settings.x, names.LONGITUDES, "east", "X_VARIABLE")
+        along = _coordinate(numeric, settings.y, names.LATITUDES, "north", "Y_VARIABLE")
+        time = _time_variable(variables, settings.time)
         x, y = variables[across], variables[along]
         frame = [x, y, variables[time]] if time else [x, y]
         located = [name for name, v in numeric.items() if _is_located(v, frame)]
         candidates = [n for n in located if n not in (across, along, time) and "time" not in n]
-        if not reading["variable"]:
+        if not settings.variable:
             value = names.choose_value(candidates)
-        elif not (value := names.look_up(located, reading["variable"])):
-            has = "has no" if not names.look_up(list(variables), reading["variable"]) else ""
+        elif not (value := names.look_up(located, settings.variable)):
+            has = "has no" if not names.look_up(list(variables), settings.variable) else ""
             raise UserError(
-                f"It {has or 'has not one number a sounding in'} '{reading['variable']}'. For "
+                f"It {has or 'has not one number a sounding in'} '{settings.variable}'. For "
                 f"VARIABLE, choose one of: {names.listed(candidates)}."
             )
         target = variables[value]
@@ -50,9 +50,9 @@ def read_product(path: Path, reading: Reading, feedback: Feedback) -> Granule:
         days = _days(variables, time, target, feedback) if time else None
         fitting = [name for name, v in numeric.items() if _fits(v, target)]
         companions = [name for name in fitting if name not in (across, along, time)]
-        measured = measure(value, companions, read, reading, feedback)
+        measured = measure(value, companions, read, settings, feedback)
         unit = netcdf.attribute(target, "units")
-        in_degrees = names.plain(along) in names.LATITUDES or not reading["y"]
+        in_degrees = names.plain(along) in names.LATITUDES or not settings.y
         return Granule(read(across), read(along), in_degrees, days, measured, UNITS.get(unit, unit))
 
 
@@ -96,7 +96,7 @@ def _days(variables: Variables, time: str, target: Any, feedback: Feedback) -> F
 
 
 def _axes(variable: Any) -> dict[str, int]:
-    """The lengths of the dimensions along which it varies."""
+    """The lengths of the dimensions along which a variable varies."""
     axes = list(zip(variable.dimensions, variable.shape))
     if variable.dtype == "S1":  # the last runs over the characters
         axes = axes[:-1]
@@ -104,14 +104,14 @@ def _axes(variable: Any) -> dict[str, int]:
 
 
 def _fits(variable: Any, target: Any) -> bool:
-    """Whether it has one number for each of the target's. Plain HDF5 has no shared dimensions."""
+    """Whether a variable has a number for each of the target's. Plain HDF5 shares no dimension."""
     own, others = _axes(variable), _axes(target)
     unnamed = all(name.startswith("phony_dim") for name in own)
     return own.items() <= others.items() or (unnamed and [*own.values()] == [*others.values()])
 
 
 def _is_located(variable: Any, frame: list[Any]) -> bool:
-    """Whether the coordinates and the time give each of its numbers a place of its own."""
+    """Whether the coordinates and the time give each number of a variable a place of its own."""
     if not all(_fits(coordinate, variable) for coordinate in frame[:2]):
         return False
     spanned = {name: length for part in frame for name, length in _axes(part).items()}

@@ -1,4 +1,4 @@
-"""Soundings from the columns of a text table."""
+"""Reads soundings from the columns of a text table."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.prepare import Reading
+from ....jobs.prepare import SoundingSettings
 from ....timenames import PART_NAMES, TIME_NAMES, date_parts
 from ... import months
 from ...arrays import Floats
@@ -31,32 +31,32 @@ _ANGLE = re.compile(
 )
 
 
-def read_table_soundings(path: Path, reading: Reading, feedback: Feedback) -> Granule:
-    projected = bool(reading["crs"]) and not CRS.from_user_input(reading["crs"]).is_geographic
-    table = read_table(path, lambda row: all(_coordinates(row, reading, projected)))
+def read_table_soundings(path: Path, settings: SoundingSettings, feedback: Feedback) -> Granule:
+    projected = bool(settings.crs) and not CRS.from_user_input(settings.crs).is_geographic
+    table = read_table(path, lambda row: all(_coordinates(row, settings, projected)))
     columns, headings = table.columns, list(table.columns)
     if table.short:
         feedback.warn(
             f"In '{path.name}', {len(table.short):,} row(s) have fewer cells than there are "
             f"headings, first that on line {table.short[0]}."
         )
-    across, along = _coordinates(headings, reading, projected)
+    across, along = _coordinates(headings, settings, projected)
     x, y = _angles(columns[across]), _angles(columns[along])
     feedback.info(f"Coordinates are from '{across}' and '{along}'.")
     for name, numbers in ((across, x), (along, y)):
         _require_some(numbers, name, columns, "coordinates")
     like_degrees = np.nanmedian(np.abs(x)) <= 360 and np.nanmedian(np.abs(y)) <= 90
     called_degrees = names.plain(along) in names.LATITUDES
-    if like_degrees and not (called_degrees or reading["crs"]):
+    if like_degrees and not (called_degrees or settings.crs):
         feedback.warn(
             f"'{across}' and '{along}' are taken as longitude and latitude. If they are not, give "
             "their CRS."
         )
-    days, dating = _times(columns, reading, feedback)
-    taken = {across, along, *dating, *_coordinates(headings, reading, not projected)}
+    days, dating = _times(columns, settings, feedback)
+    taken = {across, along, *dating, *_coordinates(headings, settings, not projected)}
     numeric = [name for name in headings if name not in taken and _is_numeric(columns[name])]
-    if reading["variable"]:
-        value = names.require(headings, reading["variable"], "VARIABLE")
+    if settings.variable:
+        value = names.require(headings, settings.variable, "VARIABLE")
     else:
         calendar = {*TIMES, *DATES, *(name for part in PART_NAMES.values() for name in part)}
         numeric = [name for name in numeric if names.plain(name) not in calendar]
@@ -70,24 +70,26 @@ def read_table_soundings(path: Path, reading: Reading, feedback: Feedback) -> Gr
 
     # A flag or an error that is blank throughout is still the flag or the error.
     numeric += [n for n in headings if n not in {*taken, *numeric} and not names.measurements([n])]
-    measured = measure(value, numeric, read, reading, feedback)
+    measured = measure(value, numeric, read, settings, feedback)
     in_degrees = projected and called_degrees and bool(like_degrees)
     return Granule(x, y, in_degrees, days, measured, names.unit_in(value), len(table.overlong))
 
 
-def _coordinates(headings: Sequence[str], reading: Reading, projected: bool) -> tuple[str, str]:
+def _coordinates(
+    headings: Sequence[str], settings: SoundingSettings, projected: bool
+) -> tuple[str, str]:
     """The headings of x and y, each empty if there is none."""
     pairs = [(names.LONGITUDES, names.LATITUDES), (names.EASTINGS, names.NORTHINGS)]
     for xs, ys in reversed(pairs) if projected else pairs:
-        x = names.look_up(headings, reading["x"]) if reading["x"] else names.first_of(headings, xs)
-        y = names.look_up(headings, reading["y"]) if reading["y"] else names.first_of(headings, ys)
+        x = names.look_up(headings, settings.x) if settings.x else names.first_of(headings, xs)
+        y = names.look_up(headings, settings.y) if settings.y else names.first_of(headings, ys)
         if x and y:
             break
     return x, y
 
 
 def _angles(texts: Sequence[str]) -> Floats:
-    """Numbers, and also forms such as 119.5 W and 32°30'15"N."""
+    """The degrees of plain numbers, and of forms such as 119.5 W and 32°30'15"N."""
     numbers = parse_numbers(texts)
     for row in np.flatnonzero(np.isnan(numbers)).tolist():
         text = texts[row].strip().upper().replace(",", ".").replace("\u2212", "-")
@@ -104,7 +106,7 @@ def _sample(texts: Sequence[str]) -> list[str]:
 
 
 def _is_numeric(texts: Sequence[str]) -> bool:
-    """Words such as NA do not count against it, but codes such as DESH001 do."""
+    """Whether a column holds numbers. NA does not count against that, but a code like A01 does."""
     numbers = parse_numbers([text for text in _sample(texts) if any(map(str.isdigit, text))])
     return bool(np.isfinite(numbers).sum() > len(numbers) / 2)
 
@@ -115,9 +117,9 @@ def _is_clock(texts: Sequence[str]) -> bool:
 
 
 def _times(
-    columns: Columns, reading: Reading, feedback: Feedback
+    columns: Columns, settings: SoundingSettings, feedback: Feedback
 ) -> tuple[Floats | None, list[str]]:
-    """The times, and the headings that they came from."""
+    """The rows' times in days since 1970, and the headings that they came from."""
     headings = list(columns)
     by_plain = {names.plain(name): name for name in headings}
     parts = {part: by_plain[name] for part, name in date_parts(by_plain).items()}
@@ -129,10 +131,10 @@ def _times(
         # Beside a date, small numbers are a time of day in an unknown unit.
         for name in [name for name in whole if _is_small(columns[name])]:
             whole.remove(name)
-            if not reading["time"]:
+            if not settings.time:
                 feedback.warn(f"'{name}' is not used: write times of day as 13:30 or 13:30:00.")
     chosen = next(iter(whole), "") or ("" if "hour" in parts else date) or parts.get("year", "")
-    if reading["time"] and (asked := names.require(headings, reading["time"], "TIME_VARIABLE")):
+    if settings.time and (asked := names.require(headings, settings.time, "TIME_VARIABLE")):
         chosen = chosen if asked == clock else asked
     if not chosen:
         return None, []
@@ -144,7 +146,7 @@ def _times(
         days = from_parts(**numbers)
     else:
         used = [chosen]
-        days = from_texts(columns[chosen], chosen, reading["date_order"], feedback)
+        days = from_texts(columns[chosen], chosen, settings.date_order, feedback)
     _require_some(days, chosen, columns, "dates")
     if not np.nansum(days % 1):
         hour = names.first_of(headings, PART_NAMES["hour"])

@@ -1,4 +1,7 @@
-"""Columns of numbers as people store them: as text, with decimal commas, with fill values."""
+"""Reads columns of numbers as people store them: as text, with decimal commas, with fill values.
+
+Libraries must be told the decimal mark and the fill value, which are worked out here.
+"""
 
 from __future__ import annotations
 
@@ -45,7 +48,7 @@ def parse_numbers(texts: Sequence[str]) -> Floats:
 
 
 def _tidy(text: str) -> str:
-    """Also reads full-width characters, and a spreadsheet's (5) and 5- as -5."""
+    """The text without spaces or full-width characters, and a spreadsheet's (5) or 5- as -5."""
     text = text.translate(_TIDY)
     if not text.isascii() and re.search("[\uff01-\uff5e]", text):
         text = unicodedata.normalize("NFKC", text)
@@ -98,5 +101,5 @@ def is_fill(values: Floats, nodata: float | None = None) -> Bools:
 
 
 def _equals(values: Floats, number: float) -> Bools:
-    """Also when it has been stored in single precision."""
+    """Whether each value is this number, even if it has been stored in single precision."""
     return np.asarray((values == number) | (values == float(np.float32(number))))

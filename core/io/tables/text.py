@@ -1,4 +1,7 @@
-"""Text tables as people save them: finds the encoding, the separator and the row of headings."""
+"""Reads text tables as people save them: finds the encoding, the separator and the headings.
+
+pandas and `csv.Sniffer` would have to be told the encoding and the titles above the headings.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,7 @@ class Table:
 
 
 def read_table(path: Path, is_heading: Callable[[Row], bool], wanted: str = "") -> Table:
-    """`is_heading` tells the row of headings from the titles and notes above it.
+    """Read a table, whose row of headings `is_heading` tells from the titles and notes above it.
 
     `wanted` says what to do without one, in a table that is not of places.
     """
@@ -75,7 +78,7 @@ def read_table(path: Path, is_heading: Callable[[Row], bool], wanted: str = "") 
 
 
 def _is_comment(cell: str) -> bool:
-    """A spreadsheet's #N/A or #DIV/0! is a cell."""
+    """Whether a cell begins a comment, which a spreadsheet's #N/A or #DIV/0! does not."""
     return cell.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?])", cell)
 
 

@@ -1,4 +1,7 @@
-"""Columns of times as people store them. Results are days since 1970-01-01 UTC, or NaN."""
+"""Reads columns of times as people store them, into days since 1970-01-01 UTC or NaN.
+
+dateutil reads months' names only: it would guess the order of day and month anew in each row.
+"""
 
 from __future__ import annotations
 
@@ -62,7 +65,7 @@ def from_parts(
     second: Floats | float = 0.0,
     day_of_year: Floats | None = None,
 ) -> Floats:
-    """NaN for a date that does not exist."""
+    """The times of dates that are given in parts, with NaN for one that does not exist."""
     year = np.where((year >= 0) & (year < 100), year + np.where(year < 70, 2000, 1900), year)
     valid = (year >= 1000) & (year < 3000) & (month >= 1) & (month <= 12)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
@@ -104,7 +107,7 @@ def from_numbers(numbers: Floats, name: str, feedback: Feedback) -> Floats:
 
 
 def _calendar_digits(numbers: Floats, middle: float) -> tuple[Floats, str] | None:
-    """Numbers that spell a date, from 2003 to the 16 digits of an OCO-2 sounding."""
+    """The times and the form of numbers that spell a date, from 2003 to OCO-2's 16 digits."""
     digits = len(str(int(abs(middle))))
     if digits < 4 or not 1900 <= middle / 10 ** (digits - 4) <= 2100:
         return None
@@ -190,13 +193,13 @@ def _seconds(match: re.Match[str]) -> float:
 
 
 def _parse_words(text: str) -> float:
-    """A date with the month's English name, such as 8 May 2003."""
+    """The time of a date with the month's English name, such as 8 May 2003."""
     if not (re.search(r"[A-Za-z]{3}", text) and re.search(r"\d", text)):
         return math.nan
     from dateutil import parser
 
     def zone(name: str | None, offset: int | None) -> int:
-        """Never the machine's: an abbreviation such as CST means several things."""
+        """The zone's offset. An abbreviation such as CST means several things, and is refused."""
         if name not in (None, "UTC", "GMT", "Z") and offset is None:
             raise ValueError(name)
         return offset or 0

@@ -1,29 +1,33 @@
-"""Level-2 files and text tables in, the soundings that pass every rule out."""
+"""Imports the soundings that pass every rule from Level-2 files and text tables.
+
+OUTPUT has a row of raw float64 for each sounding: x, y, days since 1970, value and error. Millions
+of them would be slow and large as a table of JSON.
+"""
 
 from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.prepare import Reading
+from ....jobs.prepare import ImportSoundingsJob, SoundingSettings
 from ...arrays import Bools, Floats
 from ...datasets import is_netcdf
 from ...dates import SECONDS_A_DAY, check_period, iso
 from ...feedback import Feedback
-from ...geometry.space import quarter_turn, transformer
+from ...geometry.grid import LONGITUDE_LATITUDE
+from ...geometry.space import full_turn, transformer
+from ...io.results import Results
 from ...io.soundings.granule import Granule
 from ...io.soundings.points import impossible_coordinates
 from ...io.soundings.products import read_product
 from ...io.soundings.tablesoundings import read_table_soundings
 from ...legends import legend_of
 
-DEGREES = "EPSG:4326"
 LOW_QUALITY, OFF_EXTENT, OFF_PERIOD = "of low quality", "outside the extent", "outside the dates"
 NO_TIME, OVERLONG = "without a readable time", "with more cells than headings"
 REMEDIES = {
@@ -42,28 +46,19 @@ class Kept:
     unit: str
 
 
-def run(
-    files: list[str],
-    reading: Reading,
-    extent: list[float] | None,
-    period: list[float | None],
-    skip_bad_files: bool,
-    results: str,
-    feedback: Feedback,
-) -> dict[str, Any]:
-    """Writes a row of raw float64 a sounding to `results`: x, y, day, value and error."""
-    check_period(*period)
-    once, read = _without_repeats(feedback), []
+def run(job: ImportSoundingsJob, results: Results, feedback: Feedback) -> None:
+    check_period(job.period.start, job.period.end)
+    files, once, read = job.files, _without_repeats(feedback), []
     first: Kept | None = None
     feedback.stage(0.0, 0.5)
     for done, path in enumerate(map(Path, files), start=1):
         try:
-            kept = _sift(path, _read(path, reading, once), reading, extent, period, once)
+            kept = _sift(path, _read(path, job.settings, once), job, once)
             if len(kept.rows):
                 _require_alike(kept, first := first or kept)
             read.append(kept)
         except UserError as error:
-            if len(files) > 1 and skip_bad_files:
+            if len(files) > 1 and job.settings.skip_bad_files:
                 feedback.warn(f"Skipped '{path}'. {error}")
             else:
                 option = " To go on without it, set SKIP_BAD_FILES." if len(files) > 1 else ""
@@ -78,21 +73,23 @@ def run(
     if first is None:
         raise UserError(f"No sounding of {source} is left. {_why_none(removed)}")
     rows = np.concatenate([kept.rows for kept in read])
-    rows.tofile(results)
+    results.objects["OUTPUT"] = rows
+    if output := results.path("OUTPUT"):
+        rows.tofile(output)
     _report(rows, removed, len(read), first.unit, feedback)
-    return {
-        "OBSERVATIONS": len(rows),
-        "SKIPPED": sum(removed.values()),
-        "LOW_QUALITY": sum(n for rule, n in removed.items() if rule.startswith(LOW_QUALITY)),
-        "FILES": len(read),
-        "SKIPPED_FILES": len(files) - len(read),
-        "UNIT": first.unit,
-        "legends": {"OUTPUT": legend_of(rows[:, 3])},
-    }
+    results.legends["OUTPUT"] = legend_of(rows[:, 3])
+    results.numbers.update(
+        OBSERVATIONS=len(rows),
+        SKIPPED=sum(removed.values()),
+        LOW_QUALITY=sum(n for rule, n in removed.items() if rule.startswith(LOW_QUALITY)),
+        FILES=len(read),
+        SKIPPED_FILES=len(files) - len(read),
+        UNIT=first.unit,
+    )
 
 
 def _without_repeats(feedback: Feedback) -> Feedback:
-    """A year of daily files says the same things 365 times."""
+    """Feedback that passes each message on once, where a year of files would give it 365 times."""
 
     def pass_on(kind: str, text: object) -> None:
         if text not in feedback.notes and text not in feedback.warnings:
@@ -101,25 +98,19 @@ def _without_repeats(feedback: Feedback) -> Feedback:
     return Feedback(pass_on)
 
 
-def _read(path: Path, reading: Reading, feedback: Feedback) -> Granule:
+def _read(path: Path, settings: SoundingSettings, feedback: Feedback) -> Granule:
     try:
         reader = read_product if is_netcdf(path) else read_table_soundings
-        return reader(path, reading, feedback)
+        return reader(path, settings, feedback)
     except OSError as error:
         raise UserError(
             f"It cannot be opened ({error.strerror}). Check its permissions."
         ) from error
 
 
-def _sift(
-    path: Path,
-    granule: Granule,
-    reading: Reading,
-    extent: list[float] | None,
-    period: list[float | None],
-    feedback: Feedback,
-) -> Kept:
-    crs, measured = CRS.from_user_input(reading["crs"] or DEGREES), granule.measured
+def _sift(path: Path, granule: Granule, job: ImportSoundingsJob, feedback: Feedback) -> Kept:
+    crs, measured = CRS.from_user_input(job.settings.crs or LONGITUDE_LATITUDE), granule.measured
+    start, end, slack = job.period.start, job.period.end, 0.0005 / SECONDS_A_DAY
     x, y = _placed(granule, crs, path, feedback)
     days = np.full(len(x), np.nan) if granule.days is None else granule.days
     rules: dict[str, Bools] = {
@@ -128,7 +119,7 @@ def _sift(
     }
     if granule.days is not None:
         rules[NO_TIME] = np.isfinite(days)
-    elif period != [None, None]:
+    elif (start, end) != (None, None):
         raise UserError(
             "It has no times to filter by. Name them (TIME_VARIABLE), or unset the dates."
         )
@@ -136,12 +127,11 @@ def _sift(
         feedback.warn(f"No times were found in '{path.name}'. If it has any, set TIME_VARIABLE.")
     if measured.rule:
         rules[f"{LOW_QUALITY} ({measured.rule})"] = measured.passed
-    if extent is not None:
-        west, south, east, north = extent
-        ahead = (x - west) % (4 * quarter_turn(crs)) if crs.is_geographic else x - west
+    if job.extent is not None:
+        west, south, east, north = job.extent
+        ahead = (x - west) % full_turn(crs) if crs.is_geographic else x - west
         rules[OFF_EXTENT] = (ahead >= 0) & (ahead <= east - west) & (y >= south) & (y <= north)
-    if period != [None, None]:
-        start, end, slack = period[0], period[1], 0.0005 / SECONDS_A_DAY
+    if (start, end) != (None, None):
         early = days < (-np.inf if start is None else start - slack)
         rules[OFF_PERIOD] = ~(early | (days > (np.inf if end is None else end + slack)))
     keep, removed = np.ones(len(x), dtype=bool), Counter[str]()
@@ -155,8 +145,8 @@ def _sift(
 
 
 def _placed(granule: Granule, crs: CRS, path: Path, feedback: Feedback) -> tuple[Floats, Floats]:
-    """In the output's CRS, with longitudes from -180 to 180. NaN where they are impossible."""
-    own, x, y = CRS.from_user_input(DEGREES) if granule.in_degrees else crs, granule.x, granule.y
+    """The x and y in the output's CRS, with longitudes from -180 to 180; NaN if impossible."""
+    own, x, y = LONGITUDE_LATITUDE if granule.in_degrees else crs, granule.x, granule.y
     try:
         lost = impossible_coordinates(own, x, y, path.name, feedback)
     except UserError:
@@ -170,8 +160,7 @@ def _placed(granule: Granule, crs: CRS, path: Path, feedback: Feedback) -> tuple
     if (convert := transformer(own, crs)) is not None:
         x, y = convert.transform(x, y)
     x = np.where(np.isfinite(x), x, np.nan)
-    if crs.is_geographic:
-        half = 2 * quarter_turn(crs)
+    if half := full_turn(crs) / 2:
         x = np.where(np.abs(x) > half, (x + half) % (2 * half) - half, x)
     return x, y
 

@@ -7,16 +7,18 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ....jobs.inputs import Column
+from ....jobs.prepare import ReadPointsJob
 from ...arrays import Floats
 from ...dates import SECONDS_A_DAY
 from ...feedback import Feedback
+from ...io.results import Results
 
 ROWS_AT_ONCE = 20_000
 # A little-endian point without an envelope. Its z or m, if it has one, comes after x and y.
@@ -41,16 +43,12 @@ class _Unusual(Exception):
     pass
 
 
-def run(
-    file: str, table: str | None, count: int, columns: list[Column], feedback: Feedback
-) -> dict[str, Any]:
-    """`columns` are x, y and then fields. Their files are written if there are `count` points."""
-    try:
-        with closing(sqlite3.connect(f"{Path(file).resolve().as_uri()}?mode=ro", uri=True)) as base:
-            rows = base.execute(_query(base, table, columns[2:]))
-            return {"count": count} if _copy(rows, columns) == count else {}
-    except (sqlite3.Error, _Unusual):
-        return {}
+def run(job: ReadPointsJob, results: Results, feedback: Feedback) -> None:
+    """Write the columns' files. The number IS_READ says whether they hold every point."""
+    address = f"{Path(job.file).resolve().as_uri()}?mode=ro"
+    with suppress(sqlite3.Error, _Unusual), closing(sqlite3.connect(address, uri=True)) as base:
+        rows = base.execute(_query(base, job.table, job.columns[2:]))
+        results.numbers["IS_READ"] = _copy(rows, job.columns) == job.count
 
 
 def _query(base: sqlite3.Connection, table: str | None, fields: list[Column]) -> str:
@@ -64,7 +62,7 @@ def _query(base: sqlite3.Connection, table: str | None, fields: list[Column]) ->
 
 
 def _quoted(name: str) -> str:
-    """In backticks, since SQLite takes an unknown name in double quotes for a text."""
+    """The name in backticks, since SQLite takes an unknown name in double quotes for a text."""
     return "`{}`".format(name.replace("`", "``"))
 
 

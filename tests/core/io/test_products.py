@@ -87,7 +87,7 @@ def test_tropomi_quality_and_scanline_times(tmp_path, unit):
     found = load(path := tropomi(tmp_path / "s5p.nc", unit))
     expected = [[6, 1, NOON, 0.02, 2], [5, 2, NOON + 1.08 / 86_400, 0.03, 3]]
     assert_allclose(found.rows, expected, rtol=0, atol=1e-9)
-    assert_array_equal(load(path, quality_range=[0.7, None]).value, [0.03])
+    assert_array_equal(load(path, quality_range=(0.7, None)).value, [0.03])
 
 
 def test_the_real_tropomi_files(data):
@@ -136,7 +136,7 @@ def test_a_truncated_file_is_named_or_skipped(tmp_path, form):
     bad.write_bytes(bad.read_bytes()[:-5000])
     message = refusal(good, bad)
     assert "bad.nc" in message and "cut off" in message and "SKIP_BAD_FILES" in message
-    found = load(bad, good, skip=True)
+    found = load(bad, good, skip_bad_files=True)
     assert (found.OBSERVATIONS, found.FILES, found.SKIPPED_FILES) == (2, 1, 1)
     assert "bad.nc" in found.log
 
@@ -144,4 +144,4 @@ def test_a_truncated_file_is_named_or_skipped(tmp_path, form):
 def test_products_are_not_mixed(tmp_path):
     files = lite(tmp_path / "oco2.nc4"), tropomi(tmp_path / "s5p.nc")
     assert "s5p.nc' cannot be imported. It holds 'carbonmonoxide" in refusal(*files)
-    assert_array_equal(load(*files, skip=True).value, [410, 411])
+    assert_array_equal(load(*files, skip_bad_files=True).value, [410, 411])

@@ -114,7 +114,7 @@ def test_a_table_made_from_a_product_keeps_its_quality_rule(table):
     path = table("lon,lat,xco2,psurf,xco2_quality_flag\n1,1,400,990,0\n2,2,401,991,1\n3,3,402,9,\n")
     assert_array_equal(load(path).value, [400])
     assert_array_equal(load(path, ignore_quality=True).value, [400, 401, 402])
-    assert_array_equal(load(path, quality="psurf", quality_range=[991, None]).value, [401])
+    assert_array_equal(load(path, quality="psurf", quality_range=(991, None)).value, [401])
     assert "QUALITY_MIN" in refusal(path, quality="psurf")
 
 

@@ -19,6 +19,8 @@ from terrakrig.core.running import journal
 from terrakrig.core.running.conditions import conditions_of
 from terrakrig.core.tasks import checkpoint, farm_out, thread_pool
 from terrakrig.core.tools import launch
+from terrakrig.jobs.prepare import ReadPointsJob
+from terrakrig.jobs.wire import encoded
 
 
 class Stopped(Exception):
@@ -162,8 +164,8 @@ runpy.run_path(sys.argv[0], run_name="__main__")
 
 def test_an_engine_that_has_given_its_result_leaves_the_files_when_qgis_hangs_up(tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
-    arguments = {"file": str(tmp_path / "none"), "table": None, "count": 0, "columns": []}
-    request = {"arguments": arguments, "scratch": [str(scratch)], "memory_gb": None}
+    job = encoded(ReadPointsJob(str(tmp_path / "none"), None, 0, []))
+    request = {"job": job, "outputs": {}, "scratch": [str(scratch)], "memory_gb": None}
     line = [
         sys.executable,
         "-c",
@@ -176,5 +178,5 @@ def test_an_engine_that_has_given_its_result_leaves_the_files_when_qgis_hangs_up
         request.update(scheduler="", unfinished="")
         print(json.dumps(request), file=engine.stdin, flush=True)
         assert json.loads(engine.stdout.readline()) == ["started", None]
-        assert json.loads(engine.stdout.readline()) == ["result", {}]
+        assert json.loads(engine.stdout.readline()) == ["result", {"legends": {}}]
     assert engine.returncode == 1 and scratch.exists()
