@@ -16,6 +16,16 @@ from .covariance import (
     persistence,
     window_covariance,
 )
+from .downscaling import (
+    DownscalingScores,
+    Segmentation,
+    downscale,
+    fit_fields,
+    score_downscaling,
+    segment_fields,
+)
+from .downscalingmodel import DownscalingModel
+from .harmonics import Harmonics, fit_harmonics
 from .kriging import krige_grid, krige_points
 from .prepare import build_cube, import_soundings, surface_inputs
 from .samples import sample_cube, sample_farm, sample_soundings, sample_valley
@@ -25,13 +35,20 @@ from .soundings import observations
 __all__ = [
     "CovarianceClusters",
     "CovarianceFit",
+    "DownscalingModel",
+    "DownscalingScores",
+    "Harmonics",
+    "Segmentation",
     "Settings",
     "UserError",
     "WindowResults",
     "build_cube",
     "cluster_covariance",
     "compare_covariance",
+    "downscale",
     "fit_covariance",
+    "fit_fields",
+    "fit_harmonics",
     "import_soundings",
     "krige_grid",
     "krige_points",
@@ -41,6 +58,8 @@ __all__ = [
     "sample_farm",
     "sample_soundings",
     "sample_valley",
+    "score_downscaling",
+    "segment_fields",
     "surface_inputs",
     "window_covariance",
 ]

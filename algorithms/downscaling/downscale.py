@@ -8,7 +8,6 @@ from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterCrs
 from ...ui.styles import INFERNO, Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.rasters import export_raster
 from ..run import Run
 from . import parameters
 
@@ -21,7 +20,7 @@ class Downscale(Algorithm):
     helps the most. Any other quantity works too; the output is in the input's unit.
 
     Holes are filled, with a standard deviation that grows into them. In a cube they, and dates
-    without data, fall back on the harmonic mean of the other dates.
+    without data, fall back on the harmonic climatology of the other dates.
     """
 
     TITLE = "Downscale temperature"
@@ -29,9 +28,7 @@ class Downscale(Algorithm):
 
     def declare(self) -> Iterable[Any]:
         yield declare.raster(
-            "INPUT",
-            "Coarse raster or time cube",
-            "With its clouds masked. Every band is sharpened.",
+            "INPUT", "Coarse raster or time cube", "Mask its clouds. Every band is sharpened."
         )
         yield from parameters.model_parameters()
         yield declare.extent("By default that of the input.")
@@ -42,8 +39,8 @@ class Downscale(Algorithm):
         )
         yield declare.number(
             "PSF_FWHM",
-            "Sensor's blur, as FWHM (metres)",
-            "Full width at half maximum: 160 for ECOSTRESS. By default judged from the image.",
+            "Point spread function's FWHM (metres)",
+            "The blur's full width at half maximum: 160 for ECOSTRESS. By default it is estimated.",
         )
         yield declare.switch(
             "CORRECT_SHIFT",
@@ -72,7 +69,7 @@ class Downscale(Algorithm):
             "OUTPUT_SD", "Standard deviation", "Of each pixel's true value."
         )
         yield declare.report()
-        yield QgsProcessingOutputNumber("FWHM", "Width of the blur that was used (metres)")
+        yield QgsProcessingOutputNumber("FWHM", "FWHM of the point spread function (metres)")
         yield QgsProcessingOutputNumber("NOISE", "Sensor noise")
         yield QgsProcessingOutputNumber("MISFIT", "RMS of the blurred result less the input")
         yield QgsProcessingOutputNumber("SHIFT_EAST", "Move that aligns the input (metres east)")
@@ -85,12 +82,6 @@ class Downscale(Algorithm):
         run.outputs.file("OUTPUT_SD", Style(f"{layer.name()}: standard deviation"))
         run.outputs.file("REPORT")
         labels = [run.raster("FIELD_LABELS")] if run.is_set("FIELD_LABELS") else []
-        raster = export_raster(run, layer)
-        model = parameters.read_model(run, [*labels, *parameters.guide_layers(run), layer][0].crs())
-        model["settings"]["correct_shift"] = run.read("Boolean", "CORRECT_SHIFT")
-        return run.call(
-            raster=raster,
-            keep_gaps=run.read("Boolean", "KEEP_GAPS"),
-            outputs=run.outputs.paths,
-            **model,
-        )
+        crs = [*labels, *parameters.guide_layers(run), layer][0].crs()
+        shift, keep = (run.read("Boolean", name) for name in ("CORRECT_SHIFT", "KEEP_GAPS"))
+        return run.call(parameters.read_job(run, crs, correct_shift=shift, keep_gaps=keep))

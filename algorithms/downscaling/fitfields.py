@@ -6,19 +6,19 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber
 
 from ...errors import UserError
+from ...jobs.downscaling import FitFieldsJob, Settings
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.layers import features
 from ..exchange.rasters import export_raster
-from ..exchange.tables import extend_sink, fill_sink, table_path
+from ..exchange.tables import extend_sink, fill_sink
 from ..run import Run
 from . import parameters
 
 
 class FitFields(Algorithm):
-    """Fits a Gaussian covariance to each field: how much temperature varies in it, and over what
-    length.
+    """Fits a Gaussian covariance to each field by REML: how much temperature varies in it, and over
+    what length.
 
     The length comes from sharp residuals, such as Landsat's on four or more dates. The variance
     that the coarse sensor's dates have comes from its own residuals, with its blur undone.
@@ -43,14 +43,14 @@ class FitFields(Algorithm):
         )
         yield declare.number(
             "PSF_FWHM",
-            "Coarse sensor's blur, as FWHM (metres)",
+            "Coarse point spread function's FWHM (metres)",
             "By default 16/7 of its pixel size, which is 160 for ECOSTRESS.",
         )
         yield declare.number(
             "SENSOR_NOISE",
             "Its noise (standard deviation, in the residuals' unit)",
             "'Downscale temperature' reports an estimate.",
-            default=0.1,
+            default=Settings.coarse_noise_sd,
         )
         yield declare.polygon_output(
             "OUTPUT",
@@ -62,23 +62,18 @@ class FitFields(Algorithm):
         yield QgsProcessingOutputNumber("MEDIAN_LENGTH", "Median length (metres)")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        if not (run.is_set("FIELDS") or run.is_set("FIELD_LABELS")):
-            raise UserError(f"Give {run.label('FIELDS')} or {run.label('FIELD_LABELS')}.")
         run.start_engine()
         run.outputs.table("OUTPUT", Style("Fields: length", unit="m", field="length_m"))
-        polygons = run.source("FIELDS") if run.is_set("FIELDS") else None
-        members = [] if polygons is None else list(features(run, polygons))
-        coarse = run.is_set("COARSE_RESIDUALS")
-        results = run.call(
-            fields=parameters.read_fields(run, members),
-            fine=export_raster(run, run.raster("FINE_RESIDUALS")),
-            coarse=export_raster(run, run.raster("COARSE_RESIDUALS")) if coarse else None,
-            fwhm=run.positive("PSF_FWHM"),
-            noise_sd=run.read("Double", "SENSOR_NOISE"),
-            table=table_path(run, "OUTPUT"),
-        )
-        if polygons is None:
-            fill_sink(run, "OUTPUT", run.raster("FIELD_LABELS").crs())
+        fields, members = parameters.read_fields(run)
+        if fields is None:
+            raise UserError(f"Give {run.label('FIELDS')} or {run.label('FIELD_LABELS')}.")
+        fine, name = export_raster(run, run.raster("FINE_RESIDUALS")), "COARSE_RESIDUALS"
+        coarse = export_raster(run, run.raster(name)) if run.is_set(name) else None
+        noise = run.read("Double", "SENSOR_NOISE")
+        settings = Settings(psf_fwhm_m=run.positive("PSF_FWHM"), coarse_noise_sd=noise)
+        results = run.call(FitFieldsJob(fields, fine, coarse, settings))
+        if run.is_set("FIELDS"):
+            extend_sink(run, "OUTPUT", run.source("FIELDS"), members)
         else:
-            extend_sink(run, "OUTPUT", polygons, members)
+            fill_sink(run, "OUTPUT", run.raster("FIELD_LABELS").crs())
         return results

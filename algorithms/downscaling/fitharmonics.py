@@ -5,6 +5,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.downscaling import MOST_HARMONICS, FitHarmonicsJob, Settings
 from ...ui.styles import BLUE_RED, INFERNO, Style
 from .. import declare
 from ..base import Algorithm
@@ -31,14 +32,14 @@ class FitHarmonics(Algorithm):
             "ANNUAL_CYCLES",
             "Annual harmonics",
             "2 adds a half-yearly wave, and so on. By default 1 if the dates span 60 days.",
-            most=6,
+            most=MOST_HARMONICS,
             whole=True,
         )
         yield declare.number(
             "DAILY_CYCLES",
             "Daily harmonics",
             "By default 1 if the time of day varies, as for ECOSTRESS, and otherwise 0.",
-            most=6,
+            most=MOST_HARMONICS,
             whole=True,
         )
         yield declare.raster_output(
@@ -59,5 +60,5 @@ class FitHarmonics(Algorithm):
             run.read("Int", name) if run.is_set(name) else None
             for name in ("ANNUAL_CYCLES", "DAILY_CYCLES")
         )
-        raster = export_raster(run, layer)
-        return run.call(raster=raster, annual=annual, daily=daily, outputs=run.outputs.paths)
+        settings = Settings(annual_harmonics=annual, daily_harmonics=daily)
+        return run.call(FitHarmonicsJob(export_raster(run, layer), settings))

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsFeature,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeature, QgsFields
 
 from ...errors import UserError
+from ...jobs.downscaling import KERNEL_COLUMNS, DownscaleJob, Settings
+from ...jobs.inputs import Raster, Shapes
 from .. import declare
 from ..exchange.columns import write_column
 from ..exchange.layers import export_shapes, features
 from ..exchange.rasters import export_raster
 from ..kriging.grids import read_grid
 from ..run import Run
-
-KERNEL_FIELDS = ("length_m", "sd_coarse", "sd_fine")  # as `fitfields` writes them
 
 
 def field_parameters() -> Iterator[Any]:
@@ -50,44 +47,35 @@ def model_parameters() -> Iterator[Any]:
     yield declare.choice(
         "METHOD",
         "Method",
-        "The combined method weighs fields, guides and variation that crosses edges by likelihood. "
+        "The combined method fits variance components for fields, guides and the rest by REML. "
         "The published one has a smooth covariance in each field, and nothing else.",
         ("Combined", "As published"),
     )
 
 
-def read_fields(run: Run, members: Sequence[QgsFeature] | None = None) -> dict[str, Any]:
-    """`members` are the features of FIELDS, if they have been read."""
+def read_fields(run: Run) -> tuple[Shapes | Raster | None, list[QgsFeature]]:
+    """Return the fields for a job, and their features if they are polygons."""
     if run.is_set("FIELDS") and run.is_set("FIELD_LABELS"):
         raise UserError(f"Give {run.label('FIELDS')} or {run.label('FIELD_LABELS')}, not both.")
-    fields: dict[str, Any] = {"polygons": None, "labels": None, "parameters": {}}
-    if run.is_set("FIELD_LABELS"):
-        fields["labels"] = export_raster(run, run.raster("FIELD_LABELS"))
-    elif run.is_set("FIELDS"):
-        source = run.source("FIELDS")
-        members = list(features(run, source)) if members is None else members
-        fields["polygons"] = export_shapes(run, source, members, "FIELDS")
-        for name in KERNEL_FIELDS:
-            if (index := source.fields().lookupField(name)) >= 0:
-                values = (member.attribute(index) for member in members)
-                fields["parameters"][name] = write_column(
-                    run.scratch, source.fields()[index], values
-                )
-    return fields
+    if run.is_set("FIELDS"):
+        members = list(features(run, source := run.source("FIELDS")))
+        return export_shapes(run, source, members, "FIELDS"), members
+    is_set = run.is_set("FIELD_LABELS")
+    return export_raster(run, run.raster("FIELD_LABELS")) if is_set else None, []
 
 
-def read_model(run: Run, crs: QgsCoordinateReferenceSystem) -> dict[str, Any]:
-    """The arguments that both tools take. `crs` is the output's, unless the user names one."""
-    return {
-        "fields": read_fields(run),
-        "guides": [export_raster(run, guide) for guide in guide_layers(run)],
-        "grid": read_grid(run, crs),
-        "settings": {
-            "published": run.read("Enum", "METHOD") == 1,
-            "fwhm": run.positive("PSF_FWHM"),
-            "noise_sd": run.number("SENSOR_NOISE"),
-        },
-    }
+def read_job(run: Run, crs: QgsCoordinateReferenceSystem, **chosen: Any) -> DownscaleJob:
+    """Read what both algorithms take. `crs` is the output's, unless the user names one."""
+    raster, (fields, members) = export_raster(run, run.raster("INPUT")), read_fields(run)
+    columns, kernels = run.read("Source", "FIELDS").fields() if members else QgsFields(), {}
+    for name in KERNEL_COLUMNS:
+        if (index := columns.lookupField(name)) >= 0:
+            values = (member.attribute(index) for member in members)
+            kernels[name] = write_column(run.scratch, columns[index], values)
+    chosen.update(psf_fwhm_m=run.positive("PSF_FWHM"), noise_sd=run.number("SENSOR_NOISE"))
+    settings = Settings(published=run.read("Enum", "METHOD") == 1, **chosen)
+    guides = [export_raster(run, guide) for guide in guide_layers(run)]
+    return DownscaleJob(raster, settings, fields, kernels, guides, read_grid(run, crs))
 
 
 def guide_layers(run: Run) -> list[Any]:

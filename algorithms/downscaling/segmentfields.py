@@ -5,12 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    QgsProcessingMultiStepFeedback,
-    QgsProcessingOutputNumber,
-)
+from qgis.core import QgsProcessingMultiStepFeedback, QgsProcessingOutputNumber
 
 from ...errors import UserError
+from ...jobs.downscaling import EDGE_STRENGTHS, SegmentFieldsJob, Settings
 from ...system.paths import reachable
 from ...ui.styles import Style
 from .. import declare
@@ -79,12 +77,10 @@ class SegmentFields(Algorithm):
             "MIN_PIXELS",
             "Smallest field (pixels)",
             "Smaller regions are no field.",
-            default=20,
+            default=Settings.min_pixels,
             whole=True,
         )
-        yield declare.extent(
-            "The part to segment. By default it is the whole of the finest raster.",
-        )
+        yield declare.extent("The part to segment. By default the whole of the finest raster.")
         yield from map(declare.advanced, self._rarely_changed())
         yield declare.raster_output(
             "OUTPUT", "Field labels", "Each field's number, from 1 for the largest; 0 is no field."
@@ -100,9 +96,8 @@ class SegmentFields(Algorithm):
             "EDGE_STRENGTH",
             "Edge strength that parts two fields (1 is usual)",
             "Try 1.2 if fields come in pieces, and 0.8 if neighbours are joined.",
-            default=1.0,
-            least=0.1,
-            most=10,
+            Settings.edge_strength,
+            *EDGE_STRENGTHS,
         )
         yield declare.number(
             "MAX_PIXELS",
@@ -122,33 +117,24 @@ class SegmentFields(Algorithm):
         if not layers:
             raise UserError(f"{run.label('INPUT')} holds no raster. Choose at least one.")
         run.outputs.file("OUTPUT", Style("Field labels", _label_colours()))
-        least, most = run.read("Int", "MIN_PIXELS"), run.positive("MAX_PIXELS")
-        if most is not None and most < least:
-            raise UserError(f"{run.label('MAX_PIXELS')} is under the smallest. Raise or unset it.")
         run.outputs.table("OUTPUT_POLYGONS", Style("Fields", OUTLINE, field="field", outline=True))
-        wants_polygons = run.is_set("OUTPUT_POLYGONS")
+        settings = Settings(
+            average=run.read("Boolean", "AVERAGE"),
+            min_pixels=run.read("Int", "MIN_PIXELS"),
+            max_pixels=run.positive("MAX_PIXELS"),
+            edge_strength=run.read("Double", "EDGE_STRENGTH"),
+        )
         rasters = [export_raster(run, layer) for layer in layers]
-        extent = run.extent(layers[0].crs())
+        extent, pixel_size = run.extent(layers[0].crs()), run.positive("PIXEL_SIZE")
         uses_network = run.read("Enum", "METHOD") == SEGMENT_ANYTHING
         checkpoint = str(_checkpoint(run)) if uses_network else None
-        results = run.call(
-            rasters=rasters,
-            average=run.read("Boolean", "AVERAGE"),
-            checkpoint=checkpoint,
-            min_pixels=least,
-            max_pixels=most,
-            edge_strength=run.read("Double", "EDGE_STRENGTH"),
-            extent=extent,
-            pixel_size=run.positive("PIXEL_SIZE"),
-            polygons=tables.table_path(run, "OUTPUT_POLYGONS") if wants_polygons else None,
-            outputs=run.outputs.paths,
-        )
+        results = run.call(SegmentFieldsJob(rasters, settings, checkpoint, extent, pixel_size))
         tables.fill_sink(run, "OUTPUT_POLYGONS", layers[results.pop("finest")].crs())
         return results
 
 
 def _label_colours() -> str:
-    """Grey for no field, then hues that leap round the wheel, so that neighbours differ."""
+    """Return grey for no field, then hues that leap round the wheel, so that neighbours differ."""
     hues = [colorsys.hsv_to_rgb(k * k * 0.3819 % 1, 0.75, 0.95 - k % 3 / 6) for k in range(250)]
     return " ".join(["#d9d9d9", *("#" + bytes(round(255 * c) for c in rgb).hex() for rgb in hues)])
 

@@ -10,11 +10,11 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
 )
 
+from ...jobs.downscaling import TestDownscalingJob
 from ...ui.styles import INFERNO, Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.rasters import export_raster
-from ..exchange.tables import fill_sink, table_path
+from ..exchange.tables import fill_sink
 from ..run import Run
 from . import parameters
 
@@ -52,7 +52,7 @@ class TestDownscaling(Algorithm):
         )
         yield declare.number(
             "PSF_FWHM",
-            "Width of its blur at half maximum (metres)",
+            "Its point spread function's FWHM (metres)",
             "By default 16/7 of its pixel size, as for ECOSTRESS.",
         )
         yield declare.number(
@@ -89,13 +89,9 @@ class TestDownscaling(Algorithm):
             style = Style(f"{layer.name()}: {label.lower()}", INFERNO)
             run.outputs.file(name, Style(style.name) if name == "OUTPUT_SD" else style)
         run.outputs.file("REPORT")
-        results = run.call(
-            raster=export_raster(run, layer),
-            band=max(run.read("Int", "BAND"), 1) - 1,
-            coarse_size=run.positive("COARSE_SIZE"),
-            seed=run.read("Int", "SEED"),
-            outputs={**run.outputs.paths, "SCORES": table_path(run, "SCORES")},
-            **parameters.read_model(run, layer.crs()),
-        )
+        size, seed = run.positive("COARSE_SIZE"), run.read("Int", "SEED")
+        job = parameters.read_job(run, layer.crs(), coarse_pixel_m=size, seed=seed)
+        band = max(run.read("Int", "BAND"), 1) - 1
+        results = run.call(TestDownscalingJob(**vars(job), band=band))
         fill_sink(run, "SCORES")
         return results

@@ -18,7 +18,7 @@ def folder() -> Path:
 
 
 def fetch(weights: Weights, feedback: QgsProcessingFeedback) -> Path:
-    """A file that is there already is used if it is whole."""
+    """Return the path of the weights, which are downloaded unless a whole file is there."""
     path = folder() / weights.address.rpartition("/")[2]
     if is_whole(path, weights.size, weights.sha256, feedback):
         return path

@@ -1,1 +1,1 @@
-"""Field segmentation and Gaussian process downscaling."""
+"""Downscales coarse images by Gaussian process regression, that is, area-to-point kriging."""

@@ -1,6 +1,6 @@
 """Covariances between the coarse observations and the fine pixels of one window.
 
-A layer's Gaussian is separable, as the blur is, and that gives three quick ways to blur it: axis
+A component's Gaussian is separable, as the PSF is, which gives three quick ways to blur it: axis
 by axis where it has no image, through its few eigenfunctions where its length is long, and by
 local convolution where that is short. No matrix over all the fine pixels is ever formed.
 """
@@ -17,39 +17,39 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..geometry.grid import Tile
 from . import loops
-from .footprints import Footprints
-from .layers import Layer
+from .components import Component
 from .matrices import add_product
+from .psf import Blur
 
-SHORT = 0.1  # of a footprint's width, up to which a length is always convolved
+SHORT = 0.1  # of the PSF's width, up to which a length is always convolved
 MOST_MODES = 200
 
 
 @dataclass(frozen=True)
 class Window:
-    """It holds the whole of every footprint."""
+    """A rectangle of fine pixels that holds the whole of every observation's PSF."""
 
     shape: tuple[int, int]
     pixel: tuple[float, float]  # height and width, metres
-    footprints: Footprints
-    tolerance: float  # the share of a layer's variance that may be left out
+    blur: Blur
+    tolerance: float  # the share of a component's variance that may be left out
 
     @property
     def lengths_away(self) -> float:
-        """Where a Gaussian falls to the tolerance."""
+        """The number of lengths over which a Gaussian falls to the tolerance."""
         return math.sqrt(-2 * math.log(self.tolerance))
 
 
 @lru_cache(maxsize=128)
 def _gaussian(rows: int, columns: int, length: float) -> Floats:
-    """Correlations between two centred runs of pixels. `length` is in pixels."""
+    """Return the correlations between two centred runs of pixels. `length` is in pixels."""
     lags = np.arange(rows)[:, None] - np.arange(columns) - (rows - columns) // 2
     return np.exp(-0.5 * np.minimum((lags / length) ** 2, 200.0))
 
 
 @lru_cache(maxsize=2048)
 def _modes(size: int, length: float, tolerance: float) -> tuple[Floats, Floats]:
-    """Rows that are a square root of the correlations, and their eigenvalues over the largest."""
+    """Return rows that are a square root of the correlations, and their relative eigenvalues."""
     if math.isinf(length):
         return np.ones((1, size)), np.ones(1)
     values, vectors = np.linalg.eigh(_gaussian.__wrapped__(size, size, length))
@@ -57,18 +57,18 @@ def _modes(size: int, length: float, tolerance: float) -> tuple[Floats, Floats]:
     return (vectors[:, kept] * np.sqrt(values[kept])).T.copy(), values[kept] / values[-1]
 
 
-def _is_short(window: Window, layer: Layer, image: Floats) -> bool:
+def _is_short(window: Window, component: Component, image: Floats) -> bool:
     """Whether convolution is quicker than the eigenfunctions, whose number is estimated."""
-    length = layer.length / math.sqrt(window.pixel[0] * window.pixel[1])
+    length = component.length / math.sqrt(window.pixel[0] * window.pixel[1])
     modes = image.size * (window.lengths_away / length) ** 2 / (4 * math.pi)
-    return modes > MOST_MODES or length <= SHORT * window.footprints.down.shape[1]
+    return modes > MOST_MODES or length <= SHORT * window.blur.down.shape[1]
 
 
 @lru_cache(maxsize=8192)
 def _mode_pairs(
     shape: tuple[int, ...], length: float, pixel: tuple[float, float], tolerance: float
 ) -> tuple[Floats, Floats, Ints]:
-    """The modes down and across, and the pairs of them that are strong enough to keep."""
+    """Return the modes down and across, and the pairs of them that are strong enough to keep."""
     (down, strong_y), (across, strong_x) = (
         _modes(size, length / side, tolerance) for size, side in zip(shape, pixel)
     )
@@ -76,117 +76,115 @@ def _mode_pairs(
 
 
 class Assembly:
-    """The blurred covariances of a sum of layers, which have been cropped to the window."""
+    """The blurred covariances of a sum of components, which have been cropped to the window."""
 
-    def __init__(self, window: Window, layers: Sequence[Layer]) -> None:
-        self._window, prints = window, window.footprints
-        self._plain = [layer for layer in layers if layer.image is None]
-        shaped = [(layer, layer.image) for layer in layers if layer.image is not None]
+    def __init__(self, window: Window, components: Sequence[Component]) -> None:
+        self._window, blur = window, window.blur
+        self._plain = [component for component in components if component.image is None]
+        shaped = [(own, own.image) for own in components if own.image is not None]
         self._short = [pair for pair in shaped if _is_short(window, *pair)]
         self._long = [_Modes(window, *pair) for pair in shaped if not _is_short(window, *pair)]
         self._halos = self._blur_short() if self._short else None
         if self._plain:
-            self._spread = [axis.spread(size) for axis, size in zip(prints.axes, window.shape)]
+            self._dense = [axis.dense(size) for axis, size in zip(blur.axes, window.shape)]
             self._down, self._across = self._blur_plain(0), self._blur_plain(1)
-            self._down *= np.array([layer.weight for layer in self._plain])[:, None]
+            self._down *= np.array([component.variance for component in self._plain])[:, None]
 
     def observed(self) -> Floats:
-        """Between the observations, without their noise."""
-        prints = self._window.footprints
-        rows, columns = (axis.kinds for axis in prints.axes)
-        features = np.hstack([np.zeros((len(prints), 0)), *(m.blurred for m in self._long)])
+        """Return the covariances between the observations, without their noise."""
+        blur = self._window.blur
+        rows, columns = (axis.kinds for axis in blur.axes)
+        features = np.hstack([np.zeros((len(blur), 0)), *(m.blurred for m in self._long)])
         covariance = features @ features.T
         if self._plain:
-            down = self._spread[0] @ self._down.transpose(0, 2, 1)
-            across = self._spread[1] @ self._across.transpose(0, 2, 1)
+            down = self._dense[0] @ self._down.transpose(0, 2, 1)
+            across = self._dense[1] @ self._across.transpose(0, 2, 1)
             loops.add_products(down, across, rows, columns, covariance)
         if self._halos is not None:
-            padded, places = np.zeros(3 * self._halos.shape[2]), (prints.top, prints.left)
-            loops.blur_halos(
-                self._halos, rows, *places, prints.down, prints.across, padded, covariance
-            )
+            padded, places = np.zeros(3 * self._halos.shape[2]), (blur.top, blur.left)
+            loops.blur_halos(self._halos, rows, *places, blur.down, blur.across, padded, covariance)
         return covariance
 
     def predicted(self, tile: Tile) -> tuple[Floats, Floats]:
-        """Between the observations and a tile's pixels, and those pixels' own variances."""
-        prints, count = self._window.footprints, len(self._window.footprints)
-        variance = np.full((tile.rows, tile.columns), sum(k.weight for k in self._plain), float)
+        """Return the covariances of the observations with a tile's pixels, and their variances."""
+        blur, count = self._window.blur, len(self._window.blur)
+        variance = np.full((tile.rows, tile.columns), sum(k.variance for k in self._plain), float)
         if self._plain:
-            down = self._down[prints.axes[0].kinds, :, tile.row : tile.row + tile.rows]
-            across = self._across[prints.axes[1].kinds, :, tile.column : tile.column + tile.columns]
+            down = self._down[blur.axes[0].kinds, :, tile.row : tile.row + tile.rows]
+            across = self._across[blur.axes[1].kinds, :, tile.column : tile.column + tile.columns]
             cross = down.transpose(0, 2, 1).copy() @ across.copy()
         else:
             cross = np.zeros((count, *variance.shape))
         if self._halos is not None:
-            top = prints.top - (len(self._halos) - prints.down.shape[1]) // 2
-            left = prints.left - (self._halos.shape[2] - prints.across.shape[1]) // 2
+            top = blur.top - (len(self._halos) - blur.down.shape[1]) // 2
+            left = blur.left - (self._halos.shape[2] - blur.across.shape[1]) // 2
             loops.scatter_halos(self._halos, top - tile.row, left - tile.column, cross)
-        for layer, image in self._short:
-            if meeting := _meeting(layer, image, tile):
-                variance[meeting[1]] += layer.weight * image[meeting[0]] ** 2
+        for component, image in self._short:
+            if meeting := _meeting(component, image, tile):
+                variance[meeting[1]] += component.variance * image[meeting[0]] ** 2
         for modes in self._long:
             modes.add_to(cross, variance, tile)
         return cross.reshape(count, -1), variance.ravel()
 
     def _blur_plain(self, axis: int) -> Floats:
-        """(kinds of footprint, layers, pixels)."""
+        """Return the stationary components blurred along one axis: (kinds, components, pixels)."""
         size, pixel = self._window.shape[axis], self._window.pixel[axis]
-        parts = [self._spread[axis] @ _gaussian(size, size, k.length / pixel) for k in self._plain]
+        parts = [self._dense[axis] @ _gaussian(size, size, k.length / pixel) for k in self._plain]
         return np.stack(parts, axis=1)
 
     def _blur_short(self) -> Floats:
-        window, prints = self._window, self._window.footprints
-        size = (prints.down.shape[1], prints.across.shape[1])
+        window, blur = self._window, self._window.blur
+        size = (blur.down.shape[1], blur.across.shape[1])
 
         def reach(length: float) -> list[int]:
             return [int(window.lengths_away * length / pixel) for pixel in window.pixel]
 
-        most = reach(max(layer.length for layer, _ in self._short))
-        halos = np.zeros((size[0] + 2 * most[0], len(prints), size[1] + 2 * most[1]))
-        for layer, image in self._short:
-            top, left = prints.top - layer.top, prints.left - layer.left
+        most = reach(max(component.length for component, _ in self._short))
+        halos = np.zeros((size[0] + 2 * most[0], len(blur), size[1] + 2 * most[1]))
+        for component, image in self._short:
+            top, left = blur.top - component.top, blur.left - component.left
             rows, columns = image.shape
             chosen = np.flatnonzero(
                 (top > -size[0]) & (top < rows) & (left > -size[1]) & (left < columns)
             )
             if not len(chosen):
                 continue
-            top, left, far = top[chosen], left[chosen], reach(layer.length)
+            top, left, far = top[chosen], left[chosen], reach(component.length)
             patches = np.zeros((size[0], len(chosen), size[1]))
-            loops.weigh(image, top, left, prints.down[chosen], prints.across[chosen], patches)
+            loops.apply_psf(image, top, left, blur.down[chosen], blur.across[chosen], patches)
             down, across = (
-                _gaussian(n + 2 * r, n, layer.length / pixel)
+                _gaussian(n + 2 * r, n, component.length / pixel)
                 for n, r, pixel in zip(size, far, window.pixel)
             )
-            added = patches.reshape(-1, size[1]) @ (layer.weight * across.T)
+            added = patches.reshape(-1, size[1]) @ (component.variance * across.T)
             added = (down @ added.reshape(size[0], -1)).reshape(len(down), len(chosen), -1)
             loops.add_halos(halos, chosen, added, image, top - far[0], left - far[1])
         return halos
 
 
 class _Modes:
-    """A layer as its image times the eigenfunctions of its Gaussian."""
+    """A component, expanded as its image times the eigenfunctions of its Gaussian."""
 
-    def __init__(self, window: Window, layer: Layer, image: Floats) -> None:
-        self._layer, self._image = layer, math.sqrt(layer.weight) * image
+    def __init__(self, window: Window, component: Component, image: Floats) -> None:
+        self._component, self._image = component, math.sqrt(component.variance) * image
         self._down, self._across, self._kept = _mode_pairs(
-            image.shape, layer.length, window.pixel, window.tolerance
+            image.shape, component.length, window.pixel, window.tolerance
         )
-        prints, rows = window.footprints, window.footprints.axes[0]
+        blur, rows = window.blur, window.blur.axes[0]
         self.blurred = loops.blur_modes(
             self._image,
             self._down,
             self._across,
             self._kept,
-            rows.first - layer.top,
+            rows.first - component.top,
             rows.weights,
             rows.kinds,
-            prints.left - layer.left,
-            prints.across,
+            blur.left - component.left,
+            blur.across,
         )
 
     def add_to(self, cross: Floats, variance: Floats, tile: Tile) -> None:
-        if not (meeting := _meeting(self._layer, self._image, tile)):
+        if not (meeting := _meeting(self._component, self._image, tile)):
             return
         (rows, columns), there = meeting
         down, across = self._down[self._kept[:, 0], rows], self._across[self._kept[:, 1], columns]
@@ -200,14 +198,14 @@ class _Modes:
             loops.add_in_box(self.blurred, sharp, there[0].start, there[1].start, cross)
 
 
-def _meeting(layer: Layer, image: Floats, tile: Tile) -> list[tuple[slice, slice]]:
-    """Where the two overlap, in the image and in the tile; empty if they do not."""
-    top, bottom = max(layer.top, tile.row), min(layer.top + len(image), tile.row + tile.rows)
-    left = max(layer.left, tile.column)
-    right = min(layer.left + image.shape[1], tile.column + tile.columns)
+def _meeting(component: Component, image: Floats, tile: Tile) -> list[tuple[slice, slice]]:
+    """Return where an image and a tile overlap, in each of them, or nothing if they do not."""
+    top, left = max(component.top, tile.row), max(component.left, tile.column)
+    bottom = min(component.top + len(image), tile.row + tile.rows)
+    right = min(component.left + image.shape[1], tile.column + tile.columns)
     if bottom <= top or right <= left:
         return []
     return [
         (slice(top - row, bottom - row), slice(left - column, right - column))
-        for row, column in ((layer.top, layer.left), (tile.row, tile.column))
+        for row, column in ((component.top, component.left), (tile.row, tile.column))
     ]

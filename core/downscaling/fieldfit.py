@@ -1,25 +1,48 @@
-"""The Gaussian covariance of each field, from fine and from coarse residuals."""
+"""Fits the Gaussian covariance of each field, to fine and to coarse residuals."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy import ndimage
 
+from ...errors import UserError
+from ...jobs.downscaling import Settings
 from ..arrays import Bools, Floats, Ints
+from ..feedback import Feedback
+from ..geometry.alignment import covering_tile, place_in
+from ..geometry.grid import Grid, Tile
+from ..geometry.ground import Ground
 from ..kriging.optimiser import minimise
+from ..tasks import in_order, thread_pool
 from .likelihood import projector_of
+from .psf import DEFAULT_FWHM, FWHM_IN_SD
 
+MOST_DATES = 12  # of the fine cube, for one field
+LONGEST_SIDE = 512  # pixels; of a larger field, the middle is read
 FEWEST_FINE, FEWEST_COARSE = 20, 6  # pixels of a field on one date
 SIDE, MOST_SQUARES = 13, 3  # of the squares of pixels whose likelihoods are multiplied
 SHORTEST, NUGGETS = 0.3, (1e-7, 2.0)  # pixels; and shares of the sample variance
 
 
+class Cube(Protocol):
+    """Images on one grid, of which `read` gives (bands, rows, columns) with NaN in the gaps."""
+
+    layer: str
+    grid: Grid
+    names: Sequence[str]
+
+    @property
+    def days(self) -> Floats | None: ...
+    def read(self, bands: Sequence[int], tile: Tile, dtype: Any) -> Floats: ...
+
+
 class Kernel(NamedTuple):
-    """variance exp(-d^2 / (2 length^2)), with the length in metres."""
+    """The covariance function variance exp(-d^2 / (2 length^2)), with the length in metres."""
 
     variance: float
     length: float
@@ -44,8 +67,32 @@ def typical_kernel(kernels: Mapping[int, Kernel]) -> Kernel:
     return Kernel(*map(float, np.median(list(kernels.values()), axis=0)))
 
 
+def fit_fine(cube: Cube, area: Tile, numbers: Ints, count: int, log: Feedback) -> list[FieldFit]:
+    """Fit each field on its clearest dates. `numbers` labels `area` from 1 to `count`."""
+    pixel, boxes = Ground(cube.grid.part(area)).pixel_sides(), ndimage.find_objects(numbers, count)
+    order = sorted((k for k in range(count) if boxes[k]), key=lambda k: boxes[k][0].start)
+
+    def tasks() -> Iterator[tuple[Floats, Bools]]:
+        for k in order:
+            cuts = (max(side.stop - side.start - LONGEST_SIDE, 0) // 2 for side in boxes[k])
+            rows, columns = (slice(s.start + cut, s.stop - cut) for s, cut in zip(boxes[k], cuts))
+            inside = numbers[rows, columns] == k + 1
+            tile = Tile(area.column + columns.start, area.row + rows.start, *inside.shape[::-1])
+            images = cube.read(range(len(cube.names)), tile, np.float32)
+            clear = np.isfinite(images[:, inside]).sum(axis=1)
+            dates = np.flatnonzero(clear >= 0.8 * np.sort(clear)[-min(4, len(clear))])
+            yield images[dates[:: math.ceil(len(dates) / MOST_DATES)]].astype(float), inside
+
+    fits = [FieldFit(Status.TOO_FEW_PIXELS)] * count
+    with thread_pool() as executor:
+        for done, fit in enumerate(in_order(executor, lambda t: fit_field(*t, pixel), tasks())):
+            fits[order[done]] = fit
+            log.progress(0.9 * (done + 1) / len(order))
+    return fits
+
+
 def fit_field(images: Floats, inside: Bools, pixel: tuple[float, float]) -> FieldFit:
-    """By restricted likelihood: dates are independent, and each has a level of its own."""
+    """Fit one field by REML. Its dates are independent, and each has a level of its own."""
     groups = _groups(images, inside, pixel)
     if not groups:
         return FieldFit(Status.TOO_FEW_PIXELS)
@@ -59,10 +106,7 @@ def fit_field(images: Floats, inside: Bools, pixel: tuple[float, float]) -> Fiel
         cost, gradient, curvature = 0.0, np.zeros(3), np.zeros((3, 3))
         for squares, values in groups:
             scaled = np.minimum(squares / length**2, 200)
-            smooth, noise = (
-                variance * np.exp(-0.5 * scaled),
-                nugget * np.eye(len(scaled)),
-            )
+            smooth, noise = variance * np.exp(-0.5 * scaled), nugget * np.eye(len(scaled))
             changes = np.array([smooth, smooth * scaled, noise])
             projector, log_determinant = projector_of(smooth + noise)
             solved, dates = projector @ values, values.shape[1]
@@ -87,9 +131,9 @@ def fit_field(images: Floats, inside: Bools, pixel: tuple[float, float]) -> Fiel
 def _groups(
     images: Floats, inside: Bools, pixel: tuple[float, float]
 ) -> list[tuple[Floats, Floats]]:
-    """Squared distances and values (pixels, dates): of the fullest squares, and of a thinned grid.
+    """Return the squared distances and values (pixels, dates) of a composite likelihood.
 
-    Dates with the same gaps share their distances.
+    It takes the fullest squares and a thinned grid. Dates with the same gaps share distances.
     """
     rows, columns = np.nonzero(inside & np.isfinite(images).any(axis=0))
     stride = math.ceil(math.sqrt(len(rows)) / SIDE)
@@ -113,8 +157,40 @@ def _groups(
     return groups
 
 
-def sample_variances(fields: Ints, values: Floats, count: int) -> Floats:
-    """About each field's own mean, with no correction for that. NaN for too few values."""
+def fit_coarse(
+    cube: Cube, grid: Grid, numbers: Ints, lengths: Floats, settings: Settings, log: Feedback
+) -> Floats:
+    """Return each field's variance from the coarse pixels well inside it, or if few, from all."""
+    under = covering_tile(grid, cube.grid)
+    columns, rows = place_in(*cube.grid.centres(under), cube.grid, grid)
+    is_on = (rows >= 0) & (rows < grid.rows) & (columns >= 0) & (columns < grid.columns)
+    if not len(on := np.flatnonzero(is_on)):
+        raise UserError(f"'{cube.layer}' does not overlap the fields. Check its CRS.")
+    fwhm = settings.psf_fwhm_m or DEFAULT_FWHM * Ground(cube.grid.part(under)).pixel_spacing()
+    blur, noise, count = fwhm / FWHM_IN_SD, settings.coarse_noise_sd, len(lengths) + 1
+    log.info(f"The coarse sensor has a PSF with a FWHM of {fwhm:.4g} m, and noise of {noise:g}.")
+    pixel = np.array(Ground(grid).pixel_sides())
+    at = rows[on].astype(int), columns[on].astype(int)
+    sides, owners = 2 * np.ceil(1.2 * blur / pixel).astype(int) + 1, numbers[at]
+    pure = (ndimage.minimum_filter(numbers, sides) == ndimage.maximum_filter(numbers, sides))[at]
+    few = np.bincount(owners[pure], minlength=count) < 2 * FEWEST_COARSE
+    used = (owners > 0) & (pure | few[owners])
+    on, owners = on[used], owners[used]
+    dates = (cube.read([date], under, float).ravel()[on] for date in range(len(cube.names)))
+    seen = np.array([_sample_variances(owners, values, count) for values in dates]).T[1:]
+    places = (np.column_stack([rows[on], columns[on]]) * pixel)[np.argsort(owners, kind="stable")]
+    groups = np.split(places, np.cumsum(np.bincount(owners, minlength=count)))[1:]
+    variances = np.array([_deconvolved(*own, blur, noise) for own in zip(seen, groups, lengths)])
+    if missing := int((np.isfinite(lengths) & ~(variances > 0)).sum()):
+        log.warn(
+            f"{missing:,} fields have under {FEWEST_COARSE} clear coarse pixels, or vary less than "
+            "the noise. Downscaling takes their sd_fine in place of sd_coarse."
+        )
+    return variances
+
+
+def _sample_variances(fields: Ints, values: Floats, count: int) -> Floats:
+    """Return each field's uncorrected variance about its own mean, or NaN for too few values."""
     known = np.isfinite(values)
     fields, values = fields[known], values[known]
     sizes = np.bincount(fields, minlength=count)
@@ -123,12 +199,12 @@ def sample_variances(fields: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(fields, (values - means[fields]) ** 2, count) / sizes
 
 
-def unblurred_variance(
+def _deconvolved(
     seen: Floats, places: Floats, length: float, blur_sd: float, noise_sd: float
 ) -> float:
-    """A field's variance from its sample variances on each date, at `places` (n, 2) in metres.
+    """Estimate a field's variance from each date's sample variance, at `places` (n, 2) in metres.
 
-    The blur leaves l^2 / (l^2 + 2 b^2) of it, and the field's mean takes the mean correlation.
+    The PSF leaves l^2 / (l^2 + 2 b^2) of it, and the field's mean takes the mean correlation.
     """
     if np.isnan(seen).all():
         return math.nan

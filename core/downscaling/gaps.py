@@ -1,6 +1,6 @@
-"""Stand-ins for the missing pixels of a coarse image, and how wrong they may be.
+"""Prefills the missing pixels of a coarse image, and estimates the variance of those fills.
 
-A hole may be far wider than a tile, so it is bridged on the coarse grid, where that is cheap.
+A hole may be far wider than a tile, so it is filled on the coarse grid, where that is cheap.
 """
 
 from __future__ import annotations
@@ -15,19 +15,19 @@ from ..arrays import Bools, Floats
 from .guides import smoothed
 
 POWER = 3.5  # of the inverse distance that weighs the rim of a hole
-CAUTION = 1.6  # times the semivariance; it makes the intervals hold in simulated clouds
+INFLATION = 1.6  # times the semivariance; it makes the intervals hold in simulated clouds
 REPEATS = 0.03  # of the neighbours on slopes
 CRACK = 2  # pixels; a gap twice as wide as this is closed even at the image's edge
 
 
 @dataclass(frozen=True)
 class CoarseImage:
-    """`doubts` and `detailed` are those of `Readings`. None stands for an image as measured."""
+    """A coarse image, with the arrays that `Observations` has. They are None if it has no fills."""
 
     values: Floats
-    doubts: Floats | None = None
-    detailed: Floats | None = None
-    unknown: Floats | None = None  # variance that the result has beyond the solver's
+    fill_variances: Floats | None = None
+    detail_shares: Floats | None = None
+    extra_variance: Floats | None = None  # variance that the result has beyond the solver's
 
 
 def repeats_pixels(values: Floats) -> bool:
@@ -41,8 +41,8 @@ def repeats_pixels(values: Floats) -> bool:
     return bool(((second == third) & steep).sum() > REPEATS * steep.sum())
 
 
-def steepness_of(values: Floats) -> Floats:
-    """The squared slope of the smoothed image; 0 beside a gap."""
+def squared_slopes_of(values: Floats) -> Floats:
+    """Return the squared slope of the smoothed image, which is 0 beside a gap."""
     if min(values.shape) < 2:
         return np.zeros(values.shape)
     down, across = np.gradient(smoothed(values[None].astype(float), 1.0)[0])
@@ -50,7 +50,7 @@ def steepness_of(values: Floats) -> Floats:
 
 
 def with_holes(known: Bools) -> Bools:
-    """The known pixels and the gaps that they enclose. A border of no data stays out."""
+    """Return the known pixels and the gaps that they enclose. A border of no data stays out."""
     if known.all():
         return known
     side, padded = 2 * CRACK + 1, np.pad(known, CRACK)
@@ -58,33 +58,33 @@ def with_holes(known: Bools) -> Bools:
     return ndimage.binary_fill_holes(closed[CRACK:-CRACK, CRACK:-CRACK])
 
 
-def bridge(values: Floats, wanted: Bools, pattern: Floats | None = None) -> CoarseImage:
+def prefill(values: Floats, wanted: Bools, pattern: Floats | None = None) -> CoarseImage:
     """Fill the wanted gaps from their rims, along with the `pattern` as far as the image has it."""
     gaps = wanted & np.isnan(values)
     if not gaps.any():
         return CoarseImage(values)
     distances = ndimage.distance_transform_edt(np.isnan(values))
     guess: Floats = np.zeros(1)
-    detailed: Floats = np.zeros(1)
+    detail_shares: Floats = np.zeros(1)
     if pattern is not None and (both := np.isfinite(pattern + values)).sum() > 30:
-        own, usual = (_changes(np.where(both, image, np.nan), 3) for image in (values, pattern))
-        if (shared := float(own @ usual)) > 0:
-            slope = shared / float(usual @ usual)
-            detailed = slope * shared / (own @ own) * np.isfinite(pattern)
-            guess = min(slope, 2.0) * _spread_into(pattern, wanted)
+        own, expected = (_changes(np.where(both, image, np.nan), 3) for image in (values, pattern))
+        if (shared := float(own @ expected)) > 0:
+            slope = shared / float(expected @ expected)
+            detail_shares = slope * shared / (own @ own) * np.isfinite(pattern)
+            guess = min(slope, 2.0) * _interpolated(pattern, wanted)
     residuals = values - guess
-    lags, halves = _variogram(residuals, distances[gaps].max())
+    lags, semivariances = _variogram(residuals, distances[gaps].max())
     least = (1e-7 * float(np.nanmax(np.abs(values)))) ** 2 + 1e-60
     return CoarseImage(
-        np.where(gaps, guess + _spread_into(residuals, gaps), values),
-        np.where(gaps, np.interp(np.minimum(distances, 2), lags, halves) + least, 0),
-        np.where(gaps, detailed, 1),
-        np.where(gaps, CAUTION * np.interp(1.5 * distances - 1, lags, halves), 0),
+        np.where(gaps, guess + _interpolated(residuals, gaps), values),
+        np.where(gaps, np.interp(np.minimum(distances, 2), lags, semivariances) + least, 0),
+        np.where(gaps, detail_shares, 1),
+        np.where(gaps, INFLATION * np.interp(1.5 * distances - 1, lags, semivariances), 0),
     )
 
 
-def _spread_into(image: Floats, wanted: Bools) -> Floats:
-    """Inverse distance weighting, as one convolution."""
+def _interpolated(image: Floats, wanted: Bools) -> Floats:
+    """Fill the wanted gaps by inverse distance weighting, as one convolution."""
     known = np.isfinite(image)
     if not (gaps := wanted & ~known).any():
         return image
@@ -104,7 +104,7 @@ def _spread_into(image: Floats, wanted: Bools) -> Floats:
 
 
 def _changes(image: Floats, lag: int) -> Floats:
-    """Between known pixels that lie so far apart, down or across."""
+    """Return the differences between known pixels that lie `lag` apart, down or across."""
     step = 1 + math.isqrt(image.size) // 500
     down, across = image[:, ::step], image[::step]
     changes = np.r_[
@@ -114,12 +114,12 @@ def _changes(image: Floats, lag: int) -> Floats:
 
 
 def _variogram(image: Floats, farthest: float) -> tuple[Floats, Floats]:
-    """Lags and semivariances, from 0 and never falling."""
-    lags, halves = [0], [0.0]
+    """Return lags (pixels) and semivariances, which start from 0 and never fall."""
+    lags, semivariances = [0], [0.0]
     for lag in (2**k for k in range(math.ceil(math.log2(2 * farthest)) + 1)):
         if len(changes := _changes(image, lag)) >= 30:
             lags.append(lag)
-            halves.append(float(np.mean(changes**2)) / 2)
+            semivariances.append(float(np.mean(changes**2)) / 2)
     if len(lags) == 1:
-        lags, halves = [0, 1], [0.0, float(np.nanvar(image))]
-    return np.array(lags, float), np.maximum.accumulate(halves)
+        lags, semivariances = [0, 1], [0.0, float(np.nanvar(image))]
+    return np.array(lags, float), np.maximum.accumulate(semivariances)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Floats
-from .footprints import Optics
+from .psf import Psf
 
 WIDTH, CUT = 1.5, 3.0  # of the blur: its sd in the sensor's scale, and its reach in those sds
 MOST_AXES, WEAKEST = 3, 0.01  # the latter a share of the variance; a weaker axis is mostly noise
@@ -22,12 +22,12 @@ FADE = 0.1  # the share of known pixels nearby at which a background has begun t
 BENDS = (-1.0, 0.0, 1.0)  # standard deviations from the mean
 
 
-def detail_reach(optics: Optics) -> int:
-    return optics.pixels_over(WIDTH * CUT * optics.scale) + 2
+def detail_reach(psf: Psf) -> int:
+    return psf.pixels_over(WIDTH * CUT * psf.scale) + 2
 
 
 def _sums(images: Floats, sd: float | tuple[float, float]) -> Iterator[tuple[Floats, Floats]]:
-    """For each image, Gaussian sums of its known pixels and of their weights."""
+    """Yield for each image the Gaussian sums of its known pixels and of their weights."""
 
     def blur(image: Floats) -> Floats:
         return ndimage.gaussian_filter(image, sd, mode="constant", truncate=CUT)
@@ -43,17 +43,17 @@ def _sums(images: Floats, sd: float | tuple[float, float]) -> Iterator[tuple[Flo
 
 
 def smoothed(images: Floats, sd: float | tuple[float, float]) -> Floats:
-    """A Gaussian mean of the known pixels of each image. Gaps stay NaN."""
+    """Return a Gaussian mean of the known pixels of each image. Gaps stay NaN."""
     found = np.full(images.shape, np.nan)
     for image, smooth, (sums, weights) in zip(images, found, _sums(images, sd)):
         np.divide(sums, weights, out=smooth, where=np.isfinite(image))
     return found
 
 
-def split(images: Floats, optics: Optics) -> tuple[Floats, Floats]:
-    """The details, which are 0 in a gap, and the backgrounds, which fade to 0 across it."""
+def split(images: Floats, psf: Psf) -> tuple[Floats, Floats]:
+    """Return the details, which are 0 in a gap, and the backgrounds, which fade to 0 across it."""
     backgrounds = np.zeros(images.shape)
-    for k, (sums, weights) in enumerate(_sums(images, optics.in_pixels(WIDTH * optics.scale))):
+    for k, (sums, weights) in enumerate(_sums(images, psf.in_pixels(WIDTH * psf.scale))):
         backgrounds[k] = sums / np.hypot(weights, FADE * (1 - weights) ** 4)
     return np.nan_to_num(images - backgrounds), backgrounds
 
@@ -68,7 +68,7 @@ class GuideBasis:
 
     @classmethod
     def of(cls, samples: Sequence[Floats]) -> GuideBasis:
-        """From (bands, rows, columns) of a few places."""
+        """Find the basis from the guides (bands, rows, columns) at a few places."""
         values = np.hstack([s.reshape(len(s), s.shape[1] * s.shape[2]) for s in samples])
         values = np.ma.masked_invalid(values[:, :: 1 + values.shape[1] // 100_000])
         if not len(values):
@@ -81,13 +81,13 @@ class GuideBasis:
         kept = np.flatnonzero(strengths > WEAKEST * strengths.sum())[::-1][:MOST_AXES]
         return cls(means, spreads, axes[:, kept].T / np.sqrt(strengths[kept, None]))
 
-    def scores(self, guides: Floats, softening: float) -> Floats:
-        """The bands, standardised, and blurred by `softening` pixels."""
+    def scores(self, guides: Floats, guide_blur: float) -> Floats:
+        """Return the bands, standardised, and blurred by `guide_blur` pixels."""
         standard = (guides - self.means[:, None, None]) / self.spreads[:, None, None]
-        return smoothed(standard, softening) if softening else standard
+        return smoothed(standard, guide_blur) if guide_blur else standard
 
     def curved(self, scores: Floats) -> Floats:
-        """Bounded bends and products of the axes, which let the relation be other than a line."""
+        """Return bounded bends and products of the axes, which make the regression nonlinear."""
         if not len(self.axes):
             return np.zeros((0, *scores.shape[1:]))
         known = np.isfinite(scores)

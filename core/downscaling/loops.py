@@ -14,7 +14,7 @@ from ..compiled import compiled, dot, inner
 
 @compiled
 def add_in_box(left: Floats, right: Floats, top: int, start: int, total: Floats) -> None:
-    """total += left @ right, where `right` covers a box of the images, and `left` is sparse."""
+    """Add left @ right to `total`. `right` covers a box of the images, and `left` is sparse."""
     count, height, width = right.shape
     flat, sums = right.reshape(count, height * width), np.zeros(height * width)
     for i in range(len(left)):
@@ -54,7 +54,7 @@ def blur_modes(
     left: Ints,
     across: Floats,
 ) -> Floats:
-    """What each footprint sees of image * outer(modes_y[a], modes_x[b]), for (a, b) in `kept`.
+    """Return each observation of image * outer(modes_y[a], modes_x[b]), for (a, b) in `kept`.
 
     `top` and `down` are by kind of row, and `left` and `across` by observation.
     """
@@ -101,10 +101,10 @@ def add_products(down: Floats, across: Floats, rows: Ints, columns: Ints, total:
 
 
 @inner
-def weigh(
+def apply_psf(
     image: Floats, top: Ints, left: Ints, down: Floats, across: Floats, patches: Floats
 ) -> None:
-    """Fill the zeros `patches`, (rows, observations, columns), with the image times footprints."""
+    """Fill the zeros `patches`, (rows, observations, columns), with the image times the PSF."""
     for i in range(len(top)):
         start, stop = max(0, -left[i]), min(across.shape[1], image.shape[1] - left[i])
         for y in range(max(0, -top[i]), min(down.shape[1], image.shape[0] - top[i])):
@@ -143,7 +143,7 @@ def blur_halos(
     padded: Floats,
     covariance: Floats,
 ) -> None:
-    """Add what each footprint sees of each halo. `padded` is zeros, three halos wide."""
+    """Add what each observation sees of each halo. `padded` is zeros, three halos wide."""
     height, count, width = halos.shape
     size_y, size_x = down.shape[1], across.shape[1]
     reach_y, reach_x = (height - size_y) // 2, (width - size_x) // 2

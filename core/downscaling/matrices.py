@@ -16,18 +16,18 @@ ONE = np.ones(1)
 
 
 def invert_triangle(factor: Floats) -> None:
-    """Of the upper triangle that `cholesky` leaves. The rest becomes 0."""
+    """Invert in place the upper triangle that `cholesky` leaves. The rest becomes 0."""
     _invert_triangle(factor, _flags("L", "N", len(factor), 0))
 
 
 def explained_variance(inverse_factor: Floats, cross: Floats) -> Floats:
-    """The column sums of (inverse_factor' cross)^2. `cross` is overwritten."""
+    """Return the column sums of (inverse_factor' cross)^2. `cross` is overwritten."""
     _multiply_triangle(inverse_factor, cross, _flags("R", "L", "T", "N", *cross.shape), ONE)
     return np.einsum("ij,ij->j", cross, cross)
 
 
 def add_product(left: Floats, right: Floats, total: Floats) -> None:
-    """total += left @ right, where each row of `right` and of `total` is an image."""
+    """Add left @ right to `total`, where each row of `right` and of `total` is an image."""
     _add_product(left, right, total, _flags("N", total[0].size, *left.shape), ONE)
 
 

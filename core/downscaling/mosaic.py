@@ -6,31 +6,23 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Union
 
 import numpy as np
 
 from ..arrays import Bools, Floats
 from ..geometry.grid import TILE, Grid, Tile
 from ..tasks import farm_out
-from .footprints import Optics
+from .combined import Combined
 from .guides import detail_reach
-from .pieces import Piece, span
-from .solver import Prior, Tiling, solve
+from .pieces import Piece
+from .psf import Psf
+from .published import Published
+from .solver import Tiling, solve
 
 BLOCK_BYTES = 150e6
-
-
-class Model(Protocol):
-    @property
-    def optics(self) -> Optics: ...
-    @property
-    def tolerance(self) -> float: ...
-    @property
-    def noise(self) -> float: ...
-    @property
-    def converged(self) -> bool: ...
-    def prior(self, piece: Piece) -> Prior: ...
+Model = Union[Combined, Published]
+Reader = Callable[[Tile, int], Piece]  # a tile with an apron of so many pixels
 
 
 class Block(NamedTuple):
@@ -39,11 +31,8 @@ class Block(NamedTuple):
     variance: Floats
 
 
-Reader = Callable[[Tile, int], Piece]  # a tile with an apron of so many pixels
-
-
-def apron_of(optics: Optics, tiling: Tiling) -> int:
-    return tiling.overlap + tiling.margin + optics.reach + detail_reach(optics)
+def apron_of(psf: Psf, tiling: Tiling) -> int:
+    return tiling.overlap + tiling.margin + psf.reach + detail_reach(psf)
 
 
 def blocks(
@@ -54,9 +43,9 @@ def blocks(
     executor: Executor,
     tiling: Tiling | None = None,
 ) -> Iterator[Block]:
-    """In the order of `grid.tiles()`. What is not wanted, or is far from any reading, is NaN."""
-    tiling = replace(tiling or Tiling.suited_to(model.optics), tolerance=model.tolerance)
-    rim, apron = tiling.overlap, apron_of(model.optics, tiling)
+    """Yield a block for each of `grid.tiles()`. What is unwanted, or far from any data, is NaN."""
+    tiling = replace(tiling or Tiling.suited_to(model.psf), tolerance=model.tolerance)
+    rim, apron = tiling.overlap, apron_of(model.psf, tiling)
 
     def tasks() -> Iterator[tuple[Piece | None, Bools]]:
         for tile in grid.tiles():
@@ -79,10 +68,10 @@ def blocks(
 
 def _solve_block(model: Model, tiling: Tiling, task: tuple[Piece | None, Bools]) -> Floats:
     piece, mask = task
-    if piece is None or not len(piece.readings):
+    if piece is None or not len(piece.observations):
         return np.zeros((3, *mask.shape))
-    there = span(Tile(*piece.inner[:2], *mask.shape[::-1]))
+    there = Tile(*piece.inner[:2], *mask.shape[::-1]).slices
     wanted = np.zeros(piece.shape, bool)
     wanted[there] = mask
-    sums = solve(piece.readings, model.prior(piece), model.optics, tiling, piece.inner, wanted)
-    return sums[(slice(None), *there)].copy()
+    sums = solve(piece.observations, model.prior(piece), model.psf, tiling, piece.inner, wanted)
+    return sums[(..., *there)].copy()

@@ -1,4 +1,4 @@
-"""What a report and the legends need of a result that is too large to keep."""
+"""Keeps what a report and the legends need of a result that is too large to keep."""
 
 from __future__ import annotations
 
@@ -15,16 +15,12 @@ MOST_MISFITS = 3000  # kept of each block
 
 
 class View:
-    """Every `step`-th pixel of a tile."""
+    """The mean and the variance at every `step`-th pixel of a tile."""
 
     def __init__(self, grid: Grid, tile: Tile, step: int) -> None:
-        self.tile, part = tile, grid.part(tile)
+        self.tile, self.grid = tile, grid.part(tile).coarsened(step)
         self._rows = np.arange(tile.row, tile.row + tile.rows, step)
         self._columns = np.arange(tile.column, tile.column + tile.columns, step)
-        size = step * grid.pixel_x, step * grid.pixel_y
-        self.grid = Grid(
-            grid.crs, part.west, part.north, *size, len(self._columns), len(self._rows)
-        )
         self.mean, self.variance = np.full((2, len(self._rows), len(self._columns)), np.nan)
 
     def add(self, block: Block) -> None:
@@ -36,7 +32,7 @@ class View:
 
 
 def around(focus: Tile, grid: Grid) -> Tile:
-    """A part of the grid to look at closely."""
+    """Return a part of the grid round `focus` to look at closely."""
     side = max(DETAIL, 2 * focus.rows)
     columns, rows = min(side, grid.columns), min(side, grid.rows)
     column = min(max(focus.column + (focus.columns - columns) // 2, 0), grid.columns - columns)
@@ -46,24 +42,24 @@ def around(focus: Tile, grid: Grid) -> Tile:
 
 class Preview:
     def __init__(self, grid: Grid, focus: Tile) -> None:
-        self.overview = View(grid, grid.whole, math.ceil(max(grid.rows, grid.columns) / OVERVIEW))
-        self.detail = View(grid, around(focus, grid), 1)
+        step = math.ceil(max(grid.rows, grid.columns) / OVERVIEW)
+        self.views = View(grid, grid.whole, step), View(grid, around(focus, grid), 1)
         self._kept: list[Floats] = [np.zeros(0)]
         self._squares, self._count = 0.0, 0
 
     def add(self, block: Block, misfits: Floats) -> None:
-        self.overview.add(block)
-        self.detail.add(block)
+        for view in self.views:
+            view.add(block)
         self._kept.append(misfits[:: 1 + len(misfits) // MOST_MISFITS].copy())
         self._squares += float(misfits @ misfits)
         self._count += len(misfits)
 
     @property
     def misfits(self) -> Floats:
-        """A sample."""
+        """A sample of the differences between the blurred result and the input."""
         return np.concatenate(self._kept)
 
     @property
     def misfit(self) -> float | None:
-        """The root mean square of them all."""
+        """The root mean square of all those differences, if there are any."""
         return math.sqrt(self._squares / self._count) if self._count else None

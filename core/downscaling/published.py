@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from .components import Component, memberships
 from .fieldfit import Kernel, typical_kernel
-from .footprints import Optics
-from .layers import Layer, memberships
-from .likelihood import Fit, Patch, fit_terms, spread_of
+from .likelihood import Fit, Patch, fit_terms, patch_variance_of
 from .pieces import Piece
+from .psf import Psf
 from .solver import Prior
 
 MOST_PATCHES_TO_SEARCH = 12
@@ -22,9 +22,9 @@ MOST_PATCHES_TO_SEARCH = 12
 
 @dataclass(frozen=True)
 class Published:
-    """`other` is the kernel of what is left over, and of fields without one of their own."""
+    """A block-diagonal Gaussian process. `other` is the kernel of regions without their own."""
 
-    optics: Optics
+    psf: Psf
     kernels: Mapping[int, Kernel]
     other: Kernel
     level: float
@@ -36,17 +36,18 @@ class Published:
 
     def prior(self, piece: Piece) -> Prior:
         own, others, regions = self.parts(piece)
-        layers = [*own, *(k._replace(weight=self.other.variance) for k in others)]
-        layers += [*(k._replace(weight=self.means) for k in regions), Layer(self.levels, math.inf)]
+        components = [*own, *(k._replace(variance=self.other.variance) for k in others)]
+        components += [region._replace(variance=self.means) for region in regions]
+        components.append(Component(self.levels, math.inf))
         flat = np.zeros(piece.shape)
-        return Prior(flat + self.level, flat, layers, self.noise, False)
+        return Prior(flat + self.level, flat, components, self.noise, False)
 
-    def parts(self, piece: Piece) -> list[list[Layer]]:
+    def parts(self, piece: Piece) -> list[list[Component]]:
         labels = np.zeros(piece.shape, int) if piece.labels is None else piece.labels
         regions, own, others = memberships(labels, 0), [], []
         for label, region in regions.items():
             if kernel := self.kernels.get(label):
-                own.append(region._replace(weight=kernel.variance, length=kernel.length))
+                own.append(region._replace(variance=kernel.variance, length=kernel.length))
             else:
                 others.append(region._replace(length=self.other.length))
         return [own, others, list(regions.values())]
@@ -54,23 +55,25 @@ class Published:
 
 def fit_published(
     pieces: Sequence[Piece],
-    optics: Optics,
+    psf: Psf,
     kernels: Mapping[int, Kernel],
     noise_sd: float | None,
     executor: Executor,
 ) -> Published:
-    """What `kernels` and `noise_sd` leave open is fitted by likelihood."""
-    means, spread = [piece.measured().values.mean() for piece in pieces], spread_of(pieces)
-    start = Published(optics, kernels, Kernel(1.0, 1.0), float(np.mean(means)))
+    """Fit by REML what `kernels` and `noise_sd` leave open."""
+    means = [piece.measured().values.mean() for piece in pieces]
+    patch_variance = patch_variance_of(pieces)
+    start = Published(psf, kernels, Kernel(1.0, 1.0), float(np.mean(means)))
     fixed = {1: 1.0} if noise_sd is None else {0: noise_sd**2, 1: 1.0}
 
     def fit_at(length: float, some: Sequence[Piece]) -> Fit:
         model = replace(start, other=Kernel(1.0, length))
 
         def patch(piece: Piece) -> Patch:
-            return Patch.of(piece, model.parts(piece), np.zeros(0), optics, model.tolerance)
+            return Patch.of(piece, model.parts(piece), np.zeros(0), psf, model.tolerance)
 
-        return fit_terms(list(executor.map(patch, some)), spread, np.zeros(0), executor, fixed)
+        patches = list(executor.map(patch, some))
+        return fit_terms(patches, patch_variance, np.zeros(0), executor, fixed)
 
     def cost(logarithm: float) -> float:
         some = pieces[:: math.ceil(len(pieces) / MOST_PATCHES_TO_SEARCH)]
@@ -79,10 +82,10 @@ def fit_published(
     if kernels:
         length = typical_kernel(kernels).length
     else:
-        bounds = math.log(0.7 * min(optics.pixel)), math.log(4 * optics.scale)
+        bounds = math.log(0.7 * min(psf.pixel)), math.log(4 * psf.scale)
         length = math.exp(minimize_scalar(cost, bounds=bounds, options={"xatol": 0.05}).x)
     fit = fit_at(length, pieces)
-    noise, _, variance, offsets = map(float, fit.weights)
+    noise, _, variance, offsets = map(float, fit.variances)
     if kernels and variance == 0:  # the patches held too little of the other regions
         variance = typical_kernel(kernels).variance
     return replace(

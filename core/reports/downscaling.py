@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..arrays import Floats, Ints
 from ..downscaling.combined import Combined
-from ..downscaling.preview import Preview, View
-from ..downscaling.published import Published
+from ..downscaling.cubes import Result
+from ..downscaling.preview import View
+from ..downscaling.sharpening import Sharpener, in_words
+from ..downscaling.validation import BICUBIC, Recovery, Trial
+from ..geometry.alignment import align_image
 from ..geometry.grid import Grid
 from ..geometry.space import unit_name
 from ..legends import centred_legend, legend_of
@@ -34,39 +37,29 @@ HEADINGS = {
 }
 
 
-def downscaling_page(
-    name: str,
-    unit: str,
-    views: Sequence[tuple[View, Floats]],
-    labels: Ints | None,
-    model: Combined | Published,
-    preview: Preview,
-    more: dict[str, str],
-) -> Page:
-    """`views` are the whole scene and a part, with the input there. `labels` are the part's."""
-    (whole, _), (part, _), noise = *views, math.sqrt(model.noise)
+def downscaling_page(name: str, unit: str, sharpener: Sharpener, result: Result) -> Page:
+    """Return the report on the clearest band: a lively part, the whole, and the model's fit."""
+    _, (_, model, shift, _), preview = result
+    (whole, part), noise = preview.views, math.sqrt(model.noise)
+    labels = sharpener.scene.labels(part.tile)
     sd = np.sqrt(whole.variance[np.isfinite(whole.variance)])
     scores = {
         "Method": "Combined" if isinstance(model, Combined) else "As published",
-        **more,
+        "PSF (FWHM)": f"{sharpener.fwhm:.0f} m",
+        "Shift": in_words(shift) if shift else "not measurable without matching fields or guides",
         "Sensor noise": f"{noise:.3g} {unit}",
         "Median standard deviation": f"{np.median(sd):.3g} {unit}" if len(sd) else "–",
     }
     outlined = ", with the fields outlined on the input" if labels is not None else ""
-    figures = [
-        (
-            _comparison(*views[1], unit, labels),
-            f"The input, the result and its standard deviation{outlined}. Under the model, the "
-            "true value lies within 1.96 standard deviations of the result 95 times in 100.",
-        )
-    ]
+    caption = (
+        f"The input, the result and its standard deviation{outlined}. Under the model, the "
+        "true value lies within 1.96 standard deviations of the result 95 times in 100."
+    )
+    figures = [(_comparison(part, sharpener, unit, labels), caption)]
     if part.tile != whole.tile:
-        figures.append((_comparison(*views[0], unit, None), "The whole output."))
+        figures.append((_comparison(whole, sharpener, unit, None), "The whole output."))
     if isinstance(model, Combined):
-        caption = (
-            "What the model ascribes the input's local variation to. Fields or guides with a small "
-            "share add little detail."
-        )
+        caption = "The variance components. Fields or guides with a small share add little detail."
         figures.append((_shares(model.shares), caption))
     lead, suffix = "", f" {unit}" if unit else ""
     if preview.misfit is not None:
@@ -74,23 +67,18 @@ def downscaling_page(
             f"Blurring the result gives the input back within {preview.misfit:.2g}"
             f"{suffix} (RMS), and the sensor's noise is {noise:.2g}{suffix}."
         )
-        caption = (
-            "The result is blurred as the sensor would. What is left should be within its noise."
-        )
+        caption = "The result is blurred by the PSF. What is left should be within the noise."
         figures.append((_misfits(preview.misfits, noise, unit), caption))
     return Page(f"Downscaling of {name}", scores, figures, [PAPER], lead)
 
 
-def trial_page(
-    name: str,
-    unit: str,
-    maps: tuple[Grid, Floats, Ints | None],
-    truth: Floats,
-    methods: dict[str, Floats],
-    scores: dict[str, dict[str, float]],
-) -> Page:
-    """`maps` is a grid, five images on it as in the figure, and its labels."""
-    grid, (sharp, blurred, bicubic, estimate, sd), labels = maps
+def trial_page(trial: Trial, recovery: Recovery, unit: str) -> Page:
+    """Return the report on blurring an image and recovering it: scores, maps and calibration."""
+    estimate, sd, methods, scores, tested, view, labels = recovery
+    grid = trial.scene.grid.part(view)
+    blurred = align_image(trial.blurred, trial.coarse, grid, "nearest")
+    maps = trial.truth, methods[BICUBIC][0], estimate, sd
+    sharp, bicubic, estimate, sd = (image[view.slices] for image in maps)
     figure, panels = _panels(grid, 2)
     images = {"Truth": sharp, "Blurred, with noise": blurred, "Recovered": estimate}
     _draw(panels[0], grid, images, "inferno", legend_of(sharp), unit)
@@ -111,12 +99,12 @@ def trial_page(
     figures = [
         (figure, "The method in the table's first column, on a lively part of the image."),
         (
-            calibration_figure(truth, methods),
+            calibration_figure(trial.truth[tested], {k: v[:, tested] for k, v in methods.items()}),
             "Calibration. On the dashed line the intervals hold what they promise; below it they "
             "are too narrow, and above it too wide.",
         ),
     ]
-    return Page(f"Blur and recover: {name}", {}, figures, [PAPER], lead, rows)
+    return Page(f"Blur and recover: {trial.layer}", {}, figures, [PAPER], lead, rows)
 
 
 def _shown(key: str, value: float) -> str:
@@ -125,8 +113,9 @@ def _shown(key: str, value: float) -> str:
     return f"{100 * value:.1f} %" if key == "coverage" else f"{value:.3g}"
 
 
-def _comparison(view: View, coarse: Floats, unit: str, labels: Ints | None) -> Figure:
+def _comparison(view: View, sharpener: Sharpener, unit: str, labels: Ints | None) -> Figure:
     figure, (panels,) = _panels(view.grid, 1)
+    coarse = align_image(sharpener.sample, sharpener.native, view.grid, "nearest")
     images, sd = {"Input": coarse, "Result": view.mean}, np.sqrt(view.variance)
     _draw(panels[:2], view.grid, images, "inferno", legend_of(view.mean), unit)
     _draw(panels[2:], view.grid, {"Standard deviation": sd}, "viridis", _from_zero(sd), unit)
@@ -153,14 +142,9 @@ def _panels(grid: Grid, rows: int) -> tuple[Figure, Any]:
 def _draw(
     panels: Any, grid: Grid, images: dict[str, Floats], colours: str, legend: Any, unit: str
 ) -> None:
+    scale = Normalize(legend["low"], legend["high"])
     for panel, (title, image) in zip(panels, images.items()):
-        drawn = panel.imshow(
-            image,
-            cmap=colours,
-            vmin=legend["low"],
-            vmax=legend["high"],
-            aspect=grid.pixel_y / grid.pixel_x,
-        )
+        drawn = panel.imshow(image, colours, scale, aspect=grid.pixel_y / grid.pixel_x)
         panel.set(title=title, xticks=[], yticks=[], facecolor="#e4e4e4")
     bar = panel.figure.colorbar(
         drawn, ax=list(panels), location="bottom", aspect=16 * len(panels), pad=0.02
@@ -172,11 +156,8 @@ def _draw(
 def _outline(panel: Any, labels: Ints | None) -> None:
     if labels is None:
         return
-    upright = np.argwhere(labels[:, 1:] != labels[:, :-1])[:, None, ::-1] + [
-        [0.5, -0.5],
-        [0.5, 0.5],
-    ]
-    level = np.argwhere(labels[1:] != labels[:-1])[:, None, ::-1] + [[-0.5, 0.5], [0.5, 0.5]]
+    upright = np.argwhere(np.diff(labels, axis=1))[:, None, ::-1] + [[0.5, -0.5], [0.5, 0.5]]
+    level = np.argwhere(np.diff(labels, axis=0))[:, None, ::-1] + [[-0.5, 0.5], [0.5, 0.5]]
     lines = LineCollection([*upright, *level], colors="white", linewidths=0.35)
     panel.add_collection(lines, autolim=False)
 

@@ -19,7 +19,7 @@ def attend_by_head(encoder: Any) -> None:
 
 
 def _attend(layer: Any, tokens: Any) -> Any:
-    """`tokens` are (windows, side, side, channels)."""
+    """Apply one layer of attention to tokens (windows, side, side, channels)."""
     windows, side = tokens.shape[:2]
     places = torch.arange(side, device=tokens.device)
     lags = places[:, None] - places + side - 1

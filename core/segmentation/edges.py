@@ -1,4 +1,4 @@
-"""How sharply an image changes at each pixel, and how rough it is round about."""
+"""Measures how sharply an image changes at each pixel, and how rough it is round about."""
 
 from __future__ import annotations
 
@@ -13,19 +13,19 @@ LEAST_SLOPE = 0.003  # of the stretch a pixel: about one step of an 8-bit image
 
 
 def gradient(channels: Floats) -> Floats:
-    """(2, channels, rows, columns): the change a pixel to the south, and to the east."""
+    """Return the change a pixel to the south and to the east: (2, channels, rows, columns)."""
     widths = (0, SHARPNESS_PIXELS, SHARPNESS_PIXELS)
     return np.stack([gaussian_filter(channels, widths, order) for order in ((0, 1, 0), (0, 0, 1))])
 
 
 def slope(gradients: Floats) -> Floats:
-    """The root mean square over the channels of the gradient's length. It is never 0."""
+    """Return the root mean square over the channels of the gradient's length. It is never 0."""
     squares = np.einsum("akrc,akrc->rc", gradients, gradients)
     return np.sqrt(squares / gradients.shape[1] + LEAST_SLOPE**2)
 
 
 def texture(slopes: Floats, known: Bools) -> Floats:
-    """The usual slope inside the fields nearby: a harmonic mean, which edges hardly raise."""
+    """Return the typical slope in the fields nearby: a harmonic mean, which edges hardly raise."""
     weights = np.where(known, 1, 1e-6).astype(np.float32)
     flatness = weights / np.sqrt(gaussian_filter(slopes**2, 1.0))
     total, count = (gaussian_filter(image, SURROUNDINGS_PIXELS) for image in (flatness, weights))

@@ -15,11 +15,11 @@ from ..arrays import Floats, Ints
 
 
 class Borders(NamedTuple):
-    """An element for each pair of regions that touch."""
+    """The borders of a partition, with an element for each pair of regions that touch."""
 
     strength: Floats  # the mean along the border
     smaller: Floats  # the pixels of the smaller region
-    first: Floats  # (layers, borders): the means of one region
+    first: Floats  # (features, borders): the means of one region
     second: Floats  # and those of the other
 
 
@@ -27,14 +27,14 @@ def merge_regions(
     regions: Ints,
     strengths: Floats,
     cost: Callable[[Borders], Floats],
-    layers: Sequence[Floats] = (),
+    features: Sequence[Floats] = (),
 ) -> Ints:
-    """Join until no border costs under 1. Region 0 stays apart, and numbers are left unused.
+    """Join regions until no border costs under 1. Region 0 stays apart, and numbers go unused.
 
     The strength between two pixels is the greater of theirs.
     """
     count, flat = int(regions.max()) + 1, regions.ravel()
-    sums = np.array([np.bincount(flat, w, count) for w in (None, *map(np.ravel, layers))], float)
+    sums = np.array([np.bincount(flat, w, count) for w in (None, *map(np.ravel, features))], float)
     first, second, total = _pixel_borders(regions, strengths)
     first, second, total, length = _gathered(first, second, total, np.ones(len(total)), count)
     history = []
@@ -71,7 +71,7 @@ def _pixel_borders(regions: Ints, strengths: Floats) -> tuple[Ints, Ints, Floats
 def _gathered(
     first: Ints, second: Ints, total: Floats, length: Floats, count: int
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    """One border for each pair of different regions."""
+    """Sum the borders into one for each pair of different regions."""
     keys = np.minimum(first, second) * count + np.maximum(first, second)
     apart = np.flatnonzero(first != second)
     order = apart[np.argsort(keys[apart], kind="stable")]  # quick, as most are in order already
@@ -82,7 +82,7 @@ def _gathered(
 
 
 def _mutual(first: Ints, second: Ints, costs: Floats, count: int) -> Ints:
-    """The borders under 1 that are the cheapest of both their regions."""
+    """Return the borders under 1 that are the cheapest of both their regions."""
     borders = np.flatnonzero(costs < 1)
     # Ties are broken in a scrambled order: in row order a flat area would join one pair a round.
     for keys in (costs, (first * 2654435761 + second * 40503) % 2147483647):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ MOBILE = "MobileSAM"
 
 
 def identify(tensors: Mapping[str, Any]) -> str | None:
-    """The name of the model that has these tensors, if it is one of the four."""
+    """Return the name of the model that has these tensors, if it is one of the four."""
     if "image_encoder.patch_embed.seq.0.c.weight" in tensors:
         return MOBILE
     first = tensors.get("image_encoder.patch_embed.proj.weight")
@@ -30,7 +30,7 @@ def identify(tensors: Mapping[str, Any]) -> str | None:
 
 
 def build(name: str) -> Any:
-    """The model of that name, without its weights."""
+    """Build the model of that name, without its weights."""
     if name != MOBILE:
         return sam_model_registry[name.lower().replace("-", "_")]()
     with warnings.catch_warnings():
@@ -40,18 +40,11 @@ def build(name: str) -> Any:
     return mobile_sam.sam_model_registry["vit_t"]()
 
 
-def graphics_cards() -> Iterator[str]:
-    if torch.cuda.is_available():
-        yield "cuda"
-    if torch.backends.mps.is_available():
-        yield "mps"
-
-
 class Network:
-    """`look` at a picture, then `propose` masks in it."""
+    """A Segment Anything model, which can `look` at a picture and then `propose` masks in it."""
 
     def __init__(self, name: str, tensors: Mapping[str, Any]) -> None:
-        """Raises RuntimeError if the tensors do not fit the model."""
+        """Load the tensors into the model of that name. Raises RuntimeError if they do not fit."""
         torch.set_num_threads(min(torch.get_num_threads(), core_count()))
         self.name, self.device, self._model = name, "cpu", build(name)
         self._model.load_state_dict(tensors)
@@ -59,6 +52,9 @@ class Network:
         self._model.image_encoder.to(memory_format=torch.channels_last)
         if name != MOBILE:
             attend_by_head(self._model.image_encoder)
+
+    def graphics_cards(self) -> list[str]:
+        return ["cuda"] * torch.cuda.is_available() + ["mps"] * torch.backends.mps.is_available()
 
     def move_to(self, device: str) -> str:
         """Try the device. If it cannot run the model, stay on the processor and return why."""
@@ -74,7 +70,7 @@ class Network:
         return ""
 
     def look(self, picture: Floats) -> None:
-        """Red, green and blue from 0 to 1, of at most SIDE pixels a side."""
+        """Encode a picture in red, green and blue from 0 to 1, of at most SIDE pixels a side."""
         model = self._model
         with torch.inference_mode():
             image = torch.from_numpy(255 * picture.astype(np.float32))[None]
@@ -89,7 +85,7 @@ class Network:
         self._shape = np.array(picture.shape[1:])
 
     def propose(self, prompts: Ints, side: int = WINDOW) -> tuple[Ints, Floats, Floats]:
-        """For each (row, column): a window's corner, three masks' logits in it, and their scores.
+        """Return for each (row, column) a window's corner, three masks' logits and their scores.
 
         The decoder's work grows with the area that it sees, and a field is small. So it sees a
         window round each prompt; with `side` equal to SIDE, this is the model's own decoding.

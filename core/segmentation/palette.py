@@ -18,7 +18,7 @@ MOST_CHANNELS = 8
 EDGE_WHITENING, VIEW_WHITENING = 0.4, 0.25
 CLEAR_SIGNAL = 0.5  # clean edges give 0.75, and noise 0
 FAINTEST = 1e-4  # a combination with less of the strongest one's variance is a repeated band
-BRIDGES = ((1.5, 1.0), (4.0, 0.05), (12.0, 0.0025))  # widths in pixels, and their weights
+FILLS = ((1.5, 1.0), (4.0, 0.05), (12.0, 0.0025))  # widths in pixels, and their weights
 
 
 class Picture(NamedTuple):
@@ -36,13 +36,13 @@ class Palette:
     offsets: Floats
 
     def apply(self, bands: Iterable[Floats]) -> Picture:
-        """A band at a time, so that hundreds need no more memory than a few."""
+        """Mix the bands one at a time, so that hundreds need no more memory than a few."""
         channels: Floats = self.offsets.astype(np.float32)[:, None, None]
         invented: Floats = np.zeros((), np.float32)  # the part of the gradient that gaps cause
         known: Bools = np.zeros((), bool)
         for band, centre, weights in zip(bands, self.centres, self.weights.T.astype(np.float32)):
             if weights.any():
-                gaps, filled = np.isnan(band), _bridged(band - centre)
+                gaps, filled = np.isnan(band), _filled(band - centre)
                 channels, known = channels + weights[:, None, None] * filled, known | ~gaps
                 if gaps.any() and not gaps.all():
                     invented = invented + weights[:, None, None] * gaps * gradient(filled[None])
@@ -61,13 +61,13 @@ class Sample:
         self._scales = np.divide(1, high - low, out=np.zeros(len(low)), where=self.varied)
 
     def for_edges(self) -> Palette:
-        """Channels in which a change of hue counts nearly as much as one of brightness."""
+        """Return channels in which a change of hue counts nearly as much as one of brightness."""
         axes, gains = self._whitening(EDGE_WHITENING)
         weights = axes * gains[:, None] * self._scales
         return Palette(self._centres, weights, np.zeros(len(weights)))
 
     def for_viewing(self) -> Palette:
-        """Red, green and blue, mostly from 0 to 1.
+        """Return the channels red, green and blue, mostly from 0 to 1.
 
         Up to three bands keep their places, with stronger hues. More give principal components.
         """
@@ -84,12 +84,12 @@ class Sample:
         return Palette(self._centres, mix / span[:, None], -low / span)
 
     def _stretched(self) -> list[Floats]:
-        """Outliers, such as glints, are held back so that they do not decide the mixtures."""
+        """Stretch the patches, with outliers such as glints clipped so that they decide nothing."""
         centres, scales = self._centres[:, None, None], self._scales[:, None, None]
         return [((patch - centres) * scales).clip(-1, 1) for patch in self._patches]
 
     def _whitening(self, power: float) -> tuple[Floats, Floats]:
-        """The principal axes of the steps between pixels, and a gain for each.
+        """Return the principal axes of the steps between pixels, and a gain for each.
 
         A faint axis gains, unless it is noise: that changes no more over 4 pixels than over one.
         """
@@ -127,7 +127,7 @@ def _covariance(images: Sequence[Floats]) -> Floats:
 
 
 def _components(covariance: Floats, most: int) -> tuple[Floats, Floats]:
-    """Principal axes as rows, and their variances as shares of the first's."""
+    """Return the principal axes as rows, and their variances as shares of the first's."""
     variances, vectors = np.linalg.eigh(covariance)
     if not variances[-1] > 0:  # no two pixels with values touch
         return np.eye(len(covariance)), np.ones(len(covariance))
@@ -137,14 +137,14 @@ def _components(covariance: Floats, most: int) -> tuple[Floats, Floats]:
     return axes * signs[:, None], shares[shares > FAINTEST]
 
 
-def _bridged(band: Floats) -> Floats:
-    """Gaps take the values round them and fade to 0, so that a cloud's rim is no edge."""
+def _filled(band: Floats) -> Floats:
+    """Fill gaps with the values round them, fading to 0, so that a cloud's rim is no edge."""
     known = np.isfinite(band)
     values = np.where(known, band, 0).astype(np.float32)
     if known.all() or not known.any():
         return values
     total, weight = (
-        sum(share * gaussian_filter(image, width, truncate=3) for width, share in BRIDGES)
+        sum(share * gaussian_filter(image, width, truncate=3) for width, share in FILLS)
         for image in (values, known.astype(np.float32))
     )
     return np.where(known, values, total / (weight + 1e-4))

@@ -17,10 +17,6 @@ from ..tasks import in_order
 SIDE, MARGIN = 832, 96
 
 
-def window(tile: Tile) -> tuple[slice, slice]:
-    return slice(tile.row, tile.row + tile.rows), slice(tile.column, tile.column + tile.columns)
-
-
 def segment_scene(
     shape: tuple[int, int],
     segment: Callable[[Tile], Ints],
@@ -29,7 +25,7 @@ def segment_scene(
     progress: Callable[[float], None],
     side: int = SIDE,
 ) -> tuple[Ints, Ints]:
-    """Labels from 1 for the largest field, and each field's pixels. A field is in one piece.
+    """Return labels from 1 for the largest field, and each one's pixels. A field is one piece.
 
     `segment` gives the regions of a tile: 0 for no field, and -1 for a gap, which stays -1.
     `allowed` holds the least and the most pixels of a field.
@@ -47,8 +43,8 @@ def segment_scene(
     outers, count = [_with_margin(core, shape) for core in cores], 0
     for k, regions in enumerate(in_order(executor, segment, outers)):
         core, outer = cores[k], outers[k]
-        down, right = window(core)
-        inner = window(core._replace(row=core.row - outer.row, column=core.column - outer.column))
+        down, right = core.slices
+        inner = core._replace(row=core.row - outer.row, column=core.column - outer.column).slices
         pieces = label(regions[inner].clip(0), connectivity=1)
         sizes.append(np.bincount(pieces.ravel())[1:])
         labels[down, right] = np.where(pieces > 0, pieces + count, regions[inner])
@@ -65,7 +61,7 @@ def segment_scene(
     numbers, pixels = _numbered(_joined(pairs, count + 1), np.concatenate(sizes), *allowed)
     numbers = np.append(numbers, -1)  # which is where a gap's -1 points
     for core in cores:
-        labels[window(core)] = numbers[labels[window(core)]]
+        labels[core.slices] = numbers[labels[core.slices]]
     return labels, pixels
 
 
@@ -80,7 +76,7 @@ def _with_margin(core: Tile, shape: tuple[int, int]) -> Tile:
 
 
 def _joined(pairs: list[tuple[Ints, Ints, Bools]], count: int) -> Ints:
-    """The field of each piece. Two pieces are one if most of the seam between them is no border."""
+    """Return each piece's field. Two pieces are one if most of their seam is no border."""
     if not pairs:
         return np.arange(count)
     one, other, same = map(np.concatenate, zip(*pairs))
@@ -90,7 +86,7 @@ def _joined(pairs: list[tuple[Ints, Ints, Bools]], count: int) -> Ints:
 
 
 def _numbered(fields: Ints, sizes: Ints, least: float, most: float) -> tuple[Ints, Ints]:
-    """The final label of each piece, and the pixels of each label from 1 on."""
+    """Return the final label of each piece, and the pixels of each label from 1 on."""
     pixels = np.bincount(fields, sizes).astype(np.int64)
     kept = np.flatnonzero((pixels >= max(least, 1)) & (pixels <= most))
     order = kept[np.argsort(-pixels[kept], kind="stable")]

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, label, maximum_filter, minimum_filter
 
 from ..arrays import Bools, Floats, Ints
+from ..feedback import Feedback
 from ..geometry.grid import Tile
 from .palette import Picture
-from .stitching import window
 
 SIDE = 256  # pixels of a tile, which is the size of the network's masks
 OVERLAP = 56
@@ -29,8 +29,9 @@ SMALL_FIRST = 2.0  # a mask weighs its area to minus this power
 
 
 class Proposer(Protocol):
-    def look(self, picture: Floats) -> None: ...
+    name: str
 
+    def look(self, picture: Floats) -> None: ...
     def propose(self, prompts: Ints) -> tuple[Ints, Floats, Floats]: ...
 
 
@@ -40,24 +41,24 @@ class Votes:
         self._ending, self._present = np.zeros((2, *shape), np.float32)
 
     def shares(self, tile: Tile) -> Floats:
-        """Of the masks at each pixel, the weighted share that ends there; NaN without any."""
-        ending, present = self._ending[window(tile)], self._present[window(tile)]
+        """Return the weighted share of the masks at each pixel that end there, or NaN."""
+        ending, present = self._ending[tile.slices], self._present[tile.slices]
         return ending / np.where(present > 0, present, np.float32(np.nan))
 
     def add(self, mask: Bools, row: int, column: int) -> None:
-        """A mask in a window with that corner, of which it may fill any part."""
+        """Count the votes of a mask in a window with that corner, of which it may fill any part."""
         weight, near = float(mask.sum()) ** -SMALL_FIRST, maximum_filter(mask, 3)
         for view, start, length in ((near, row, self.shape[0]), (near.T, column, self.shape[1])):
             view[: RIM if start else 0] = False
             view[len(view) - (RIM if start + len(view) < length else 0) :] = False
-        place = window(Tile(column, row, *mask.shape[::-1]))
+        place = Tile(column, row, *mask.shape[::-1]).slices
         self._present[place] += weight * near
         self._ending[place] += weight * (near & ~minimum_filter(mask, 3))
         self.masks += 1
 
 
 def plan_tiles(shape: tuple[int, int]) -> list[tuple[Tile, Tile]]:
-    """Each tile, and the part of it that it prompts. Those parts cover the scene once."""
+    """Return each tile, and the part of it that it prompts. Those parts cover the scene once."""
     return [
         (Tile(left, top, columns, rows), Tile(west - left, north - top, east - west, south - north))
         for top, rows, north, south in _spans(shape[0])
@@ -73,13 +74,12 @@ def _spans(length: int) -> list[tuple[int, int, int, int]]:
 
 
 def collect_votes(
-    shape: tuple[int, int],
-    view: Callable[[Tile], Picture],
-    network: Proposer,
-    progress: Callable[[float], None],
+    shape: tuple[int, int], view: Callable[[Tile], Picture], network: Proposer, feedback: Feedback
 ) -> Votes:
-    """`view` gives a tile in red, green and blue."""
+    """Prompt the network all over a scene. `view` gives a tile in red, green and blue."""
     votes, tiles = Votes(shape), plan_tiles(shape)
+    feedback.info(f"Prompting {network.name} in {len(tiles):,} tile(s).")
+    feedback.stage(0.02, 0.9)
     for k, (tile, own) in enumerate(tiles):
         colours, slopes, known = view(tile)
         waiting = prompts = _prompts(slopes, known, own)
@@ -91,16 +91,17 @@ def collect_votes(
             for mask, row, column, is_finest in _accepted(network, batch, known.shape):
                 votes.add(mask, tile.row + row, tile.column + column)
                 if is_finest:
-                    covered[window(Tile(column, row, *mask.shape[::-1]))] += mask
+                    covered[Tile(column, row, *mask.shape[::-1]).slices] += mask
             votes.prompts += len(batch)
             waiting = waiting[covered[tuple(waiting.T)] < ENOUGH]
-            progress((k + 1 - len(waiting) / len(prompts)) / len(tiles))
+            feedback.progress((k + 1 - len(waiting) / len(prompts)) / len(tiles))
+    feedback.info(f"{votes.prompts:,} prompts gave {votes.masks:,} masks.")
     return votes
 
 
 def _prompts(slopes: Floats, known: Bools, own: Tile) -> Ints:
-    """The smoothest pixel of each cell, in an order that hops about."""
-    roughness = np.where(known, gaussian_filter(slopes, 1.2), np.inf)[window(own)]
+    """Return the smoothest pixel of each cell, in an order that hops about."""
+    roughness = np.where(known, gaussian_filter(slopes, 1.2), np.inf)[own.slices]
     padding = [(0, -length % CELL) for length in roughness.shape]
     roughness = np.pad(roughness, padding, constant_values=np.inf)
     squares = roughness.reshape(len(roughness) // CELL, CELL, -1, CELL).swapaxes(1, 2)
@@ -114,7 +115,7 @@ def _prompts(slopes: Floats, known: Bools, own: Tile) -> Ints:
 def _accepted(
     network: Proposer, prompts: Ints, shape: tuple[int, ...]
 ) -> Iterator[tuple[Bools, int, int, bool]]:
-    """The sure masks, each with its window's corner and whether it is its prompt's finest."""
+    """Yield each sure mask, with its window's corner and whether it is its prompt's finest."""
     for prompt, corner, choices, scores in zip(prompts, *network.propose(prompts)):
         (row, column), at = corner.tolist(), tuple(prompt - corner)
         for k, logits in enumerate(choices[:, : shape[0] - row, : shape[1] - column]):

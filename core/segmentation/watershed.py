@@ -1,4 +1,4 @@
-"""Fields as basins of a relief whose ridges are edges, merged across the weak ridges."""
+"""Finds fields as basins of a relief whose ridges are edges, merged across the weak ridges."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ VOTED_BORDER = 0.47  # the least share of the masks that end there
 
 
 def from_image(picture: Picture, strictness: float) -> Ints:
-    """Regions of a picture; 0 in its gaps. A greater `strictness` keeps fewer borders."""
+    """Return a picture's regions, 0 in its gaps. A greater `strictness` keeps fewer borders."""
     channels, slopes, known = picture
     textures = texture(slopes, known)
 
@@ -35,7 +35,7 @@ def from_image(picture: Picture, strictness: float) -> Ints:
 
 
 def from_votes(shares: Floats, picture: Picture, strictness: float) -> Ints:
-    """Regions from the share of the masks that end at each pixel, which is NaN without a mask.
+    """Return regions from the share of the masks that end at each pixel, NaN without a mask.
 
     Where the masks leave a border's place open by a pixel or two, the image's own edge decides.
     It also adds a little to a border's strength, which keeps a sharp one that few masks followed.
@@ -60,7 +60,7 @@ def _basins(relief: Floats, known: Bools) -> Ints:
 
 
 def _tidied(regions: Ints, channels: Floats) -> Ints:
-    """A sharp edge is a ridge two pixels wide, so a pixel with a neighbour's colour joins that."""
+    """Move a pixel with a neighbour's colour to that region, as a ridge is two pixels wide."""
     flat, padded = regions.ravel(), np.pad(regions, 1, "edge")
     counts = np.bincount(flat).clip(1)
     means = [np.bincount(flat, image.ravel()) / counts for image in channels]

@@ -20,15 +20,15 @@ def blur_matrix(places, pixels, sd, reach=None):
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def layered_covariance(layers, shape, pixel=(1.0, 1.0)):
-    """The sum of weight a(x) a(x') exp(-d^2 / (2 length^2))."""
+def summed_covariance(components, shape, pixel=(1.0, 1.0)):
+    """The sum of variance a(x) a(x') exp(-d^2 / (2 length^2))."""
     places = pixels_of(np.ones(shape)) * pixel
     squares, total = squared_distances(places, places), 0.0
-    for weight, length, image, top, left in layers:
+    for variance, length, image, top, left in components:
         whole = np.ones(shape) if image is None else np.zeros(shape)
         if image is not None:
             whole[top : top + image.shape[0], left : left + image.shape[1]] = image
-        total += weight * np.outer(whole, whole) * np.exp(-squares / (2 * length**2))
+        total += variance * np.outer(whole, whole) * np.exp(-squares / (2 * length**2))
     return total
 
 

@@ -75,7 +75,7 @@ def _load(path: Path) -> Any:
 
 
 def _require_safe(path: Path) -> None:
-    """Before 2.10, torch can be made to run code from a file in spite of `weights_only`."""
+    """Refuse unknown files before torch 2.10, which can run their code despite `weights_only`."""
     if tuple(map(int, re.findall(r"\d+", torch.__version__)[:2])) >= SAFE_TORCH:
         return
     digest = hashlib.sha256()

@@ -1,11 +1,10 @@
-"""Several rasters as one image on one grid: stacked as bands, or averaged as dates."""
+"""Reads several rasters as one image on one grid: stacked as bands, or averaged as dates."""
 
 from __future__ import annotations
 
 import math
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,20 +14,19 @@ from ....errors import UserError
 from ...arrays import Floats
 from ...feedback import Feedback
 from ...geometry.alignment import align, covering_tile, pixels_in_cell
-from ...geometry.grid import SLACK, TILE, Grid, Tile
-from ...geometry.space import unit_name, unit_size
+from ...geometry.grid import Grid, Tile
+from ...geometry.ground import Ground
+from ...geometry.space import unit_name
 from .sources import Source
 
 BANDS_AT_ONCE = 12
-SAMPLE_PIXELS, SAMPLE_VALUES = 1_000_000, 12_000_000
 MOST_PIXELS = 1_000_000_000
 FIELD_SCALE_METRES = 5.0  # in finer pixels the rows and the trees are the edges
 FEATHER_PIXELS = 4.0
-EARTH_METRES = 6.371e6
 
 
 def finest_of(sources: Sequence[Source]) -> Source:
-    """The first of those with the smallest pixels."""
+    """Return the first of the rasters that have the smallest pixels."""
     finest = sources[0]
     for source in sources[1:]:
         if pixels_in_cell(finest.grid, source.grid) > 1.1:
@@ -39,7 +37,7 @@ def finest_of(sources: Sequence[Source]) -> Source:
 def choose_grid(
     sources: Sequence[Source], extent: list[float] | None, pixel: float | None, feedback: Feedback
 ) -> Grid:
-    """That of the finest raster. `extent` and `pixel` are in the first raster's CRS."""
+    """Return the finest raster's grid. `extent` and `pixel` are in the first raster's CRS."""
     finest = finest_of(sources)
     first, grid = sources[0].grid, finest.grid
     if extent:
@@ -50,12 +48,13 @@ def choose_grid(
             raise UserError(
                 f"The extent misses '{finest.layer}'. Check its CRS, or leave the extent unset."
             )
-    metres = _metres(grid) * math.sqrt(grid.pixel_x * grid.pixel_y)
+    metres = Ground(grid).pixel_spacing()
     if pixel:
-        pixel *= _metres(first) / _metres(grid)
-        grid = _resized(grid, pixel, pixel)
+        if first.crs != grid.crs:
+            pixel *= _metres_a_unit(first.part(covering_tile(grid, first))) / _metres_a_unit(grid)
+        grid = grid.resized(pixel, pixel)
     elif (factor := min(FIELD_SCALE_METRES / metres, max(grid.rows, grid.columns) / 512)) >= 2:
-        grid = _resized(grid, grid.pixel_x * int(factor), grid.pixel_y * int(factor))
+        grid = grid.coarsened(int(factor))
         feedback.info(
             f"Pixels of {metres:.2g} m show rows and trees rather than fields, so {int(factor)} x "
             f"{int(factor)} of them are averaged. PIXEL_SIZE changes that."
@@ -77,26 +76,19 @@ def choose_grid(
     return grid
 
 
-def _metres(grid: Grid) -> float:
-    """About how long a unit of the grid's CRS is."""
-    return unit_size(grid.crs) * (EARTH_METRES if grid.crs.is_geographic else 1)
-
-
 def _inside(grid: Grid, other: Grid) -> Tile:
-    """The pixels of `other` under `grid`."""
+    """Return the pixels of `other` that lie under `grid`."""
     if not grid.crs.equals(other.crs) or other.crs.is_geographic and grid.rows > 1:
         return covering_tile(grid, other)
     return other.touching(grid.bounds)
 
 
-def _resized(grid: Grid, pixel_x: float, pixel_y: float) -> Grid:
-    columns = math.ceil(grid.columns * grid.pixel_x / pixel_x - SLACK)
-    rows = math.ceil(grid.rows * grid.pixel_y / pixel_y - SLACK)
-    return replace(grid, pixel_x=pixel_x, pixel_y=pixel_y, columns=columns, rows=rows)
+def _metres_a_unit(grid: Grid) -> float:
+    return Ground(grid).pixel_spacing() / math.sqrt(grid.pixel_x * grid.pixel_y)
 
 
 class Imagery:
-    """Any thread may read it."""
+    """The bands of several rasters on one grid, which any thread may read."""
 
     def __init__(self, sources: Sequence[Source], grid: Grid, average: bool) -> None:
         self.grid, self._lock = grid, threading.Lock()
@@ -121,7 +113,7 @@ class Imagery:
         ]
 
     def bands(self, tile: Tile) -> Iterator[Floats]:
-        """One after another, with NaN in the gaps."""
+        """Yield the bands of a tile one after another, with NaN in the gaps."""
         for source, bands in self._layers:
             for start in range(0, len(bands), BANDS_AT_ONCE):
                 some = slice(start, start + BANDS_AT_ONCE)
@@ -129,20 +121,6 @@ class Imagery:
                     yield from _mean(self._read(s, own[some], tile) for s, own in self._dates)
                 else:
                     yield from self._read(source, bands[some], tile)
-
-    def sample(self) -> list[Floats]:
-        """Patches with data from all over the scene: the whole of a small one."""
-        wanted, patches = min(SAMPLE_PIXELS, SAMPLE_VALUES // len(self.names)), []
-        side = TILE if self.grid.rows * self.grid.columns <= wanted else TILE // 4
-        across = -(-self.grid.columns // side)
-        for k in np.random.default_rng(0).permutation(across * -(-self.grid.rows // side)).tolist():
-            tile = self.grid.clip(Tile(k % across * side, k // across * side, side, side))
-            patch = np.array(list(self.bands(tile)))
-            if np.isfinite(patch).any():
-                patches.append(patch)
-                if (wanted := wanted - patch[0].size) <= 0:
-                    break
-        return patches
 
     def _read(self, source: Source, bands: list[int], tile: Tile) -> Floats:
         with self._lock:
@@ -159,7 +137,7 @@ def _has_dates(source: Source) -> bool:
 
 
 def _without_fill(source: Source, bands: list[int], tile: Tile) -> Floats:
-    """Landsat, Sentinel-2 and orthophotos are 0 in all bands beyond their edges, and untagged."""
+    """Read a tile without the untagged zeros round Landsat, Sentinel-2 and orthophotos."""
     values = source.read(bands, tile)
     if not source.has_nodata and (len(bands) > 2 or source.dtype == np.uint16):
         values[:, ~values.any(axis=0)] = np.nan
@@ -167,7 +145,7 @@ def _without_fill(source: Source, bands: list[int], tile: Tile) -> Floats:
 
 
 def _mean(dates: Iterator[Floats]) -> Floats:
-    """A date fades out towards its gaps, where the mean would otherwise have a step."""
+    """Average the dates. Each fades out towards its gaps, where the mean would have a step."""
     total, count = np.zeros(()), np.zeros(())
     for values in dates:
         weights = np.isfinite(values).astype(np.float32)

@@ -97,16 +97,10 @@ def test_inputs_in_other_crss_go_onto_the_labels_grid(files, tmp_path):
     assert rms(result.cube()[0] - TRUTH[7:48, 7:48]) < 0.25 * TRUTH.std()
 
 
-def test_what_cannot_be_sharpened_is_named_with_its_remedy(files, tmp_path):
-    coarse, far = files["coarse"], raster(tmp_path / "far.tif", GUIDE, 900_000, pixel=30)
-    cloud = raster(tmp_path / "cloud.tif", np.nan * COARSE, pixel=70)
-    assert "all gaps" in refusal(sharpened, cloud)
-    assert "'far' does not overlap" in refusal(sharpened, coarse, GUIDES=[far])
-    assert "as a guide" in refusal(sharpened, coarse, FIELD_LABELS=files["guide"])
-    assert "wrong unit" in refusal(sharpened, coarse, PIXEL_SIZE=0.0003)
-    assert "in metres" in refusal(sharpened, coarse, PSF_FWHM=2.3)
-    assert "not both" in refusal(sharpened, coarse, FIELD_LABELS=far, FIELDS=squares(1, 9))
-    assert "would be lost" in refusal(sharpened, coarse, GUIDES=[far], OUTPUT=far)
+def test_two_kinds_of_fields_and_an_output_over_an_input_are_refused(files):
+    coarse, guide, labels = files["coarse"], files["guide"], files["labels"]
+    assert "not both" in refusal(sharpened, coarse, FIELD_LABELS=labels, FIELDS=squares(1, 9))
+    assert "would be lost" in refusal(sharpened, coarse, GUIDES=[guide], OUTPUT=guide)
 
 
 def test_harmonics_are_found_from_unsorted_gappy_dates(tmp_path):
@@ -125,46 +119,21 @@ def test_harmonics_are_found_from_unsorted_gappy_dates(tmp_path):
     assert band_names(result["OUTPUT_RESIDUALS"]) == times
     assert np.array_equal(abs(result.cube("OUTPUT_RESIDUALS")) < 1e-3, np.isfinite(cube))
 
-    def few(count, names):
-        source = raster(tmp_path / f"{count}.tif", cube[-count:], times=names)
-        return refusal(run, "fitharmonics", INPUT=source, OUTPUT=TEMPORARY)
 
-    assert "3 coefficients need at least 4" in few(3, ["2024-01-01", "2024-05-01", "2024-09-01"])
-    assert "too close together" in few(5, [f"2024-01-0{day}" for day in range(1, 6)])
-    assert "buildcube" in few(6, ())
-
-
-def test_the_published_chain_recovers_its_parameters_and_its_intervals_cover(tmp_path):
-    rng, side = np.random.default_rng(2), 28
-    sds, lengths = rng.uniform(0.6, 2.5, 16), rng.uniform(1.5, 4, 16)
-    lags, fields = np.subtract.outer(np.arange(side), np.arange(side)), []
-    for sd, length in zip(sds, lengths):
-        values, vectors = np.linalg.eigh(np.exp(-(lags**2) / (2 * length**2)))
-        root = vectors * np.sqrt(values.clip(0))
-        fields.append(sd * root @ rng.normal(size=(24, side, side)) @ root.T)
-    truth = np.block([fields[k : k + 4] for k in range(0, 16, 4)])
-    coarse = blurred(truth[4:]) + rng.normal(0, 0.1, (20, 48, 48))
+def test_fitted_polygons_keep_their_fields_and_give_the_published_method_its_parameters(
+    files, tmp_path
+):
     fitted = run(
         "fitfields",
-        FIELDS=squares(4, side, number=list(range(16))),
-        FINE_RESIDUALS=raster(tmp_path / "fine.tif", truth[:4], pixel=30),
-        COARSE_RESIDUALS=raster(tmp_path / "coarse.tif", coarse, pixel=70),
+        FIELDS=squares(2, 28, number=list(range(4))),
+        FINE_RESIDUALS=files["guide"],
+        COARSE_RESIDUALS=files["coarse"],
         OUTPUT=tmp_path / "fields.gpkg",
     )
-    assert fitted.column("number").tolist() == list(range(16)) and fitted["FLAGGED"] == 0
-    for name, true, limit in (
-        ("length_m", 30 * lengths, 0.08),
-        ("sd_fine", sds, 0.2),
-        ("sd_coarse", sds, 0.25),
-    ):
-        ratios = fitted.column(name) / true
-        print(name, np.median(ratios), abs(ratios - 1).max())
-        assert ratios == pytest.approx(1, abs=limit) and abs(np.median(ratios) - 1) < 0.1
-    source = raster(tmp_path / "one.tif", coarse[0], pixel=70)
-    result = sharpened(source, FIELDS=fitted["OUTPUT"], METHOD=1)
-    coverage = np.mean(abs(result.cube() - truth[4]) < 1.96 * result.cube("OUTPUT_SD"))
-    print(coverage)
-    assert "16 with parameters" in result.log and 0.91 < coverage < 0.98
+    assert fitted.column("number").tolist() == list(range(4))
+    assert (fitted.column("sd_coarse") > 0).all()
+    log = sharpened(files["coarse"], FIELDS=fitted["OUTPUT"], METHOD=1).log
+    assert "as published" in log and "4 with parameters" in log
 
 
 def test_odd_polygons_and_labels_follow_the_stated_rule(files):
@@ -184,37 +153,14 @@ def test_odd_polygons_and_labels_follow_the_stated_rule(files):
     assert {feature.geometry().area() for feature in result["OUTPUT"].getFeatures()} == {420**2}
 
 
-def recovered(truth, **parameters):
-    """The RMSE over bicubic's by method, after a check of each one's intervals."""
-    result = run("testdownscaling", INPUT=truth, SCORES=TEMPORARY, **parameters)
-    columns = (result.column(name, "SCORES") for name in ("method", "rmse_ratio", "coverage"))
-    scores = {method: (ratio, coverage) for method, ratio, coverage in zip(*columns)}
-    print(scores)
-    assert next(iter(scores.values())) == (result["RMSE_RATIO"], result["COVERAGE"])
-    assert scores.pop("bicubic interpolation")[0] == 1
-    assert all(0.9 <= own[1] <= 0.98 for name, own in scores.items() if not name.startswith("no "))
-    return {method: ratio for method, (ratio, _) in scores.items()}
-
-
-def fields_of(image):
-    return run(
-        "segmentfields", INPUT=[image], METHOD=1, OUTPUT=TEMPORARY, OUTPUT_POLYGONS=TEMPORARY
-    )["OUTPUT"]
-
-
-def test_blur_and_recover_on_the_vineyard(data, tmp_path):
-    truth, guide = (
-        str(data(f"pytseb_vineyard_airborne/ExampleImage_{n}.tif")) for n in ("Trad_pm", "NDVI")
-    )
+def test_blur_and_recover_gives_its_table_its_rasters_and_its_report(files, tmp_path):
     outputs = {"REPORT": tmp_path / "report.html", "OUTPUT_COARSE": tmp_path / "coarse.tif"}
-    ratios = recovered(truth, GUIDES=[guide], FIELD_LABELS=fields_of(guide), **outputs)
-    assert ratios["guides alone"] <= 0.55 and ratios["fields alone"] <= 0.78
-    assert ratios["fields and guides"] <= 1.02 * ratios["guides alone"]
-    assert read_cube(outputs["OUTPUT_COARSE"]).shape == (1, 200, 71)
-    assert f"{100 * ratios['fields and guides']:.0f} % of bicubic" in outputs["REPORT"].read_text()
-
-
-def test_fields_cut_the_error_on_the_sudan_pivots_by_a_fifth(data):
-    truth = str(data("sudan_pivots_landsat8/LC08_L1TP_173049_20140310_20170425_01_T1_B5.TIF"))
-    ratios = recovered(truth, FIELD_LABELS=fields_of(truth))
-    assert ratios["fields alone"] <= 0.8 * ratios["no fields or guides"]
+    given = {"GUIDES": [files["guide"]], "FIELD_LABELS": files["labels"], "SCORES": TEMPORARY}
+    truth = raster(tmp_path / "truth.tif", np.array([0 * TRUTH, TRUTH]), pixel=30)
+    result = run("testdownscaling", INPUT=truth, BAND=2, COARSE_SIZE=60, **given, **outputs)
+    methods, ratios = (result.column(name, "SCORES") for name in ("method", "rmse_ratio"))
+    assert (methods[0], methods[-1]) == ("fields and guides", "bicubic interpolation")
+    assert result["RMSE_RATIO"] == ratios[0] < ratios[-1] == 1
+    assert result["COVERAGE"] == result.column("coverage", "SCORES")[0]
+    assert read_cube(outputs["OUTPUT_COARSE"]).shape == (1, 28, 28)
+    assert f"{100 * ratios[0]:.0f} % of bicubic" in outputs["REPORT"].read_text()

@@ -1,4 +1,6 @@
-"""segmentfields on real and on awkward imagery."""
+"""segmentfields with its layers and styles, and with Segment Anything on real imagery."""
+
+import json
 
 import numpy as np
 import pytest
@@ -102,53 +104,6 @@ def test_the_watershed_matches_the_danish_parcels_and_polygons_equal_labels(
     assert [c.label for c in drawn.renderer().classes()[:2]] == ["No field", "Field 1"]
 
 
-def test_the_watershed_finds_nearly_the_same_fields_in_a_shifted_extent(data):
-    part = labels(data(DENMARK), EXTENT="512780,516930,6243070,6246970")
-    assert matched(labels(data(DENMARK))[23:, 37:], part, 100, overlap=0.8) > 0.85
-
-
-def test_thousands_of_fields_are_whole_across_tiles(tmp_path):
-    image, truth = farm(900, 17, bands=1)
-    result = segment(raster(tmp_path / "a.tif", image))
-    assert result["FIELD_COUNT"] > 2500 and matched(truth, result.cube(), 100, 0.7) > 0.99
-
-
-def test_bit_depth_scale_and_south_up_do_not_matter(plots, tmp_path):
-    expected = labels(plots)
-    assert matched(PLOTS, expected, overlap=0.8) == 1
-    counts = (7000 + 10_000 * IMAGE).astype(int)
-    gdal.Translate(str(tmp_path / "8.tif"), plots, outputType=1, scaleParams=[[-0.1, 1.1, 1, 255]])
-    for other in (
-        tmp_path / "8.tif",
-        raster(tmp_path / "16.tif", counts, Scale=2.75e-5, Offset=-0.2),
-        raster(tmp_path / "s.tif", IMAGE[:, ::-1], north=5_498_000, pixel=(100, 100)),
-    ):
-        assert matched(expected, labels(other), overlap=0.9) == 1
-
-
-@pytest.mark.parametrize(
-    ("fill", "tag"), [(np.nan, {}), (-9999, {}), (0, {}), (7, {"NoDataValue": 7})]
-)
-def test_gaps_stay_gaps(tmp_path, fill, tag):
-    image, gaps = 1000 + 3000 * IMAGE, np.add(*np.indices(PLOTS.shape)) < 50
-    image[:, gaps] = fill
-    found = labels(raster(tmp_path / "a.tif", image, **tag))
-    assert np.array_equal(np.isnan(found), gaps)
-    assert matched(PLOTS * ~gaps, found, 100, overlap=0.8) == 1
-
-
-def test_an_alpha_band_is_a_mask(plots, tmp_path):
-    path = str(tmp_path / "rgba.tif")
-    options = {"bandList": [1, 2, 3, 1], "creationOptions": ["PHOTOMETRIC=RGB", "ALPHA=YES"]}
-    dataset = gdal.Translate(
-        path, plots, outputType=1, scaleParams=[[-0.1, 1.1, 1, 255]], **options
-    )
-    dataset.GetRasterBand(4).WriteArray(255 * (PLOTS > 7))
-    del dataset
-    result = segment(path)
-    assert "3 band(s)" in result.log and np.array_equal(np.isnan(result.cube()[0]), PLOTS <= 7)
-
-
 def test_rasters_on_other_grids_are_stacked_on_the_finest(tmp_path):
     row, column = np.indices(PLOTS.shape) // 40
     noise = np.random.default_rng(0).normal(0, 0.01, (2, *PLOTS.shape))
@@ -161,56 +116,18 @@ def test_rasters_on_other_grids_are_stacked_on_the_finest(tmp_path):
     assert matched(1 + 3 * row + column, result.cube(), overlap=0.7) == 1
 
 
-def test_areas_are_hectares_in_degrees_too(tmp_path):
-    path = raster(tmp_path / "a.tif", IMAGE, 179.95, 60.06, 0.001, "EPSG:4326")
-    result = segment(path, OUTPUT_POLYGONS=TEMPORARY)
-    areas, pixels = (result.column(name, "OUTPUT_POLYGONS") for name in ("area_ha", "pixels"))
-    assert np.allclose(areas / pixels, 111.4 * 55.8 / 1e4, rtol=0.01)
+def test_every_choice_reaches_the_engine_and_no_fields_make_an_empty_layer(plots):
+    chosen = {"AVERAGE": True, "MIN_PIXELS": 10**5, "MAX_PIXELS": 10**6, "EDGE_STRENGTH": 1.2}
+    place = {"EXTENT": "500000,508000,5504000,5510000", "PIXEL_SIZE": 200}
+    result = segment(plots, OUTPUT_POLYGONS=TEMPORARY, **chosen, **place)
+    recorded = json.loads(gdal.Open(result["OUTPUT"]).GetMetadataItem("TERRAKRIG_SETTINGS"))
+    assert {name: recorded[name.lower()] for name in chosen} == chosen
+    assert np.array_equal(result.cube(), np.zeros((1, 30, 40)))
+    assert "No field of the sizes" in result.log and result["OUTPUT_POLYGONS"].featureCount() == 0
 
 
-def test_dates_are_averaged_through_their_clouds(tmp_path):
-    dates = farm(bands=1, noise=0)[0] + np.random.default_rng(0).normal(0, 0.12, (16, 120, 120))
-    dates += np.linspace(0, 0.5, 16)[:, None, None]
-    dates[:3, 10:65, 30:100] = np.nan
-    files = [raster(tmp_path / f"{k}.tif", image) for k, image in enumerate(dates)]
-    result = segment(*files, AVERAGE=True)
-    assert "1 band(s), each the mean of 16 date(s)" in result.log
-    assert matched(PLOTS, result.cube(), overlap=0.8) == 1
-    times = [f"2024-06-{day + 1:02}" for day in range(15)]
-    cube = raster(tmp_path / "cube.tif", dates[:15], times=times)
-    assert np.array_equal(labels(cube, files[15], AVERAGE=True), result.cube()[0])
-
-
-def test_very_fine_imagery_is_averaged_unless_a_pixel_size_is_given(tmp_path):
-    path = raster(tmp_path / "a.tif", farm(1600, 200, 1, noise=0.1)[0], pixel=0.5)
-    result = segment(path)
-    assert "3 x 3 of them are averaged" in result.log and result.cube().shape == (1, 534, 534)
-    assert matched(farm(160, 20)[1], labels(path, PIXEL_SIZE=5), overlap=0.8) == 1
-
-
-def test_the_sizes_and_the_edge_strength_take_effect(plots, data):
-    found = labels(plots, MIN_PIXELS=400)
-    assert np.array_equal(found[12::24, 3] == 0, [False, True, False, True, False])
-    assert np.array_equal(labels(plots, MAX_PIXELS=400)[12::24, 3] > 0, found[12::24, 3] == 0)
+def test_sizes_that_exclude_each_other_and_an_output_over_the_input_are_refused(plots):
     assert "under the smallest" in refusal(segment, plots, MAX_PIXELS=5)
-    nothing = segment(plots, MIN_PIXELS=10**6, OUTPUT_POLYGONS=TEMPORARY)
-    assert "No field of the sizes" in nothing.log and not nothing.cube().any()
-    assert nothing["OUTPUT_POLYGONS"].featureCount() == 0
-    bands = [data(SUDAN.format(band)) for band in range(2, 8)]
-    assert labels(*bands, EDGE_STRENGTH=1.2).max() < 0.7 * labels(*bands).max()
-
-
-def test_imagery_without_fields_is_refused_with_the_cause(plots, tmp_path):
-    cloud = raster(tmp_path / "cloud.tif", IMAGE[0] * np.nan)
-    assert "all gaps" in refusal(segment, cloud)
-    assert "Left out: band 1 of 'cloud', which is all gaps" in segment(plots, cloud).log
-    assert "one value everywhere" in refusal(segment, raster(tmp_path / "f.tif", 0 * IMAGE + 5))
-    far = raster(tmp_path / "far.tif", IMAGE, west=512_000)
-    assert "'far' does not overlap 'plots'" in refusal(segment, plots, far)
-    assert "need the same bands" in refusal(segment, plots, cloud, AVERAGE=True)
-    assert "extent misses" in refusal(segment, plots, EXTENT="0,1000,0,1000")
-    for size in (1e-4, 1e5):
-        assert "whose unit is the metre" in refusal(segment, plots, PIXEL_SIZE=size)
     assert "also the input" in refusal(segment, plots, OUTPUT=plots)
     assert np.allclose(read_cube(plots), IMAGE)
 

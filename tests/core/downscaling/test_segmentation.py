@@ -10,7 +10,7 @@ from skimage.measure import label
 from terrakrig.core.geometry.grid import Tile
 from terrakrig.core.segmentation.merging import merge_regions
 from terrakrig.core.segmentation.palette import Sample
-from terrakrig.core.segmentation.stitching import segment_scene, window
+from terrakrig.core.segmentation.stitching import segment_scene
 from terrakrig.core.segmentation.voting import SIDE, Votes, plan_tiles
 from terrakrig.core.segmentation.watershed import from_image
 
@@ -44,7 +44,7 @@ def test_stitching_gives_the_untiled_fields_largest_first(executor, seed, side, 
     regions = np.random.default_rng(seed).choice([-1, 0, 1, 1, 1, 2, 2], (31, 26))
     labels, pixels = segment_scene(
         regions.shape,
-        lambda tile: regions[window(tile)],
+        lambda tile: regions[tile.slices],
         (least, 90),
         executor,
         lambda _: None,
@@ -66,7 +66,7 @@ def test_tile_edges_do_not_show_in_real_fields(data, executor):
     palette = Sample([bands]).for_edges()
 
     def segment(tile):
-        return from_image(palette.apply(bands[(slice(None), *window(tile))]), 1.0)
+        return from_image(palette.apply(bands[(..., *tile.slices)]), 1.0)
 
     whole, tiled = (
         segment_scene(bands.shape[1:], segment, (20, np.inf), executor, lambda _: None, side)[0]
@@ -125,7 +125,7 @@ def test_every_pixel_is_prompted_by_one_tile_and_away_from_its_edge(rows, column
     for tile, own in plan_tiles((rows, columns)):
         assert (tile.rows, tile.columns) == (min(rows, SIDE), min(columns, SIDE))
         assert (own.row >= 28 or not tile.row) and (own.column >= 28 or not tile.column)
-        prompted[window(tile)][window(own)] += 1
+        prompted[tile.slices][own.slices] += 1
     assert (prompted == 1).all()
 
 

@@ -10,9 +10,8 @@ from pyproj import CRS
 from scipy import ndimage
 
 from ....arrays import Floats, Ints
-from ....downscaling.footprints import Optics
 from ....downscaling.harmonics import YEAR
-from ....downscaling.trial import degrade
+from ....downscaling.psf import Psf, degrade
 from ....feedback import Feedback
 from ....geometry.grid import Grid
 from ....io.rasters.layout import Band
@@ -23,7 +22,7 @@ from .saving import save
 SIDE, BLOCK, DESERT = 210, 28, 168  # pixels; the desert starts at that column
 FINE = Grid(CRS.from_epsg(32611), 630_000.0, 3_650_000.0, 30.0, 30.0, SIDE, SIDE)
 COARSE = replace(FINE, pixel_x=70.0, pixel_y=70.0, columns=90, rows=90)
-OPTICS, NOISE_KELVIN = Optics(160.0, 70.0, (30.0, 30.0)), 0.1
+PSF, NOISE_KELVIN = Psf(160.0, 70.0, (30.0, 30.0)), 0.1
 NEW_YEAR = 19723  # 2024
 DAY = NEW_YEAR + 168 + 20.5 / 24  # of the single image: 17 June, early afternoon there
 FINE_DAYS = NEW_YEAR + 10 + 48 * np.arange(8) + 18.25 / 24
@@ -60,7 +59,7 @@ class Farm:
 
     def sensed(self, truth: Floats, cloud_radius: float) -> Floats:
         """The coarse sensor's image, with a cloud whose radius is in coarse pixels."""
-        image = degrade(truth, OPTICS, NOISE_KELVIN, self._rng)
+        image = degrade(truth, PSF, NOISE_KELVIN, self._rng)
         centre = self._rng.uniform(20, 70, 2)
         rows, columns = np.indices(image.shape) - centre[:, None, None]
         ragged = cloud_radius * (1 + 0.15 * self._wavy(3.0, image.shape))

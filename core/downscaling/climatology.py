@@ -1,4 +1,4 @@
-"""What a cube usually looks like at a time: the harmonic mean that gaps fall back on."""
+"""A cube's climatology: the harmonic mean at any time of year and day, which gaps fall back on."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ RIDGE = 1.0  # in dates
 POOLED = 3.0  # dates' worth of the scene's variance in each pixel's
 
 
-class Usual:
+class Climatology:
     """A date is the scene's level plus a pattern, and both follow the cycles that the dates allow.
 
     Taking out each date's level first keeps the weather of a half-clouded date out of the pattern.
@@ -24,35 +24,26 @@ class Usual:
         for date in range(len(days)):
             image = read(date)
             self._levels[date] = _mean(image)
-        self._dates: list[int] = np.flatnonzero(np.isfinite(self._levels)).tolist()
-        self.cycles = next(
-            cycles
-            for cycles in (Cycles(1, 1), Cycles(1, 0), Cycles(0, 1), Cycles(0, 0))
-            if not any(cycles)
-            or (
-                len(self._dates) >= 2 * len(cycles.names)
-                and cycles.spread(days[self._dates]) > WELL_SPREAD
-            )
-        )
+        self.dates: list[int] = np.flatnonzero(np.isfinite(self._levels)).tolist()  # with data
+        for cycles in (Cycles(1, 1), Cycles(1, 0), Cycles(0, 1), Cycles(0, 0)):
+            is_enough = len(self.dates) >= 2 * len(cycles.names)
+            if is_enough and cycles.conditioning(days[self.dates]) > WELL_SPREAD:
+                break
+        self.cycles = cycles
         self._design, self._shape = self.cycles.design(days), image.shape
         self._fit()
-        for date in self._dates:  # again, now that it is known which pixels are the warm ones
+        for date in self.dates:  # again, now that it is known which pixels are the warm ones
             self._levels[date] = _mean(read(date) - self._pattern(date))
         self._fit()
 
-    @property
-    def dates(self) -> int:
-        """Those with any data."""
-        return len(self._dates)
-
     def mean(self, date: int) -> Floats:
-        design, levels = self._design[self._dates], self._levels[self._dates]
+        design, levels = self._design[self.dates], self._levels[self.dates]
         level = self._design[date] @ np.linalg.lstsq(design, levels, rcond=None)[0]
         return level + self._pattern(date)
 
     def variance(self, date: int) -> Floats:
-        """Of a date that was not seen, about its `mean`."""
-        design, levels = self._design[self._dates], self._levels[self._dates]
+        """Return the variance of an unobserved date about its climatological mean."""
+        design, levels = self._design[self.dates], self._levels[self.dates]
         (count, size), row = design.shape, self._design[date]
         misfits = levels - design @ np.linalg.lstsq(design, levels, rcond=None)[0]
         leverage = row @ np.linalg.solve(design.T @ design, row)
@@ -64,21 +55,21 @@ class Usual:
         return weather + own * (1 + leverage * count / np.maximum(counts, 1))
 
     def pattern_without(self, date: int) -> Floats:
-        """From the other dates alone, so that it fits no better where this one is clear."""
+        """Return a date's pattern from the others alone, so it fits no better where it is clear."""
         anomaly = self._read(date) - self._levels[date]
         self._regression.add(self._design[date], anomaly, -1)
-        coefficients = self._regression.solve(RIDGE).coefficients
+        coefficients = self._regression.solve(RIDGE)[0]
         self._regression.add(self._design[date], anomaly)
         return np.tensordot(self._design[date], coefficients, 1)
 
     def _fit(self) -> None:
         self._regression = Regression(self._design.shape[1], self._shape)
-        for date in self._dates:
+        for date in self.dates:
             self._regression.add(self._design[date], self._read(date) - self._levels[date])
         self._solution = self._regression.solve(RIDGE)
 
     def _pattern(self, date: int) -> Floats:
-        return np.tensordot(self._design[date], self._solution.coefficients, 1)
+        return np.tensordot(self._design[date], self._solution[0], 1)
 
 
 def _mean(image: Floats) -> float:

@@ -1,4 +1,4 @@
-"""What each coarse pixel sees of the fine grid: a Gaussian, which is separable."""
+"""The sensor's point spread function (PSF): a Gaussian, which is separable."""
 
 from __future__ import annotations
 
@@ -13,11 +13,14 @@ from . import loops
 FWHM_IN_SD = 2 * math.sqrt(2 * math.log(2))
 REACH_IN_SD = 3.5  # beyond which lie 0.05 % of a Gaussian's weight
 NARROWEST = 0.4  # pixels; a narrower Gaussian would fall between their centres
+DEFAULT_FWHM = 160 / 70  # in coarse pixels: ECOSTRESS's
+DEFAULT_PIXEL = 3 / 7  # of the coarse one, as from ECOSTRESS's 70 m to Landsat's 30 m
+LEAST_SEEN = 0.3  # of the PSF's weight, as in the corner of an image
 
 
 @dataclass(frozen=True)
-class Optics:
-    """The sensor's blur and spacing, and the fine pixel, all in metres."""
+class Psf:
+    """The PSF's full width at half maximum, the coarse and the fine pixel size, all in metres."""
 
     fwhm: float
     spacing: float
@@ -25,17 +28,17 @@ class Optics:
 
     @property
     def sd(self) -> tuple[float, float]:
-        """Of the blur, in fine pixels."""
+        """The PSF's standard deviation, in fine pixels down and across."""
         return self.in_pixels(self.fwhm / FWHM_IN_SD)
 
     @property
     def reach(self) -> int:
-        """Fine pixels from an observation to the end of its footprint."""
+        """The number of fine pixels from an observation to where its PSF is cut off."""
         return _reach(max(self.sd)) + 1
 
     @property
     def scale(self) -> float:
-        """The size of the smallest thing that the sensor resolves."""
+        """The size in metres of the smallest thing that the sensor resolves."""
         return max(self.fwhm, 1.5 * self.spacing, 2 * max(self.pixel))
 
     def in_pixels(self, metres: float) -> tuple[float, float]:
@@ -47,7 +50,7 @@ class Optics:
 
 @dataclass(frozen=True)
 class Axis:
-    """Footprints along one axis. Those in a row of an aligned grid are one and the same kind."""
+    """The PSF's weights along one axis. A row of an aligned grid shares one kind of them."""
 
     kinds: Ints  # of each observation
     first: Ints  # pixel, of each kind
@@ -55,23 +58,23 @@ class Axis:
 
     @classmethod
     def at(cls, centres: Floats, sd: float) -> Axis:
-        """Pixel k is centred on k."""
+        """Sample the PSF round each of the centres. Pixel k is centred on k."""
         centres, kinds = np.unique(centres.round(6), return_inverse=True)
         first = np.floor(centres).astype(np.int64) - _reach(sd) + 1
         offsets = first[:, None] + np.arange(2 * _reach(sd)) - centres[:, None]
         weights = np.exp(-0.5 * (offsets / max(sd, NARROWEST)) ** 2)
         return cls(kinds, first, weights / weights.sum(axis=1, keepdims=True))
 
-    def spread(self, size: int) -> Floats:
-        """The weights on the whole axis, (kinds, size)."""
+    def dense(self, size: int) -> Floats:
+        """Return the weights on the whole axis, (kinds, size)."""
         whole = np.zeros((len(self.first), size))
         places = self.first[:, None] + np.arange(self.weights.shape[1])
         np.put_along_axis(whole, places, self.weights, axis=1)
         return whole
 
 
-class Footprints:
-    """Observation i is the sum of down[i, a] across[i, b] image[top[i] + a, left[i] + b]."""
+class Blur:
+    """The PSF as a matrix: row i sums down[i, a] across[i, b] image[top[i] + a, left[i] + b]."""
 
     def __init__(self, rows: Floats, columns: Floats, sd: tuple[float, float]) -> None:
         self.axes = y, x = Axis.at(rows, sd[0]), Axis.at(columns, sd[1])
@@ -81,12 +84,24 @@ class Footprints:
     def __len__(self) -> int:
         return len(self.top)
 
-    def blur(self, image: Floats, top: int = 0, left: int = 0) -> Floats:
-        """Of an image that starts at (top, left), and is 0 beyond its edges."""
+    def apply(self, image: Floats, top: int = 0, left: int = 0) -> Floats:
+        """Return what the observations see of an image at (top, left) that is 0 beyond it."""
         blurred = np.zeros(len(self))
         image = np.ascontiguousarray(image, float)
         loops.blur(image, self.top - top, self.left - left, self.down, self.across, blurred)
         return blurred
+
+
+def degrade(truth: Floats, psf: Psf, noise_sd: float, rng: np.random.Generator) -> Floats:
+    """Blur a sharp image, sample it on a coarse grid with the same corner, and add noise."""
+    steps, known = psf.in_pixels(psf.spacing), np.isfinite(truth)
+    places = [(np.arange(int(n / k + 0.499)) + 0.5) * k for n, k in zip(truth.shape, steps)]
+    rows, columns = np.meshgrid(*places, indexing="ij")
+    blur = Blur(rows.ravel() - 0.5, columns.ravel() - 0.5, psf.sd)
+    seen = blur.apply(known * 1.0)
+    usable = (seen >= LEAST_SEEN) & known[rows.astype(int), columns.astype(int)].ravel()
+    blurred = blur.apply(np.where(known, truth, 0)) / np.where(usable, seen, np.nan)
+    return blurred.reshape(rows.shape) + rng.normal(0, noise_sd, rows.shape)
 
 
 def _reach(sd: float) -> int:
