@@ -37,7 +37,7 @@ class Rescaling(IntEnum):
 
 @dataclass(frozen=True)
 class CovarianceSettings:
-    """These are the options of all five algorithms. The defaults of the shares are the paper's."""
+    """Holds the options of all five algorithms. The default shares are those of the paper."""
 
     window_size: float | None = None  # in the units of the cube's CRS, as is the step
     step: float | None = None
@@ -77,7 +77,7 @@ class CovarianceSettings:
 
 @dataclass(frozen=True)
 class Covariances:
-    """These are the empirical covariances of windows: a NetCDF file, or its content in memory."""
+    """Names a NetCDF file of the windows' empirical covariances, or holds its content."""
 
     path: str  # or what to call the content in messages
     content: tuple[Mapping[str, Variable], Mapping[str, Any]] | None = None  # and global attributes

@@ -29,7 +29,7 @@ class Canvas(NamedTuple):
 
 
 def canvas_of(polygons: Geometries, crs: CRS) -> Canvas:
-    """Equal squares on a lattice get a cell each. Of other polygons the smaller lie on top."""
+    """Give equal squares on a lattice a cell each, or else rasterise with the smaller on top."""
     if not len(drawn := np.flatnonzero(~shapely.is_empty(polygons))):
         return Canvas(Grid(crs, 0.0, 1.0, 1.0, 1.0, 1, 1), np.full((1, 1), -1))
     # With y turned over, both coordinates rise with the column and the row.

@@ -19,7 +19,10 @@ class Regime(NamedTuple):
 def simulate_regime(
     regime: Regime, hours: Floats, shape: tuple[int, int], pixel: float, rng: np.random.Generator
 ) -> Floats:
-    """Return a realisation (step, row, column): circulant embedding in space, then time's root."""
+    """Return a realisation (step, row, column) of the separable model.
+
+    Space is simulated by circulant embedding, and time by the square root of its covariance matrix.
+    """
     from scipy import fft
 
     reach = int(min((5 * regime.lambda_) ** (1 / regime.a) / pixel, max(shape))) + 1

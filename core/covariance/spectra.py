@@ -18,7 +18,7 @@ from ..compiled import compiled, inner
 
 
 class Basis(NamedTuple):
-    """A line is folded about its middle, which halves the work."""
+    """These matrices transform a line that is folded about its middle, which halves the work."""
 
     forward: Floats  # (cosine or sine, frequency, half of the line)
     inverse: Floats  # (frequency, offset)
@@ -58,7 +58,7 @@ def _fold_columns(images: Floats, sign: Any, folded: Floats) -> None:
 
 @inner
 def _add_products(spectra: Floats, lines: int, runs: Ints, power: Floats) -> None:
-    """Three runs with the same later steps are taken together, which reads those only once."""
+    """Add the cross-spectra of each lag. Three runs with the same later steps read those once."""
     for frequency in range(len(spectra)):
         series, run = spectra[frequency], 0
         while run < len(runs):

@@ -22,7 +22,7 @@ class Surfaces(NamedTuple):
 
 
 def surfaces_from(totals: Floats, steps: Ints, status: Ints) -> Surfaces:
-    """Divide the totals (window, block, sum of products or pairs, distance, time lag)."""
+    """Return the surfaces of totals over (window, block, products or pairs, distance, lag)."""
     sums, pairs = totals.sum(axis=1).swapaxes(0, 1)
     with np.errstate(invalid="ignore", divide="ignore"):
         covariance = np.where(pairs > 0, sums / pairs, np.nan)

@@ -21,7 +21,7 @@ SHOWN = ("variance", "time_scale", "length_scale", "a")
 def comparison_page(
     report: Comparison, survey: Survey, names: tuple[str, str], lags: tuple[Floats, Floats]
 ) -> Page:
-    """`names` are those of the input and the reference, and `lags` the distances and hours."""
+    """Return the page for the input and the reference so named, at these distances and hours."""
     canvas, columns = survey_canvas(survey), report.columns
     titles, both = titles_of(survey.unit, survey.distances.unit), np.isfinite(columns["d_a"])
     table = [["Medians", "Input", "Reference", "Difference", "Windows that clearly differ"]]

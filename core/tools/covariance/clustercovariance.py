@@ -1,4 +1,4 @@
-"""Fitted windows in; clusters of those that behave alike out."""
+"""Groups the fitted windows that behave alike into k-means clusters."""
 
 from __future__ import annotations
 

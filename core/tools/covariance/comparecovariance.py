@@ -1,4 +1,4 @@
-"""Two sets of empirical surfaces in; their differences in each window out."""
+"""Compares two sets of empirical covariance surfaces, window by window."""
 
 from __future__ import annotations
 

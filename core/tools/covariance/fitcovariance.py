@@ -1,4 +1,4 @@
-"""Empirical surfaces in; a fitted model for each window out."""
+"""Fits a space-time covariance model to the empirical surface of each window."""
 
 from __future__ import annotations
 

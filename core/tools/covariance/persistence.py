@@ -1,4 +1,4 @@
-"""Fitted windows in; the persistence of each, and what it is made of, out."""
+"""Ranks the fitted windows by their persistence, and says what it is made of."""
 
 from __future__ import annotations
 

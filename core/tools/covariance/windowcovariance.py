@@ -1,4 +1,4 @@
-"""A time cube in; the empirical space-time covariance of each window out."""
+"""Estimates the empirical space-time covariance in each window of a time cube."""
 
 from __future__ import annotations
 

@@ -32,7 +32,10 @@ REMEDIES = {
 def plan_fit(
     settings: CovarianceSettings, survey: Survey, hours: Floats, most_steps: int, feedback: Feedback
 ) -> tuple[CovarianceSettings, LagUnits]:
-    """By default a window needs a step for each time lag, or half of what the best window has."""
+    """Return the settings with `min_steps` worked out, and the units of gamma and lambda.
+
+    By default a window needs a step for each time lag, or half of what the best window has.
+    """
     distances, family = survey.distances, settings.family
     units = LagUnits.for_lags(distances.values, hours, distances.degree)
     fewest = settings.min_steps or max(min(len(hours), math.ceil(most_steps / 2)), 1)

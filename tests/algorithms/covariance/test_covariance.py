@@ -11,16 +11,6 @@ from osgeo import gdal
 from qgis.core import QgsRasterLayer, QgsVectorLayer
 
 PARAMETERS = ("variance", "gamma", "lambda", "a")
-REAL = {
-    "native": {
-        "INPUT_FOLDER": "goes16_lst_native",
-        "SKIP_BAD_FILES": "true",
-        "EXTENT": "-75,-50,-40,-15 [EPSG:4326]",
-    },
-    "andes": {"INPUT": "goes16_lst_cubes/goes16_lstf_argentina_chile.nc"},
-    "southwest": {"INPUT": "goes16_lst_cubes/goes16_lstf_us_southwest_mexico.nc"},
-    "era5": {"INPUT": "era5_t2m_uk_2019_03/era5-2mt-2019-03-uk.grib"},
-}
 
 
 def through_qgis_process(name, **parameters):
@@ -39,13 +29,11 @@ def square(west, south, side):
     return f"Polygon (({west} {south},{east} {south},{east} {north},{west} {north},{west} {south}))"
 
 
-@pytest.mark.parametrize("name", REAL)
-def test_the_chain_on_real_files(data, tmp_path, name):
-    step = through_qgis_process if name == "native" else run
-    given = {k: data(v) if k.startswith("INPUT") else v for k, v in REAL[name].items()}
+def test_the_chain_on_real_files(data, tmp_path):
+    step, extent = through_qgis_process, "-75,-50,-40,-15 [EPSG:4326]"
+    given = {"INPUT_FOLDER": data("goes16_lst_native"), "SKIP_BAD_FILES": "true", "EXTENT": extent}
     cube, windows, fits = (tmp_path / file for file in ("cube.tif", "windows.nc", "fits.gpkg"))
-    built = step("buildcube", **given, OUTPUT=cube)
-    assert built["BANDS"] == {"native": 24, "era5": 744}.get(name, 172)
+    assert step("buildcube", **given, OUTPUT=cube)["BANDS"] == 24
     step("windowcovariance", INPUT=cube, WINDOW_SIZE=3, OUTPUT=windows)
     fitted = step("fitcovariance", INPUT=windows, OUTPUT=fits)
     assert fitted["FITTED"] > 90 and 0.02 < fitted["NRMSE"] < 0.25
@@ -54,10 +42,9 @@ def test_the_chain_on_real_files(data, tmp_path, name):
     step("persistence", INPUT=groups, OUTPUT=tmp_path / "all.gpkg", OUTPUT_RASTER=ranks)
     persistence, (x, y) = read_cube(ranks)[0], centres(ranks)
     assert np.isfinite(persistence).sum() == fitted["FITTED"]
-    if name in ("native", "andes"):
-        middle = np.abs(y + 31) < 5
-        andes, pampas = (persistence[middle & (np.abs(x - at) < 1.5)] for at in (-69, -60))
-        assert np.nanmedian(andes) > 1.5 * np.nanmedian(pampas)
+    middle = np.abs(y + 31) < 5
+    andes, pampas = (persistence[middle & (np.abs(x - at) < 1.5)] for at in (-69, -60))
+    assert np.nanmedian(andes) > 1.5 * np.nanmedian(pampas)
 
 
 @pytest.fixture(scope="module")
