@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from pyproj import CRS
 
 from ..core.geometry.polygons import from_geojson
@@ -64,9 +65,9 @@ def _features(given: Any, name: str) -> list[Mapping[str, Any]]:
         if "geometry" not in given:
             raise UserError(f"'{name}' has no column 'geometry'. Give a table that has one.")
         given = given["geometry"]
+    if given is None or isinstance(given, shapely.Geometry):
+        return [{"geometry": given}]
     given = getattr(given, "__geo_interface__", given)
-    if given is None:
-        return [{"geometry": None}]
     if isinstance(given, Mapping) and "type" in given:
         if given["type"] == "FeatureCollection":
             return list(given["features"])

@@ -24,6 +24,8 @@ def from_geojson(geometries: Iterable[Any]) -> Geometries:
     """Two-dimensional geometries. One that is None, or has no usable coordinates, is empty."""
 
     def converted(geometry: Any) -> Any:
+        if isinstance(geometry, shapely.Geometry):
+            return geometry
         try:
             return shape(geometry) if geometry else shapely.MultiPolygon()
         except (ShapelyError, TypeError, ValueError):
