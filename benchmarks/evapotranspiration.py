@@ -17,7 +17,7 @@ from pyTSEB import TSEB, meteo_utils, net_radiation
 from reference.sites import tower_errors
 
 from terrakrig.core.evapotranspiration.scene import Scene, SceneModel
-from terrakrig.core.evapotranspiration.twosource import Settings
+from terrakrig.jobs.evapotranspiration import EtSettings
 
 ZENITH, SECONDS = 37.1, -4800.0
 RUNS_A_MEMBER = 8  # air temperatures, in a search like the operational one
@@ -43,7 +43,7 @@ def our_balance(images):
     inputs = {**images, **WEATHER, "SUN": sun, "SECONDS": SECONDS}
 
     def run():
-        model = SceneModel(Scene(inputs, sun > 0, Settings()))
+        model = SceneModel(Scene(inputs, sun > 0, EtSettings()))
         strips = model.over_strips(lambda _, pixels: pixels.run()["latent"])
         return np.concatenate([latent for _, latent in strips])
 

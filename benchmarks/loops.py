@@ -13,12 +13,13 @@ from terrakrig.core.covariance.sums import scratch_size
 from terrakrig.core.downscaling.matrices import explained_variance
 from terrakrig.core.evapotranspiration.balance import RESULT, SURFACE
 from terrakrig.core.evapotranspiration.scene import STRIP_PIXELS
-from terrakrig.core.evapotranspiration.twosource import Settings, TwoSource
+from terrakrig.core.evapotranspiration.twosource import TwoSource
 from terrakrig.core.kriging.kriger import Kriger, KrigingSettings
 from terrakrig.core.kriging.model import Correlation, CovarianceModel, Term
 from terrakrig.core.kriging.observations import Observations
 from terrakrig.core.kriging.support import point_supports
 from terrakrig.core.tasks import Inline
+from terrakrig.jobs.evapotranspiration import EtSettings
 
 RNG = np.random.default_rng(0)
 A_COVARIANCE = 70  # operations: a lag, its root, and two exponentials of 27 each
@@ -76,7 +77,9 @@ def energy_balance():
     """Seconds a pixel, for a strip that has been prepared."""
     lai = RNG.uniform(0.2, 4, STRIP_PIXELS)
     surface = {"LST": 301 + 16 * np.exp(-lai / 2), "ALBEDO": 0.22 - 0.01 * lai, "LAI": lai}
-    strip = TwoSource({**surface, **WEATHER, "SUN": 0.8 + 0 * lai, "SECONDS": -4800.0}, Settings())
+    strip = TwoSource(
+        {**surface, **WEATHER, "SUN": 0.8 + 0 * lai, "SECONDS": -4800.0}, EtSettings()
+    )
     return least_seconds(strip.run) / STRIP_PIXELS
 
 

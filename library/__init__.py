@@ -25,6 +25,17 @@ from .downscaling import (
     segment_fields,
 )
 from .downscalingmodel import DownscalingModel
+from .evapotranspiration import (
+    EnsembleResult,
+    FieldSimulator,
+    SensitivityResult,
+    daily_et,
+    ensemble_quantiles,
+    et_sensitivity,
+    et_uncertainty,
+    fit_simulator,
+    simulate_fields,
+)
 from .harmonics import Harmonics, fit_harmonics
 from .kriging import krige_grid, krige_points
 from .prepare import build_cube, import_soundings, surface_inputs
@@ -37,18 +48,26 @@ __all__ = [
     "CovarianceFit",
     "DownscalingModel",
     "DownscalingScores",
+    "EnsembleResult",
+    "FieldSimulator",
     "Harmonics",
     "Segmentation",
+    "SensitivityResult",
     "Settings",
     "UserError",
     "WindowResults",
     "build_cube",
     "cluster_covariance",
     "compare_covariance",
+    "daily_et",
     "downscale",
+    "ensemble_quantiles",
+    "et_sensitivity",
+    "et_uncertainty",
     "fit_covariance",
     "fit_fields",
     "fit_harmonics",
+    "fit_simulator",
     "import_soundings",
     "krige_grid",
     "krige_points",
@@ -60,6 +79,7 @@ __all__ = [
     "sample_valley",
     "score_downscaling",
     "segment_fields",
+    "simulate_fields",
     "surface_inputs",
     "window_covariance",
 ]

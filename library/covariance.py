@@ -34,7 +34,7 @@ from ..jobs.covariance import (
 from ..jobs.inputs import Column, Raster, Shapes
 from .arguments import as_crs, as_numbers, as_option
 from .calling import OptionalPath, Outcome, call
-from .features import as_frame, as_shapes, attributes_of, with_crs
+from .features import as_frame, as_shapes, as_zone_names, attributes_of, with_crs
 from .rasters import RasterLike, as_dataset, as_raster
 
 FAMILIES, SCALINGS = ("published", "gneiting", "product-sum"), ("extremes", "robust")
@@ -181,7 +181,11 @@ def window_covariance(
             "one in attrs['crs'], or select the times yourself."
         )
     shapes = None if zones is None else as_shapes(zones, "zones", raster.crs)
-    names = None if zone_names is None else _zone_names(zone_names, zones, shapes)
+    names = (
+        None
+        if zone_names is None
+        else Column("zone", "text", values=as_zone_names(zone_names, zones))
+    )
     job = WindowCovarianceJob(raster, settings, shapes, names, _land(land_mask, raster.crs))
     outcome = call(job, ["OUTPUT"])
     variables, attributes = outcome.objects["OUTPUT"]
@@ -288,18 +292,6 @@ def _lags(given: ArrayLike, name: str) -> Any:
     if lags.ndim > 1 or (lags < 0).any():
         raise UserError(f"'{name}' is negative or has several axes. Give a list of lags from 0.")
     return lags
-
-
-def _zone_names(given: str | Sequence[Any], zones: Any, shapes: Shapes | None) -> Column:
-    if shapes is None:
-        raise UserError("'zone_names' is given without 'zones'. Give both, or neither.")
-    names = attributes_of(zones, "zones").get(given) if isinstance(given, str) else given
-    if not isinstance(names, Iterable) or len(texts := list(names)) != len(shapes.geometries):
-        raise UserError(
-            f"'zone_names' is {given!r}. Give a column of 'zones', or a name for each of the "
-            f"{len(shapes.geometries)} zones."
-        )
-    return Column("zone", "text", values=texts)
 
 
 def _land(given: Any, crs: str) -> Raster | Shapes | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,20 @@ def attributes_of(given: Any, name: str) -> pd.DataFrame:
     if isinstance(given, pd.DataFrame):
         return given.copy()
     return pd.DataFrame([feature.get("properties") or {} for feature in _features(given, name)])
+
+
+def as_zone_names(given: str | Sequence[Any], zones: Any) -> list[Any]:
+    """A name for each zone, from the name of one of their columns or from a list."""
+    if zones is None:
+        raise UserError("'zone_names' is given without 'zones'. Give both, or neither.")
+    rows = attributes_of(zones, "zones")
+    names = rows.get(given) if isinstance(given, str) else given
+    if not isinstance(names, Iterable) or len(texts := list(names)) != len(rows):
+        raise UserError(
+            f"'zone_names' is {given!r}. Give a column of 'zones', or a name for each of the "
+            f"{len(rows)} zones."
+        )
+    return texts
 
 
 def as_frame(results: Results, key: str, beside: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -5,11 +5,13 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.evapotranspiration import DisAlexiJob
 from ...ui.styles import MAGMA, Style
 from .. import declare
 from ..base import Algorithm
 from ..run import Run
 from . import energy
+from .settings import read_settings
 
 
 class DisAlexi(Algorithm):
@@ -40,7 +42,7 @@ class DisAlexi(Algorithm):
         )
         text = "In K, after the shift that matches the coarse ET."
         yield declare.raster_output("OUTPUT_AIR_TEMPERATURE", "Air temperature", text, False)
-        text = "Band 1 is each pixel's weightiest flag, and band 2 has a bit for every flag."
+        text = "Band 1 is each pixel's most severe flag, and band 2 has a bit for every flag."
         yield declare.raster_output("OUTPUT_FLAGS", "Flags", text)
         yield QgsProcessingOutputNumber("MEAN_ET", "Mean ET (mm/day)")
         yield QgsProcessingOutputNumber("FLAGGED", "Pixels with a value and a flag")
@@ -53,4 +55,4 @@ class DisAlexi(Algorithm):
         run.outputs.file("OUTPUT_FLUXES", Style("Fluxes: latent heat", unit="W/m²"))
         run.outputs.file("OUTPUT_AIR_TEMPERATURE", Style("Air temperature", MAGMA, "K"))
         run.outputs.file("OUTPUT_FLAGS", energy.FLAGS)
-        return run.call(inputs=energy.read_inputs(run), outputs=run.outputs.paths)
+        return run.call(DisAlexiJob(energy.read_inputs(run, with_errors=False), read_settings(run)))

@@ -7,18 +7,14 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import Any
 
-from qgis.core import (
-    QgsProcessingParameterFile,
-    QgsProcessingParameterRasterLayer,
-)
-
 from ...errors import UserError
-from ...jobs.evapotranspiration import EnergyInputs
+from ...jobs.evapotranspiration import EnergyInputs, Variable
 from ...ui.styles import Style
 from .. import declare
-from ..declare import advanced, described, extent, number, raster
+from ..declare import advanced, extent, number, raster
 from ..exchange.rasters import export_raster
 from ..run import Run
+from .settings import setting
 
 # Label, unit and help of the inputs that are a number or a raster.
 WEATHER = {
@@ -60,8 +56,7 @@ ERRORS = {
     "AIR_TEMPERATURE": ("air temperature", "K"),
     "VIEW_ZENITH": ("view zenith angle", "degrees"),
 }
-LST_UNITS = {"Kelvin, or as the raster states": "", "Celsius": "C", "Fahrenheit": "F"}
-SCHEMES = {"Detect": "", "NLCD": "nlcd", "ESA WorldCover": "worldcover"}
+SURFACE = ("LST", "ALBEDO", "LAI", "NDVI", "LAND_COVER", "COARSE_ET")
 # One for each flag: greys and blues are harmless, reds are forced, purples unmatched, darks empty.
 FLAGS = Style(
     "ET flags",
@@ -103,7 +98,7 @@ def scene_parameters() -> Iterator[Any]:
         yield advanced(parameter) if name in RARE else parameter
     for name, label in (("WIND", "wind speed"), ("TEMPERATURE", "air temperature")):
         text = "Above the ground: usually 2 m at a station, and 10 m for a weather model's wind."
-        yield number(f"{name}_HEIGHT", f"Height of the {label} (m)", text, 30, 0.5, 500)
+        yield setting(f"{name}_HEIGHT", f"Height of the {label} (m)", text)
     yield extent()
     for name, (label, unit, _) in WEATHER.items():
         text = "Takes the place of the number wherever it has a value. Of a cube, the nearest time."
@@ -113,74 +108,61 @@ def scene_parameters() -> Iterator[Any]:
 
 def _rare_parameters() -> Iterator[Any]:
     text = "For a raster that is not in kelvin, and does not say so."
-    yield declare.choice("LST_UNIT", "Unit of the surface temperature", text, list(LST_UNITS))
-    text = "Detect takes the one that knows more of the pixels."
-    yield declare.choice("LAND_COVER_SCHEME", "Land-cover codes", text, list(SCHEMES))
-    yield described(
-        QgsProcessingParameterFile("LAND_COVER_TABLE", "Own land-cover table", optional=True),
-        "A CSV file with the columns code, live_visible, live_infrared, dead_visible, "
-        "dead_infrared, min_height, max_height, leaf_size, clumping and, if needed, water.",
+    units = ["Kelvin, or as the raster states", "Celsius", "Fahrenheit"]
+    yield declare.choice("LST_UNIT", "Unit of the surface temperature", text, units)
+    text, codes = (
+        "Detect takes the one that knows more pixels.",
+        ["Detect", "NLCD", "ESA WorldCover"],
     )
+    yield declare.choice("LAND_COVER_SCHEME", "Land-cover codes", text, codes)
+    text = (
+        "A CSV file with the columns code, live_visible, live_infrared, dead_visible, "
+        "dead_infrared, min_height, max_height, leaf_size, clumping and, if needed, water."
+    )
+    yield declare.file_input("LAND_COVER_TABLE", "Own land-cover table", text, optional=True)
     text = "A coarse cell is matched only if valid pixels fill this much of it."
-    yield number("MIN_COVERAGE", "Least coverage of a coarse cell (%)", text, 50, 0, 100)
+    yield setting("MIN_COVERAGE", "Least coverage of a coarse cell (%)", text)
     text = "A cell that needs more is flagged as not matched."
-    yield number("MAX_SHIFT", "Largest shift of the air temperature (K)", text, 35, 1, 50)
+    yield setting("MAX_SHIFT", "Largest shift of the air temperature (K)", text)
 
 
 def error_parameters() -> Iterator[Any]:
+    text = (
+        "A standard deviation; 0 holds the input fixed. If unset, a raster gets realisations from "
+        "a model of its own pattern, and a number stays fixed."
+    )
+    mapped = "Standard deviations, which take the place of the number where they have a value."
     for name, (label, unit) in ERRORS.items():
         pair = (
-            number(
-                f"{name}_SD",
-                f"Error of the {label} ({unit})",
-                "A standard deviation; 0 holds the input fixed. If unset, a raster gets "
-                "look-alike members from a model of its own pattern, and a number stays fixed.",
-            ),
-            raster(
-                f"{name}_SD_RASTER",
-                f"Error raster of the {label} ({unit})",
-                "Standard deviations, which take the place of the number where they have a value.",
-                optional=True,
-            ),
+            number(f"{name}_SD", f"Error of the {label} ({unit})", text),
+            raster(f"{name}_SD_RASTER", f"Error raster of the {label} ({unit})", mapped, True),
         )
         yield from pair if name == "LST" else map(advanced, pair)
     text = "Pixels this far apart have errors with a correlation of 0.37."
-    yield advanced(
-        number(
-            "ERROR_LENGTH",
-            "Correlation length of the surface's errors (m)",
-            f"{text} By default that of the temperature image; 0 makes them independent.",
-        )
-    )
+    more = f"{text} By default that of the temperature image; 0 makes them independent."
+    yield advanced(setting("ERROR_LENGTH", "Correlation length of the surface's errors (m)", more))
     label = "Correlation length of the weather's errors (m)"
-    yield advanced(number("WEATHER_ERROR_LENGTH", label, text, 25_000))
+    yield advanced(setting("WEATHER_ERROR_LENGTH", label, text))
 
 
-def read_inputs(run: Run) -> EnergyInputs:
-    rasters, numbers = {}, {}
-    for definition in run.algorithm.parameterDefinitions():
-        name = definition.name()
-        if definition.flags() & definition.Flag.FlagOptional and not run.is_set(name):
-            continue
-        if isinstance(definition, QgsProcessingParameterRasterLayer):
-            rasters[name.removesuffix("_RASTER")] = export_raster(run, run.raster(name))
-        elif definition.type() == "number" and name not in ("MEMBERS", "SEED"):
-            numbers[name] = float(run.read("Double", name))
-            if not math.isfinite(numbers[name]):
-                raise UserError(f"{run.label(name)} is not a number. Give one, or unset it.")
+def read_inputs(run: Run, with_errors: bool = True) -> EnergyInputs:
+    names = [name for name in SURFACE if name in SURFACE[:3] or run.is_set(name)]
+    variables = {name: Variable(raster=export_raster(run, run.raster(name))) for name in names}
     # The dialog starts with one layer in every box, and an albedo would pass for an LAI.
-    for first, second in combinations(sorted(rasters.keys() & {"ALBEDO", "LAI", "NDVI"}), 2):
+    for first, second in combinations(sorted(variables.keys() & {"ALBEDO", "LAI", "NDVI"}), 2):
         if run.raster(first).source() == run.raster(second).source():
             raise UserError(
                 f"{run.label(first)} and {run.label(second)} are the same raster. Choose each "
                 "one's own."
             )
-    return {
-        "rasters": rasters,
-        "numbers": numbers,
-        "day": run.instant("TIME"),
-        "extent": run.extent(run.raster("LST").crs()),
-        "lst_unit": list(LST_UNITS.values())[run.read("Enum", "LST_UNIT")],
-        "cover_scheme": list(SCHEMES.values())[run.read("Enum", "LAND_COVER_SCHEME")],
-        "cover_table": run.read("File", "LAND_COVER_TABLE") or None,
-    }
+    variables.update({name: own for name in WEATHER if (own := _variable(run, name))})
+    errors = {n: own for n in ERRORS if with_errors and (own := _variable(run, f"{n}_SD"))}
+    return EnergyInputs(variables, errors, run.instant("TIME"), run.extent(run.raster("LST").crs()))
+
+
+def _variable(run: Run, name: str) -> Variable | None:
+    if (value := run.number(name)) is not None and not math.isfinite(value):
+        raise UserError(f"{run.label(name)} is not a number. Give one, or unset it.")
+    if run.is_set(key := f"{name}_RASTER"):
+        return Variable(value, export_raster(run, run.raster(key)))
+    return None if value is None else Variable(value)

@@ -5,12 +5,14 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterPoint
 
+from ...jobs.evapotranspiration import EnsembleQuantilesJob
 from ...ui.styles import BLUE_RED, CIVIDIS, Style
 from .. import declare
 from ..base import Algorithm
 from ..exchange.rasters import export_raster
 from ..run import Run
 from . import ensembles
+from .settings import read_settings
 
 
 class EnsembleQuantiles(Algorithm):
@@ -56,10 +58,7 @@ class EnsembleQuantiles(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
         layer, has_reference, point = run.raster("INPUT"), run.is_set("REFERENCE"), None
-        name = layer.name()
-        summary = ensembles.Summary(
-            run, name, has_reference, Style(f"{name}: zones", field="value")
-        )
+        ensembles.declare_summary(run, name := layer.name(), is_change=has_reference)
         if not run.skips("OUTPUT_CHANCE", "THRESHOLD"):
             title = f"{name}: chance of passing {run.number('THRESHOLD'):g}"
             run.outputs.file("OUTPUT_CHANCE", Style(title, CIVIDIS))
@@ -67,14 +66,7 @@ class EnsembleQuantiles(Algorithm):
             place = run.read("Point", "POINT", layer.crs())
             point = [place.x(), place.y()]
             run.outputs.file("OUTPUT_COVARIANCE", Style(f"{name}: covariance", BLUE_RED))
-        results = run.call(
-            raster=export_raster(run, layer),
-            reference=export_raster(run, run.raster("REFERENCE")) if has_reference else None,
-            request=summary.request,
-            extent=run.extent(layer.crs()),
-            threshold=run.number("THRESHOLD"),
-            point=point,
-            outputs=run.outputs.paths,
-        )
-        summary.fill_tables()
-        return results
+        reference = export_raster(run, run.raster("REFERENCE")) if has_reference else None
+        options = (reference, run.number("THRESHOLD"), point, run.extent(layer.crs()))
+        job = EnsembleQuantilesJob(export_raster(run, layer), read_settings(run), *options)
+        return ensembles.call_with_zones(run, job, Style(f"{name}: zones", field="value"))

@@ -3,38 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
-from qgis.core import QgsFeature, QgsProcessingOutputNumber
+from qgis.core import QgsProcessingOutputNumber
 
-from ...jobs.evapotranspiration import EnsembleRequest
+from ...jobs.evapotranspiration import COUNTS, EnsembleQuantilesJob, EtSettings, EtUncertaintyJob
 from ...ui.styles import BLUE_RED, MAGMA, VIRIDIS, Style
 from .. import declare
 from ..exchange.columns import is_null
 from ..exchange.layers import export_shapes, features, field_name
-from ..exchange.tables import extend_sink, fill_sink, table_path
+from ..exchange.tables import extend_sink, fill_sink
 from ..run import Run
 
-MOST_MEMBERS, QUANTILES = 10_000, "5, 25, 50, 75, 95"
 
-
-def member_parameters(default: int, text: str) -> Iterator[Any]:
-    yield declare.number("MEMBERS", "Members", text, default, 2, MOST_MEMBERS, whole=True)
+def member_parameters(text: str, default: int = EtSettings.members) -> Iterator[Any]:
+    yield declare.number("MEMBERS", "Members", text, default, *COUNTS["MEMBERS"][1:], whole=True)
     yield declare.seed("The same seed gives the same members, on any number of cores.")
-    yield declare.advanced(
-        declare.choice(
-            "METHOD",
-            "Model of look-alike members",
-            "The structured one keeps each variable's roughness and every correlation. The "
-            "published one has one roughness and one correlation for all.",
-            ["Structured", "As published"],
-        )
+    text = (
+        "The structured one keeps each variable's variogram and every correlation. The published "
+        "one has one autoregression and one correlation for all."
     )
+    options = ["Structured", "As published"]
+    yield declare.advanced(declare.choice("METHOD", "Model of the realisations", text, options))
 
 
 def summary_parameters() -> Iterator[Any]:
     text = "Percentages. The lowest and the highest are the range in the report."
-    yield declare.words("QUANTILES", "Quantiles (%)", text, QUANTILES)
+    yield declare.words(
+        "QUANTILES", "Quantiles (%)", text, ", ".join(map(str, EtSettings.percents))
+    )
     text = "Fields or districts, each of which gets its own range. They may overlap."
     yield declare.layer("ZONES", "Zones", text, declare.POLYGONS, optional=True)
     text = "For the report. By default a field called name, or else the zones are numbered."
@@ -57,48 +55,34 @@ def summary_outputs() -> Iterator[Any]:
     yield QgsProcessingOutputNumber("NOT_NORMAL_PERCENT", "Pixels that are not normal (%)")
 
 
-def read_members(run: Run) -> dict[str, int]:
-    count, seed = run.read("Int", "MEMBERS"), run.read("Int", "SEED")
-    return {"count": count, "seed": seed, "method": run.read("Enum", "METHOD")}
+def declare_summary(run: Run, name: str, is_change: bool, unit: str = "") -> None:
+    """Declare the shared outputs, but for the zones. `name` starts the names of their layers."""
+    colours, mean = (BLUE_RED, "bias") if is_change else (VIRIDIS, "mean")
+    run.outputs.file(
+        "OUTPUT", Style(f"{name}: {'change, ' * is_change}highest quantile", colours, unit)
+    )
+    run.outputs.file("OUTPUT_BIAS", Style(f"{name}: {mean}", colours, unit))
+    run.outputs.file("OUTPUT_SD", Style(f"{name}: standard deviation", MAGMA, unit))
+    run.outputs.file("OUTPUT_NORMALITY", Style(f"{name}: normality", "#c6dbef #d55e00"))
+    run.outputs.file("REPORT")
+    run.outputs.table("SUMMARY")
 
 
-class Summary:
-    """Declares the shared outputs, and fills the tables once the engine has run."""
-
-    def __init__(self, run: Run, name: str, is_change: bool, zone_style: Style) -> None:
-        self._run, colours, unit = run, BLUE_RED if is_change else VIRIDIS, zone_style.unit
-        what, mean = (
-            ("change, highest quantile", "bias") if is_change else ("highest quantile", "mean")
-        )
-        run.outputs.file("OUTPUT", Style(f"{name}: {what}", colours, unit))
-        run.outputs.file("OUTPUT_BIAS", Style(f"{name}: {mean}", colours, unit))
-        run.outputs.file("OUTPUT_SD", Style(f"{name}: standard deviation", MAGMA, unit))
-        run.outputs.file("OUTPUT_NORMALITY", Style(f"{name}: normality", "#c6dbef #d55e00"))
-        run.outputs.file("REPORT")
-        run.outputs.table("SUMMARY")
-        self._zones: list[QgsFeature] = []
-        self.request: EnsembleRequest = {
-            "quantiles": run.text("QUANTILES").strip() or QUANTILES,
-            "zones": None,
-            "zone_names": [],
-            "tables": {key: table_path(run, key) for key in ("SUMMARY", "OUTPUT_ZONES")},
-            "scratch": str(run.scratch),
-        }
-        if not run.skips("OUTPUT_ZONES", "ZONES"):
-            self._read_zones(zone_style)
-
-    def fill_tables(self) -> None:
-        fill_sink(self._run, "SUMMARY")
-        if self.request["zones"]:
-            extend_sink(self._run, "OUTPUT_ZONES", self._run.source("ZONES"), self._zones)
-
-    def _read_zones(self, style: Style) -> None:
-        run, source = self._run, self._run.source("ZONES")
+def call_with_zones(
+    run: Run, job: EtUncertaintyJob | EnsembleQuantilesJob, style: Style
+) -> dict[str, Any]:
+    """Run the job over the zones, if there are any, and fill its tables."""
+    if not run.skips("OUTPUT_ZONES", "ZONES"):
         run.outputs.table("OUTPUT_ZONES", style)
-        self._zones = list(features(run, source))
-        self.request["zones"] = export_shapes(run, source, self._zones, "ZONES")
+        zones = list(features(run, source := run.source("ZONES")))
         index = source.fields().lookupField(field_name(run, source, "ZONE_NAME_FIELD") or "name")
-        self.request["zone_names"] = [
+        names = [
             f"Zone {k}" if index < 0 or is_null(zone[index]) else str(zone[index])
-            for k, zone in enumerate(self._zones, start=1)
+            for k, zone in enumerate(zones, start=1)
         ]
+        job = replace(job, zones=export_shapes(run, source, zones, "ZONES"), zone_names=names)
+    results = run.call(job)
+    fill_sink(run, "SUMMARY")
+    if job.zones:
+        extend_sink(run, "OUTPUT_ZONES", source, zones)
+    return results

@@ -10,15 +10,14 @@ from qgis.core import (
     QgsProcessingParameterFeatureSink,
 )
 
+from ...jobs.evapotranspiration import INPUT_COLOURS, SENSITIVITY_MEMBERS, EtSensitivityJob
 from ...ui.styles import MAGMA, Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.tables import fill_sink, table_path
+from ..exchange.tables import fill_sink
 from ..run import Run
 from . import energy, ensembles
-
-# For no input, and then for each of the nine.
-COLOURS = "#f0f0f0 #d55e00 #f0e442 #a1d99b #009e73 #e69f00 #8c510a #56b4e9 #cc79a7 #0072b2"
+from .settings import read_settings
 
 
 class EtSensitivity(Algorithm):
@@ -39,7 +38,7 @@ class EtSensitivity(Algorithm):
         yield from energy.scene_parameters()
         yield from energy.error_parameters()
         text = "Runs of the model for each input. The table says how exact that makes it."
-        yield from ensembles.member_parameters(30, text)
+        yield from ensembles.member_parameters(text, SENSITIVITY_MEMBERS)
         yield declare.scheduler()
         kind = QgsProcessing.SourceType.TypeVector
         yield declare.described(
@@ -57,15 +56,9 @@ class EtSensitivity(Algorithm):
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
         run.outputs.table("OUTPUT")
-        run.outputs.file("OUTPUT_DOMINANT", Style("Input that moves ET most", COLOURS))
+        run.outputs.file("OUTPUT_DOMINANT", Style("Input that moves ET most", INPUT_COLOURS))
         run.outputs.file("OUTPUT_EFFECTS", Style("Effect of the leading input", MAGMA, "mm/day"))
         run.outputs.file("REPORT")
-        results = run.call(
-            inputs=energy.read_inputs(run),
-            **ensembles.read_members(run),
-            table=table_path(run, "OUTPUT"),
-            colours=COLOURS.split(),
-            outputs=run.outputs.paths,
-        )
+        results = run.call(EtSensitivityJob(energy.read_inputs(run), read_settings(run)))
         fill_sink(run, "OUTPUT")
         return results

@@ -5,11 +5,13 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.evapotranspiration import EtUncertaintyJob
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
 from ..run import Run
 from . import energy, ensembles
+from .settings import read_settings
 
 
 class EtUncertainty(Algorithm):
@@ -19,7 +21,7 @@ class EtUncertainty(Algorithm):
     as plausible. The quantiles are of a member's ET minus that of the inputs as given.
 
     An input with a known error, such as the standard deviation from downscaling, varies by that
-    error. A raster without one gets look-alike members, as in the paper. Those differ from it by
+    error. A raster without one gets realisations, as in the paper. Those differ from it by
     its own fine-scale variability, which is more than a measurement error. An error of 0 holds an
     input fixed.
 
@@ -32,7 +34,7 @@ class EtUncertainty(Algorithm):
     def declare(self) -> Iterable[Any]:
         yield from energy.scene_parameters()
         yield from energy.error_parameters()
-        yield from ensembles.member_parameters(100, "Runs of the model. The paper has 100.")
+        yield from ensembles.member_parameters("Runs of the model. The paper has 100.")
         yield from ensembles.summary_parameters()
         yield declare.scheduler()
         text = "In mm/day, a band for each quantile. Add them to the daily ET for its range."
@@ -48,16 +50,10 @@ class EtUncertainty(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
-        zones = Style("ET of the zones", unit="mm/day", field="et_mm")
-        summary = ensembles.Summary(run, "ET", True, zones)
+        ensembles.declare_summary(run, "ET", is_change=True, unit="mm/day")
         run.outputs.file("OUTPUT_ET", energy.DAILY)
         run.outputs.file("OUTPUT_FLAGS", energy.FLAGS)
         run.outputs.file("OUTPUT_ENSEMBLE", Style("ET: member 1", unit="mm/day"))
-        results = run.call(
-            inputs=energy.read_inputs(run),
-            request=summary.request,
-            **ensembles.read_members(run),
-            outputs=run.outputs.paths,
-        )
-        summary.fill_tables()
-        return results
+        job = EtUncertaintyJob(energy.read_inputs(run), read_settings(run))
+        zones = Style("ET of the zones", unit="mm/day", field="et_mm")
+        return ensembles.call_with_zones(run, job, zones)

@@ -14,6 +14,7 @@ from qgis.core import (
 )
 
 from ...errors import UserError
+from ...jobs.evapotranspiration import MOST_RASTERS, SimulateFieldsJob
 from ...jobs.inputs import Raster
 from ...ui.styles import Style
 from .. import declare
@@ -21,12 +22,11 @@ from ..base import Algorithm
 from ..exchange.rasters import export_raster
 from ..run import Run
 from . import ensembles
-
-MOST_RASTERS = 8
+from .settings import read_settings
 
 
 class SimulateFields(Algorithm):
-    """Draws look-alikes of rasters: members with their broad pattern, roughness and correlations.
+    """Draws realisations of rasters, with their broad pattern, variograms and correlations.
 
     A multivariate fused Gaussian process is fitted to the rasters together by maximum likelihood.
     Members keep each raster's range of values, and its gaps. Run your own model on them, and give
@@ -38,15 +38,12 @@ class SimulateFields(Algorithm):
     Each raster gets a file in the folder, named after it, with a band for each member.
     """
 
-    TITLE = "Simulate look-alike fields"
-    TAGS = "ensemble,members,gaussian process,random field,simulation,monte carlo"
+    TITLE = "Simulate realisations of rasters"
+    TAGS = "ensemble,members,gaussian process,random field,geostatistical simulation,monte carlo"
 
     def declare(self) -> Iterable[Any]:
-        yield declare.rasters(
-            "INPUT",
-            "Rasters",
-            f"Up to {MOST_RASTERS}, which are drawn jointly on the grid of the first.",
-        )
+        text = f"Up to {MOST_RASTERS}, which are drawn jointly on the grid of the first."
+        yield declare.rasters("INPUT", "Rasters", text)
         yield declare.choice(
             "KIND",
             "Kind of field",
@@ -54,7 +51,7 @@ class SimulateFields(Algorithm):
             "share only a quadratic trend.",
             ["Land surface", "Weather"],
         )
-        yield from ensembles.member_parameters(100, "Look-alikes of each raster.")
+        yield from ensembles.member_parameters("Realisations of each raster.")
         yield declare.extent()
         yield declare.scheduler()
         yield declare.described(
@@ -73,8 +70,6 @@ class SimulateFields(Algorithm):
         given = run.parameters["INPUT"]
         if not layers or (isinstance(given, list) and len(layers) < len(given)):
             raise UserError(f"One of {run.label('INPUT')} cannot be opened. Check the paths.")
-        if len(layers) > MOST_RASTERS:
-            raise UserError(f"At most {MOST_RASTERS} rasters can be drawn jointly. Choose fewer.")
         run.outputs.folder("OUTPUT")
         rasters: dict[str, Raster] = {}
         files: list[str] = []
@@ -86,11 +81,7 @@ class SimulateFields(Algorithm):
             run.outputs.member(f"ENSEMBLE_{k}", "OUTPUT", files[-1], Style(f"{name}: member 1"))
             rasters[f"ENSEMBLE_{k}"] = replace(export_raster(run, layer), layer=name)
         run.outputs.file("REPORT")
-        results = run.call(
-            rasters=rasters,
-            extent=run.extent(layers[0].crs()),
-            **ensembles.read_members(run),
-            kind=run.read("Enum", "KIND"),
-            outputs=run.outputs.paths,
+        job = SimulateFieldsJob(
+            [*rasters.values()], read_settings(run), run.extent(layers[0].crs())
         )
-        return {**results, "ENSEMBLES": [run.outputs.destination(key) for key in rasters]}
+        return {**run.call(job), "ENSEMBLES": [run.outputs.destination(key) for key in rasters]}

@@ -34,7 +34,7 @@ TEMPERATURE, CAPPED, DRY = Flag.TEMPERATURE.bit, Flag.CAPPED.bit, Flag.DRY.bit
 
 @inner
 def solve(surface: Blocks, state: Blocks, result: Blocks, passes: int) -> None:
-    """`result` brings the air temperature. `state` is one block of scratch."""
+    """Solve every block. `result` brings the air temperature, and `state` is a block of scratch."""
     s = state[0]
     for k in range(len(surface)):
         p, out = surface[k], result[k]
@@ -134,7 +134,7 @@ def _radiation(p: Block, s: Block) -> None:
 
 @inner
 def _temperatures(p: Block, s: Block, out: Block) -> None:
-    """The linear solution of the network, and one Newton step toward the fourth-power mixture."""
+    """Solve the linearised network, and take one Newton step toward the fourth-power mixture."""
     for i in range(LANES):
         air, seen, f, net = out.air[i], p.radiometric[i], p.viewed[i], s.net_canopy[i]
         above, below, leaf = s.air_conductance[i], s.soil_conductance[i], s.leaf_conductance[i]
@@ -156,7 +156,7 @@ def _temperatures(p: Block, s: Block, out: Block) -> None:
 
 @inner
 def _fluxes(s: Block, out: Block) -> int:
-    """Returns how many pixels have not settled, so that further passes would change them."""
+    """Set the fluxes, and return the number of pixels that further passes would change."""
     moving = 0
     for i in range(LANES):
         above, below, leaf = s.air_conductance[i], s.soil_conductance[i], s.leaf_conductance[i]

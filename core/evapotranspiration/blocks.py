@@ -16,7 +16,7 @@ def block_type(names: str) -> np.dtype[Any]:
 
 
 def pack(kind: np.dtype[Any], count: int, **columns: Any) -> Blocks:
-    """Columns are numbers, or have `count` values. The last pixel fills up the last block."""
+    """Make blocks from numbers or columns of `count` values. The last pixel pads the last block."""
     blocks = np.empty(-(-count // LANES), kind)
     whole = count // LANES
     last = np.minimum(whole * LANES + np.arange(LANES), count - 1)

@@ -18,7 +18,7 @@ LEAST_TARGET = 0.05  # mm/day; the model's driest cell has up to 0.03
 
 
 class Cells:
-    """Cells count row after row. A field is a quadratic spline with a node for each cell.
+    """The coarse cells, row after row. A field is a quadratic spline with a node for each cell.
 
     `coarse` is daily ET, with a ring of cells that no pixel lies in. `columns` and `rows` are the
     places of the fine pixels in it. A cell is `usable` if it has a value and `least` valid pixels.
@@ -41,7 +41,7 @@ class Cells:
         self._means = sparse.csr_matrix((shares, (cell, nodes)), (size, size))
 
     def of(self, strip: slice) -> Ints:
-        """The cell of each valid pixel."""
+        """The index of the cell that holds each valid pixel of a strip."""
         columns, rows = self._at(strip)
         return rows.astype(int) * self.shape[1] + columns.astype(int)
 
@@ -51,7 +51,7 @@ class Cells:
         return values
 
     def spreader(self, held: Bools) -> Callable[[Floats], Floats]:
-        """From the means of the held cells to nodes. Other nodes are their neighbours' mean."""
+        """The map from held cells' means to nodes. Any other node is the mean of its neighbours."""
         rows, columns = (sparse.diags([1.0, 1.0], [-1, 1], (side, side)) for side in self.shape)
         beside = sparse.kronsum(columns, rows)
         smooth = sparse.diags(np.ravel(beside.sum(axis=1))) - beside
@@ -76,7 +76,7 @@ class _Spreader:
 
 @inlined
 def _weights(place: float) -> tuple[float, float, float]:
-    """Of the node before, the cell's own, and the one after."""
+    """The spline's weights of the node before a place, its cell's own node, and the one after."""
     t = place - int(place)
     return (1 - t) * (1 - t) / 2, 0.5 + t * (1 - t), t * t / 2
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Cover(NamedTuple):
-    """Absorptivities of live and dead leaves, and sizes in metres."""
+    """A land cover has absorptivities of live and dead leaves, and sizes in metres."""
 
     live_visible: float
     live_infrared: float

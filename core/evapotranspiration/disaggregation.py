@@ -2,39 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
+from ...errors import UserError
 from ..arrays import Floats
-from .cells import Cells
+from ..feedback import Feedback
+from .cells import LEAST_TARGET, Cells
 from .flags import Flag
+from .quantities import typical_of
 from .scene import Scene, SceneModel
-from .search import AIM, find_match, follow
+from .search import AIM, Match, find_match, follow
 from .twosource import TwoSource
 
-LARGEST_SHIFT = 35.0  # K
+LARGE_SHIFT = 12.0  # K, which is as far as the operational search goes
 
 
 class Disaggregation:
-    """Without cells it is the plain two-source model."""
+    """A scene is matched to its coarse cells, or without any it is the plain two-source model."""
 
     def __init__(
-        self,
-        scene: Scene,
-        cells: Cells | None,
-        executor: Executor,
-        progress: Callable[[float], None] = lambda share: None,
-        limit: float = LARGEST_SHIFT,
+        self, scene: Scene, cells: Cells | None, executor: Executor, feedback: Feedback
     ) -> None:
         self.scene, self.cells, self._model = scene, cells, SceneModel(scene, executor)
-        self.match = find_match(self._model, cells, limit, progress) if cells else None
-        self.matched = self.match.matched(cells) if cells and self.match else np.zeros(0, bool)
+        self.match = find_match(self._model, cells, feedback.progress) if cells else None
+        self.matched = np.zeros(0, bool)
+        if cells and self.match:
+            self.matched = self.match.matched(cells)
+            self._report(cells, self.match, feedback)
 
     def images(self, rows: range, names: Sequence[str]) -> Floats:
-        """(names, rows, columns) of "daily", the flags' "bits", and fields of `Fluxes`.
+        """The images (names, rows, columns) of "daily", the flags' "bits" or fields of `Fluxes`.
 
         `rows` start and end at the edges of strips.
         """
@@ -56,9 +57,9 @@ class Disaggregation:
         return images
 
     def member(self, changes: Mapping[str, Any], aim: float = AIM) -> tuple[Floats, int]:
-        """Daily ET with some inputs changed, and how many cells lost their match. On one core.
+        """Return daily ET with some inputs changed, and how many cells lost their match.
 
-        The search stops once every cell is within `aim` of its coarse ET.
+        It runs on one core, and stops once every cell is within `aim` of its coarse ET.
         """
         model = SceneModel(self.scene.changed(changes))
         daily = np.full(self.scene.valid.shape, np.nan, np.float32)
@@ -68,3 +69,37 @@ class Disaggregation:
         for strip, fluxes in model.over_strips(lambda _, pixels: pixels.run()):
             daily[strip][self.scene.valid[strip]] = fluxes.daily
         return daily, 0
+
+    def report_lost(self, lost: int, runs: int, feedback: Feedback) -> None:
+        """Log the share of cells that lost their match, from their count over so many members."""
+        if lost:
+            share = lost / (runs * self.matched.sum())
+            (feedback.warn if share > 0.05 else feedback.info)(
+                f"In {share:.1%} of the members' cells no air temperature gave the coarse ET "
+                "within 0.01 mm/day. They keep the nearest that was found."
+            )
+
+    def _report(self, cells: Cells, match: Match, feedback: Feedback) -> None:
+        if not match.held.any():
+            typical = typical_of(cells.coarse[cells.usable])
+            raise UserError(
+                f"No air temperature within {match.limit:g} K of the given one makes any cell's ET "
+                f"equal the coarse ET, which is typically {typical:.2f}. "
+                "Check that it is in mm/day and of the same day, and check the insolation."
+            )
+        shifts = match.shifts[match.held]
+        feedback.info(
+            f"{self.matched.sum():,} cells have the coarse ET as their mean, within 0.01 mm/day. "
+            f"Their air temperature was shifted by {shifts.min():+.1f} to {shifts.max():+.1f} K."
+        )
+        if abs(usual := float(np.median(shifts))) > LARGE_SHIFT:
+            feedback.warn(
+                f"The air had to be {abs(usual):.0f} K {'warmer' if usual > 0 else 'cooler'} than "
+                "the first guess, so the image and the coarse ET disagree. Check that both are of "
+                "the same day, the insolation, and that the temperature is corrected for the air."
+            )
+        if dry := np.count_nonzero(match.held & ~self.matched & (cells.coarse < cells.target)):
+            feedback.info(
+                f"{dry:,} cells have a coarse ET near 0, below what the model can give. They are "
+                f"brought to {LEAST_TARGET} mm/day, and flagged as not matched."
+            )

@@ -1,4 +1,4 @@
-"""Why a pixel was forced or left empty. A higher code is the weightier reason."""
+"""Why a pixel was forced or left empty. A higher code is the more severe reason."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..arrays import Ints
+from ..feedback import Feedback
 
 
 class Flag(IntEnum):
@@ -48,6 +49,16 @@ LABELS = {
 }
 
 
-def weightiest(bits: Ints) -> Ints:
+def most_severe(bits: Ints) -> Ints:
     """The highest code among each pixel's bits."""
     return np.frexp(bits)[1]
+
+
+def report_flags(counts: Ints, feedback: Feedback) -> None:
+    """Log the `counts` of the pixels that have each flag as their most severe."""
+    for flag in list(Flag)[1:]:
+        if count := int(counts[flag]):
+            is_grave = flag in (Flag.TALL, Flag.NO_CELL, Flag.NO_ROOT, Flag.IMPOSSIBLE, Flag.NIGHT)
+            is_grave |= Flag.TEMPERATURE <= flag <= Flag.DRY and count > 0.2 * counts.sum()
+            say = feedback.warn if is_grave else feedback.info
+            say(f"{LABELS[flag]} (flag {flag:d}): {count:,} pixels, {count / counts.sum():.1%}.")

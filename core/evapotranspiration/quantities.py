@@ -28,7 +28,7 @@ class Quantity:
 
     @property
     def largest_error(self) -> float:
-        """A standard deviation above it is in a wrong unit."""
+        """The largest standard deviation that is believable in this unit."""
         return 15.0 if self.unit == "K" else (self.usual[1] - self.usual[0]) / 2
 
 
@@ -89,7 +89,7 @@ HOTTEST_CELSIUS = 60.0  # of the air
 
 
 def in_model_units(name: str, values: Any, stated_unit: str, origin: str) -> Any:
-    """Temperatures are converted where their unit is certain. Other wrong units are refused."""
+    """The values, with temperatures of a certain unit converted. Other wrong units are refused."""
     quantity, unit = QUANTITIES[name], re.sub(r"deg(rees?)?|[\W_]", "", stated_unit.lower())
     typical = typical_of(values)
     if quantity.unit == "K" and typical < quantity.low:
@@ -109,6 +109,6 @@ def in_model_units(name: str, values: Any, stated_unit: str, origin: str) -> Any
 
 
 def typical_of(values: Any) -> float:
-    """The median, of a sample if they are many."""
+    """The median of the finite values, or of a sample of them if they are many."""
     known = np.asarray(values)[np.isfinite(values)]
     return float(np.median(known[:: len(known) // 500_000 + 1]))

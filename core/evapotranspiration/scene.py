@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...jobs.evapotranspiration import EtSettings
 from ..arrays import Bools
 from ..geometry.grid import TILE
 from ..tasks import in_order
-from .twosource import Settings, TwoSource
+from .covers import CROPS, Cover
+from .twosource import USUAL_PASSES, TwoSource
 
 STRIP_PIXELS = 16_384
 MOST_PREPARED, PREPARED_BYTES = 2_500_000, 170  # pixels whose preparation is kept, and for each
@@ -20,24 +22,26 @@ Result = TypeVar("Result")
 
 
 def strips_of(shape: tuple[int, ...], pixels: int = STRIP_PIXELS) -> list[slice]:
-    """Their height is a power of 2 that divides a raster's tile."""
+    """Strips of about so many pixels, whose height is a power of 2 that divides a raster's tile."""
     rows = min(1 << (max(1, pixels // shape[1]).bit_length() - 1), TILE)
     return [slice(top, min(top + rows, shape[0])) for top in range(0, shape[0], rows)]
 
 
 @dataclass(frozen=True)
 class Scene:
-    """`inputs` are those of `TwoSource`, each a number or an image."""
+    """A scene holds the arguments of `TwoSource`, with each input a number or an image."""
 
     inputs: Mapping[str, Any]
     valid: Bools
-    settings: Settings
+    settings: EtSettings
+    covers: tuple[Cover, ...] = (CROPS,)
+    passes: int = USUAL_PASSES
 
     def changed(self, inputs: Mapping[str, Any]) -> Scene:
         return replace(self, inputs={**self.inputs, **inputs})
 
     def at(self, rows: slice, image: Any) -> Any:
-        """The valid pixels of a strip; a number stays one."""
+        """The image's values at the valid pixels of a strip. A number stays a number."""
         return image[rows][self.valid[rows]] if np.ndim(image) else image
 
 
@@ -71,8 +75,9 @@ class SceneModel:
     def _model(self, rows: slice) -> TwoSource:
         if rows.start in self._prepared:
             return self._prepared[rows.start]
-        columns = {name: self.scene.at(rows, image) for name, image in self.scene.inputs.items()}
-        model = TwoSource(columns, self.scene.settings)
+        scene = self.scene
+        columns = {name: scene.at(rows, image) for name, image in scene.inputs.items()}
+        model = TwoSource(columns, scene.settings, scene.covers, scene.passes)
         if self._keeps[rows.stop - 1]:
             self._prepared[rows.start] = model
         return model

@@ -1,7 +1,8 @@
 """disALEXI: the shift of air temperature that gives each coarse cell its daily ET.
 
 Each cell's root is first bracketed with one shift for the whole cell. Secant steps on the cells'
-mean shifts then carry the roots over to a smooth field.
+mean shifts then carry the roots over to a smooth field. One run of the model serves every cell at
+once, which SciPy's bracketing root finders cannot use.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ LEAST_SLOPE, LONGEST_STEP = 0.01, 3.0  # mm/day per K, and K
 
 @dataclass(frozen=True)
 class Match:
-    """By cell. Only those with a root are `held`; `errors` are their mean ET minus the target."""
+    """A solution, by cell. Cells with a root are `held`; `errors` are mean ET minus the target."""
 
     held: Bools
     spread: Callable[[Floats], Floats]
@@ -35,7 +36,7 @@ class Match:
     limit: float
 
     def field(self, cells: Cells) -> Callable[[slice], Floats]:
-        """The shift of each valid pixel of a strip."""
+        """A function that gives the shift (K) at each valid pixel of a strip."""
         nodes, most = self.spread(self.shifts), 1.5 * self.limit
         return lambda strip: cells.field(nodes, strip).clip(-most, most)
 
@@ -43,10 +44,9 @@ class Match:
         return self.held & (np.abs(self.errors + cells.target - cells.coarse) <= TOLERANCE)
 
 
-def find_match(
-    model: SceneModel, cells: Cells, limit: float, progress: Callable[[float], None]
-) -> Match:
-    """`limit` is the largest shift, in K."""
+def find_match(model: SceneModel, cells: Cells, progress: Callable[[float], None]) -> Match:
+    """Match a scene from no shift, within the largest shift of its settings."""
+    limit = model.scene.settings.max_shift_k
 
     def errors_at(shifts: Floats) -> Floats:
         return _errors(model, cells, lambda strip: shifts[cells.of(strip)])
@@ -86,14 +86,14 @@ def follow(
         slopes = before.slopes * np.where(is_open, ratio.clip(0.6, 3), 1)
         now = replace(now, slopes=np.copysign(np.abs(slopes).clip(LEAST_SLOPE, 20), slopes))
         since_best += 1
-        if _badness(now) < _badness(best):
+        if _loss(now) < _loss(best):
             best, since_best = now, 0
         progress(1 - 0.7 ** (count + 1))
-    return now if _badness(now) <= _badness(best) else tried(best)
+    return now if _loss(now) <= _loss(best) else tried(best)
 
 
-def _badness(match: Match) -> float:
-    """Rises with the number of unmatched cells far more than with any one cell's error."""
+def _loss(match: Match) -> float:
+    """A loss that rises with the number of unmatched cells far more than with any one error."""
     return float(np.log1p((match.errors / TOLERANCE) ** 4).sum())
 
 
@@ -118,7 +118,7 @@ def _roots(
     limit: float,
     progress: Callable[[float], None],
 ) -> tuple[Bools, Floats, Floats]:
-    """Which cells have a root, the root nearest to no shift, and the slope there."""
+    """Return which cells have a root, the root nearest to no shift, and the slope there."""
     zeros = np.zeros(len(usable))
     first = errors_at(zeros)
     found = usable & (np.abs(first) <= AIM)

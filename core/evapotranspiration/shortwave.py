@@ -37,7 +37,7 @@ def split_shortwave(
     cover: Floats,
     absorptivities: Floats,
 ) -> Shortwave:
-    """`sun` is the cosine of the solar zenith, and `leaves` the clumped leaf area index.
+    """Fit the albedos. `sun` is the cosine of the solar zenith, and `leaves` the clumped LAI.
 
     `absorptivities` are of live leaves in the visible and near infrared, and then of dead ones.
     """
@@ -93,7 +93,7 @@ def _fit(blocks: Blocks, scratch: Blocks) -> None:
 
 @inner
 def _leaf_optics(b: Block, d: Block) -> None:
-    """A deep canopy's reflectance, and the share of light that reaches the soil and returns."""
+    """Set a deep canopy's reflectance, and the share of light that returns from the soil."""
     for kind in range(4):
         live = b.live_visible if kind < 2 else b.live_infrared
         dead = b.dead_visible if kind < 2 else b.dead_infrared

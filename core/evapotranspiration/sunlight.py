@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..dates import SECONDS_A_DAY
+from ..geometry.grid import Grid
+from ..geometry.ground import Ground
 from ..sun import J2000, position
 
 LEAST_SUN = math.cos(math.radians(85))
@@ -15,7 +18,7 @@ SOLAR_CONSTANT = 1367.0  # W/m2
 
 
 class Sun:
-    """Seen from places in degrees, at an instant in days since 1970."""
+    """The sun is seen from places in degrees, at an instant in days since 1970."""
 
     def __init__(self, longitude: Any, latitude: Any, day: float) -> None:
         declination, hour_angle = position(longitude, day)
@@ -27,17 +30,30 @@ class Sun:
         self.seconds = hour_angle / (2 * np.pi) * SECONDS_A_DAY  # after the nearest solar noon
         self.height = self._steady + self._swing * np.cos(hour_angle)  # the cosine of the zenith
 
-    def above_air(self) -> Any:
-        """W/m2 on level ground, were there no atmosphere."""
+    def extraterrestrial(self) -> Any:
+        """The insolation (W/m2) on level ground, were there no atmosphere."""
         return self._irradiance * self.height
 
-    def daily_above_air(self) -> Any:
-        """The same over the day, in MJ/m2."""
+    def daily_extraterrestrial(self) -> Any:
+        """The extraterrestrial insolation (MJ/m2) summed over the day."""
         sunset = np.arccos(np.clip(-self._steady / self._swing, -1, 1))
         mean_height = (sunset * self._steady + self._swing * np.sin(sunset)) / np.pi
         return self._irradiance * mean_height * SECONDS_A_DAY / 1e6
 
 
 def clear_sky_share(elevation: Any) -> Any:
-    """Of the insolation above the air (FAO Irrigation and Drainage Paper 56, equation 37)."""
+    """A clear sky's share of the extraterrestrial insolation (FAO Paper 56, equation 37)."""
     return 0.75 + 2e-5 * elevation
+
+
+def sun_images(grid: Grid, day: float, place: tuple[float, float] | None) -> dict[str, Floats]:
+    """The sun as every pixel sees it: from its own place, unless one is given for all."""
+    names = ("SUN", "SECONDS", "EXTRATERRESTRIAL", "DAILY_EXTRATERRESTRIAL")
+    ground, images = Ground(grid), [np.empty((grid.rows, grid.columns), np.float32) for _ in names]
+    for tile in grid.strips():
+        longitude, latitude = place or ground.degrees(*grid.centres(tile))
+        sun = Sun(longitude, latitude, day)
+        parts = sun.height, sun.seconds, sun.extraterrestrial(), sun.daily_extraterrestrial()
+        for image, part in zip(images, parts):
+            image[tile.slices].ravel()[:] = part
+    return dict(zip(names, images))

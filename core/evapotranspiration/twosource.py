@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...jobs.evapotranspiration import EtSettings
+from ..arrays import Bools, Floats, Ints
 from .balance import RESULT, STATE, SURFACE, solve
 from .blocks import Blocks, pack, unpack
 from .covers import CROPS, Cover
@@ -21,16 +22,7 @@ LEAST_LAI, LEAST_HEIGHT, LEAST_ET = 0.01, 0.01, 0.01
 WINDS = (2.0, 20.0)
 CLEARANCE = 1.2  # the least height of the weather, in canopy heights
 LATENT_HEAT = 2.45  # MJ per mm over a square metre
-USUAL_ALPHA = 1.32
-
-
-@dataclass(frozen=True)
-class Settings:
-    wind_height: float = 30.0
-    temperature_height: float = 30.0
-    passes: int = 27
-    alpha: float | None = None  # Priestley and Taylor's; by default from the dryness of the air
-    covers: tuple[Cover, ...] = (CROPS,)
+USUAL_ALPHA, USUAL_PASSES = 1.32, 27  # Priestley and Taylor's coefficient, and its `passes_for`
 
 
 @dataclass(frozen=True)
@@ -46,27 +38,34 @@ class Fluxes:
         return unpack(self.blocks, name, len(self.daily))
 
 
-def starting_alpha(air: Any, vapour_pressure: Any) -> Any:
-    celsius = air - 273.16
+def _starting_alpha(air: Any, inputs: Mapping[str, Any]) -> Any:
+    celsius, vapour_pressure = air - 273.16, inputs.get("VAPOUR_PRESSURE", np.inf)
     deficit = 0.6108 * np.exp(17.27 * celsius / (celsius + 237.3)) - vapour_pressure
     return np.clip(USUAL_ALPHA + 0.4 * (deficit - 2), USUAL_ALPHA, 2.5)
 
 
-def passes_for(alpha: float) -> int:
-    """Enough for alpha to fall to 0, in steps of 0.05."""
-    return min(max(math.ceil(alpha / 0.05), 25), 40)
+def passes_for(inputs: Mapping[str, Any], valid: Bools) -> int:
+    """The number of passes in which every pixel's alpha can fall to 0, in steps of 0.05."""
+    alpha = np.broadcast_to(_starting_alpha(inputs["AIR_TEMPERATURE"], inputs), valid.shape)
+    return min(math.ceil(float(alpha[valid].max()) / 0.05), 40)
 
 
 class TwoSource:
-    """`inputs` are numbers or columns, by the names and in the units of `quantities.py`.
+    """The model takes numbers or columns, by the names and in the units of `quantities.py`.
 
     Further ones are SUN, the cosine of the solar zenith; SECONDS after solar noon; and optionally
-    COVER, an index into the settings' covers.
+    COVER, an index into `covers`.
     """
 
-    def __init__(self, inputs: Mapping[str, Any], settings: Settings) -> None:
-        count = len(inputs["LST"])
-        kind = Cover(*np.array(settings.covers, np.float32).T[:, inputs.get("COVER", 0)])
+    def __init__(
+        self,
+        inputs: Mapping[str, Any],
+        settings: EtSettings,
+        covers: tuple[Cover, ...] = (CROPS,),
+        passes: int = USUAL_PASSES,
+    ) -> None:
+        count, levels = len(inputs["LST"]), (settings.wind_height_m, settings.temperature_height_m)
+        kind = Cover(*np.array(covers, np.float32).T[:, inputs.get("COVER", 0)])
         # As rasters come, and several times faster. The passes are in double precision.
         inputs = {name: np.asarray(value, np.float32) for name, value in inputs.items()}
         lai, albedo = np.maximum(inputs["LAI"], LEAST_LAI), inputs["ALBEDO"]
@@ -79,10 +78,7 @@ class TwoSource:
         is_water = (kind.water > 0) | ((inputs.get("NDVI", 1) < 0) & (albedo < 0.05))
         displacement = np.where(is_water, 1e-5, 2 * height / 3)
         roughness = np.where(is_water, 3.5e-4, 0.123 * height)
-        above = [
-            np.maximum(level, CLEARANCE * height) - displacement
-            for level in (settings.wind_height, settings.temperature_height)
-        ]
+        above = [np.maximum(level, CLEARANCE * height) - displacement for level in levels]
         damping = 0.28 * power(height / kind.leaf_size, 0.33333)
         to_soil = damping * np.maximum(1 - 0.05 / height, 0)
         within = damping * power(lai / cover, 0.66667) * (1 - (displacement + roughness) / height)
@@ -90,7 +86,6 @@ class TwoSource:
         light = split_shortwave(
             albedo, insolation, inputs["SUN"], leaves, cover, np.array(kind[:4])
         )
-        alpha = settings.alpha or starting_alpha(self._air, inputs.get("VAPOUR_PRESSURE", np.inf))
         wind = np.clip(inputs["WIND"], *WINDS)
         self._surface = pack(
             SURFACE,
@@ -102,7 +97,7 @@ class TwoSource:
             canopy_shortwave=(1 - light.canopy_albedo) * (1 - light.transmittance) * insolation,
             soil_shortwave=(1 - light.soil_albedo) * light.transmittance * insolation,
             gap=np.exp(-0.95 * leaves),
-            alpha=alpha,
+            alpha=_starting_alpha(self._air, inputs),
             seconds=inputs["SECONDS"],
             elevation=inputs["ELEVATION"],
             pressure=101.3 * power(1 - 0.0065 * inputs["ELEVATION"] / 293, 5.26),
@@ -118,17 +113,16 @@ class TwoSource:
             leaf_factor=lai / 175 * np.sqrt(np.exp(-within) / kind.leaf_size),
         )
         self._to_daily = inputs["DAILY_INSOLATION"] / (insolation * LATENT_HEAT)
-        self._count, self._passes = count, settings.passes
-        lowest = min(settings.wind_height, settings.temperature_height)
+        self._count, self._passes = count, passes
         self._bits = (
             Flag.BARE.bit * (inputs["LAI"] < LEAST_LAI)
             + Flag.WIND.bit * (wind != inputs["WIND"])
             + Flag.WATER.bit * is_water
-            + Flag.TALL.bit * (lowest < CLEARANCE * height)
+            + Flag.TALL.bit * (min(levels) < CLEARANCE * height)
         )
 
     def run(self, shift: Any = 0.0) -> Fluxes:
-        """With the air warmer than the inputs' by `shift`, in K."""
+        """Solve the balance with the air warmer than the inputs' by `shift`, in K."""
         result = pack(RESULT, self._count, air=self._air + shift)
         solve(self._surface, np.empty(1, STATE), result, self._passes)
         latent = (result["evaporation"] + result["transpiration"]).ravel()[: self._count]

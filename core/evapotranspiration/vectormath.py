@@ -51,7 +51,7 @@ def clip(value: float, low: float, high: float) -> float:
 
 @inlined
 def logarithm(x: float) -> float:
-    """For x > 0."""
+    """The natural logarithm of x > 0."""
     bits = _as_bits(x)
     power = (bits - _ROOT_OF_HALF) >> 52
     mantissa = _as_float(bits - (power << 52))
@@ -61,7 +61,7 @@ def logarithm(x: float) -> float:
 
 @inlined
 def arctangent(x: float) -> float:
-    """For x >= 1."""
+    """The arctangent of x >= 1."""
     is_near = x < 2.414213562373095
     reduced = (x - 1 if is_near else -1.0) / (x + 1 if is_near else x)
     return _odd_series(reduced, _ATAN) + (math.pi / 4 if is_near else math.pi / 2)
@@ -69,13 +69,13 @@ def arctangent(x: float) -> float:
 
 @inlined
 def cosine_of_turns(turns: float) -> float:
-    """cos(2 pi turns), for turns from -1 to 1."""
+    """The cosine of 2 pi turns, for turns from -1 to 1."""
     return _odd_series(2 * math.pi * (abs(abs(turns) - 0.5) - 0.25), _SINE)
 
 
 @inlined
 def cube_root(x: float) -> float:
-    """For x > 0. Newton's steps to x^(-1/3) need no division; a third of the exponent starts."""
+    """The cube root of x > 0, by Newton's steps to x^(-1/3), which need no division."""
     third = np.int32(float(np.int32(_as_bits(x) >> 32)) * (1 / 3))
     inverse = _as_float(np.int64(0x553EF0FF - third) << 32)
     for _ in range(4):
@@ -84,5 +84,5 @@ def cube_root(x: float) -> float:
 
 
 def power(x: Any, exponent: float) -> Any:
-    """For arrays above 0. NumPy vectorises these two on more processors than it does `**`."""
+    """The power of an array above 0. NumPy vectorises exp and log on more processors than `**`."""
     return np.exp(exponent * np.log(x))

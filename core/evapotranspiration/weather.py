@@ -1,4 +1,4 @@
-"""Stand-ins for the weather that is not given, and checks of that which is."""
+"""Defaults for the weather that is not given, and checks of that which is."""
 
 from __future__ import annotations
 
@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from ...errors import UserError
-from ..arrays import Bools
+from ..arrays import Bools, Ints
+from ..dates import iso
 from ..feedback import Feedback
+from .flags import Flag
 from .quantities import typical_of
-from .sunlight import clear_sky_share
+from .sunlight import LEAST_SUN, clear_sky_share
 
 COOLEST_PERCENT = 2  # of the pixels: well-watered crops are about as warm as the air
 MOST_AIR_EXCESS = 20.0  # K above the typical surface
 
 
-def stand_ins(
+def default_weather(
     given: Mapping[str, Any], valid: Bools, wind_height: float, is_matched: bool, feedback: Feedback
 ) -> dict[str, Any]:
-    """`given` also has ABOVE_AIR and DAILY_ABOVE_AIR, the insolations without an atmosphere."""
+    """The inputs that stand in for those not `given`, which also holds the `sun_images`."""
     added: dict[str, Any] = {
         name: 0.0 for name in ("VIEW_ZENITH", "ELEVATION") if name not in given
     }
@@ -50,12 +52,12 @@ def stand_ins(
         )
     clear = clear_sky_share(given.get("ELEVATION", 0.0))
     if "INSOLATION" not in given:
-        added["INSOLATION"] = clear * given["ABOVE_AIR"]
+        added["INSOLATION"] = clear * given["EXTRATERRESTRIAL"]
         typical = typical_of(added["INSOLATION"][valid])
         feedback.info(f"No insolation is given, so a clear sky's is used: {typical:.0f} W/m2.")
     if "DAILY_INSOLATION" not in given:
-        share = {**given, **added}["INSOLATION"] / np.maximum(given["ABOVE_AIR"], 1)
-        added["DAILY_INSOLATION"] = np.minimum(share, clear) * given["DAILY_ABOVE_AIR"]
+        share = {**given, **added}["INSOLATION"] / np.maximum(given["EXTRATERRESTRIAL"], 1)
+        added["DAILY_INSOLATION"] = np.minimum(share, clear) * given["DAILY_EXTRATERRESTRIAL"]
         feedback.info(
             "No daily insolation is given, so the sky is taken as no cloudier all day than at the "
             f"time of the image: {typical_of(added['DAILY_INSOLATION'][valid]):.1f} MJ/m2."
@@ -64,12 +66,12 @@ def stand_ins(
 
 
 def check_weather(given: Mapping[str, Any], valid: Bools, when: str, feedback: Feedback) -> None:
-    """Values that are possible somewhere, but not at this place and time."""
+    """Refuse or doubt values that are possible somewhere, but not at this place and time."""
 
     def typical(name: str) -> float:
         return typical_of(np.broadcast_to(given[name], valid.shape)[valid])
 
-    if (sunlight := typical("INSOLATION")) > 1.1 * (most := typical("ABOVE_AIR")):
+    if (sunlight := typical("INSOLATION")) > 1.1 * (most := typical("EXTRATERRESTRIAL")):
         raise UserError(
             f"The insolation, {sunlight:.0f} W/m2, is more than the {most:.0f} W/m2 that reach the "
             f"top of the atmosphere there at {when}. Check that TIME is in UTC, not local time."
@@ -79,12 +81,12 @@ def check_weather(given: Mapping[str, Any], valid: Bools, when: str, feedback: F
             f"The insolation, {sunlight:.0f} W/m2, is that of a cloudy sky, but a thermal image "
             "needs a clear one. Check that it is for the moment of the image, not a daily mean."
         )
-    if (daily := typical("DAILY_INSOLATION")) > (most := typical("DAILY_ABOVE_AIR")):
+    if (daily := typical("DAILY_INSOLATION")) > (most := typical("DAILY_EXTRATERRESTRIAL")):
         raise UserError(
             f"The daily insolation, {daily:.1f} MJ/m2, is more than the {most:.1f} MJ/m2 that "
             f"reach the top of the atmosphere there on {when[:10]}. Check its unit, and TIME."
         )
-    if daily < 0.3 * most * sunlight / typical("ABOVE_AIR"):
+    if daily < 0.3 * most * sunlight / typical("EXTRATERRESTRIAL"):
         feedback.warn(
             f"The daily insolation, {daily:.1f} MJ/m2, is that of a dark day, and daily ET is in "
             "proportion to it. If it is in kWh/m2, multiply it by 3.6."
@@ -93,4 +95,18 @@ def check_weather(given: Mapping[str, Any], valid: Bools, when: str, feedback: F
         raise UserError(
             f"The air, at {air:.1f} K, is far warmer than the sunlit surface, at {surface:.1f} K. "
             "Give the air temperature in kelvin or degrees Celsius, and mask clouds in LST."
+        )
+
+
+def flag_night(given: Mapping[str, Any], bits: Ints, day: float) -> None:
+    """Add the flag of the night to `bits`, and refuse a scene that has no pixel left."""
+    if np.isnan(given["SUN"]).all():
+        raise UserError("The scene's coordinates are not on the globe in its CRS. Check the CRS.")
+    bits[~(given["SUN"] >= LEAST_SUN) & (bits == 0)] |= Flag.NIGHT.bit
+    if bits.all():
+        hour, minute = divmod(round(720 + typical_of(given["SECONDS"]) / 60) % 1440, 60)
+        raise UserError(
+            f"At {iso(day)} it is night over the scene, or the sun is under 5 degrees high: the "
+            f"local solar time is {hour:02}:{minute:02}. The energy balance needs an image taken "
+            "by day. Check that TIME has the hour, and is in UTC."
         )

@@ -34,13 +34,13 @@ class Panel(NamedTuple):
 
 
 def class_panel(title: str, image: Floats, classes: dict[str, str]) -> Panel:
-    """`classes` has the name and the colour of each value, from 0."""
+    """A map of classes. `classes` has the name and the colour of each value, from 0."""
     ramp, legend = ListedColormap(list(classes.values())), Range(low=-0.5, high=len(classes) - 0.5)
     return Panel(title, image, ramp, legend, dict(enumerate(classes)))
 
 
 def map_frame(grid: Grid) -> tuple[float, tuple[str, str]]:
-    """How much to stretch y so that shapes look right, and the labels of the axes."""
+    """Return how much to stretch y so that shapes look right, and the labels of the axes."""
     west, south, east, north = grid.bounds
     if not grid.crs.is_geographic:
         return 1.0, (f"x ({unit_name(grid.crs)})", f"y ({unit_name(grid.crs)})")
@@ -49,7 +49,7 @@ def map_frame(grid: Grid) -> tuple[float, tuple[str, str]]:
 
 
 def map_figure(grid: Grid, panels: Sequence[Panel], columns: int = 2) -> Figure:
-    """Cut to where the first panel has values. Cells without one are grey."""
+    """Draw the panels, cut to where the first has values. Cells without one are grey."""
     down, across = np.nonzero(np.isfinite(panels[0].image))
     if len(down):
         span = np.s_[down.min() : down.max() + 1, across.min() : across.max() + 1]

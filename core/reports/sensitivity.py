@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...jobs.evapotranspiration import INPUT_COLOURS
 from ..evapotranspiration.quantities import QUANTITIES
 from ..feedback import Feedback
+from ..geometry.grid import Grid
 from ..legends import legend_of
 from ..uncertainty.sensitivity import Sensitivity, code_of
 from .ensembles import MODEL_PAPERS
-from .lookalikes import SCENE, UNCERTAINTY_PAPER
-from .page import WIDTH, Page, write_page
+from .page import WIDTH, Page, render
 from .panels import Panel, class_panel, map_figure
+from .realisations import SCENE, UNCERTAINTY_PAPER
 
-MOST_EFFECTS = 4
+MOST_EFFECTS, COLOURS = 4, INPUT_COLOURS.split()
 
 
-def write_sensitivity_report(
-    path: Path, found: Sensitivity, colours: Sequence[str], feedback: Feedback
-) -> None:
-    ranked, percents = found.ranked(), found.dominant_percents()
+def sensitivity_report(grid: Grid, found: Sensitivity, feedback: Feedback) -> str:
+    ranked, percents = found.ranked, found.dominant_percents
     first, titles = ranked[0], {name: QUANTITIES[name].title for name in ranked}
     lead = (
         f"{titles[first]} matters most: on its own it moves a pixel's ET by "
@@ -42,13 +40,12 @@ def write_sensitivity_report(
         size = f"{response.input_sd:.3g} {QUANTITIES[name].unit}"
         correlation = "" if np.isnan(response.correlation) else f"{response.correlation:+.2f}"
         figures = [size, f"{response.sd:.3f}", correlation, f"{percents[name]:.0f} %"]
-        table.append([titles[name], found.rules[name].value, *figures])
-    codes = found.dominant()
-    classes = {"None": colours[0]} if 0 in codes else {}
-    places = 0 * codes
+        table.append([titles[name], found.rules[name].name.lower().replace("_", " "), *figures])
+    codes, places = found.dominant, 0 * found.dominant
+    classes = {"None": COLOURS[0]} if 0 in codes else {}
     for name in reversed([name for name in ranked if percents[name] > 0]):
         places[codes == code_of(name)] = len(classes)
-        classes[titles[name]] = colours[code_of(name)]
+        classes[titles[name]] = COLOURS[code_of(name)]
     dominant = class_panel("The input that moves ET most", places, classes)
     top = legend_of(found.effects[first])["high"]
     effects = [
@@ -57,31 +54,31 @@ def write_sensitivity_report(
     ]
     pictures = [
         (
-            _bars(found, colours),
+            _bars(found),
             "The standard deviation of the change in ET when one input varies and the others stay "
             "as given. The thin lines are two standard errors, from the number of members. A "
             "positive correlation in the table means that ET rises with the input.",
         ),
-        (map_figure(found.grid, [dominant], 1), "Where each input leads. Grey has no value."),
+        (map_figure(grid, [dominant], 1), "Where each input leads. Grey has no value."),
         (
-            map_figure(found.grid, effects, min(len(effects), 2)),
+            map_figure(grid, effects, min(len(effects), 2)),
             "The root mean square of the change in ET in each pixel, for the leading inputs.",
         ),
     ]
     scores, sources = {"Members": f"{found.members:,} an input"}, [UNCERTAINTY_PAPER, *MODEL_PAPERS]
     page = Page("Which input moves the water use", scores, pictures, sources, lead, table)
-    write_page(path, page, feedback)
+    return render(page, feedback)
 
 
-def _bars(found: Sensitivity, colours: Sequence[str]) -> Figure:
-    ranked = found.ranked()[::-1]
+def _bars(found: Sensitivity) -> Figure:
+    ranked = found.ranked[::-1]
     figure = Figure((WIDTH, 0.32 * len(ranked) + 0.8), layout="constrained")
     axes = figure.add_subplot()
     axes.barh(
         [QUANTITIES[name].title for name in ranked],
         [found.responses[name].sd for name in ranked],
         xerr=[2 * found.responses[name].sd_error for name in ranked],
-        color=[colours[code_of(name)] for name in ranked],
+        color=[COLOURS[code_of(name)] for name in ranked],
         ecolor=SCENE,
     )
     axes.set(xlabel="Standard deviation of the change in ET (mm/day)", xlim=(0, None))

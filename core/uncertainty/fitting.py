@@ -13,7 +13,7 @@ from .fused import FusedModel, mixed
 from .lattice import Lattice, to_modes
 from .likelihood import deviance, with_best_pattern
 
-# Of order, log slack and log nugget
+# Of order, log kappa2 and log nugget
 LEAST, MOST = np.array([0.0, math.log(1e-4), -25.0]), np.array([8.0, math.log(30), 5.0])
 MOST_DECAY = 0.99
 ROUNDS, STEPS_A_ROUND = 6, 25
@@ -23,24 +23,24 @@ SETTLED = 2e-4  # fall of the deviance in a round, for each value
 def fit_structured(
     residuals: Floats, lattice: Lattice, kept: Floats, start: FusedModel | None = None
 ) -> FusedModel:
-    """By quasi-Newton rounds, each in coordinates that the last one's information whitens."""
+    """Maximise the restricted likelihood (REML) by rounds of L-BFGS, each preconditioned anew."""
     modes = to_modes(residuals)
     model, last = start or _first_guess(modes, lattice, kept), math.inf
     for _ in range(ROUNDS):
-        chart = _Chart(model, lattice, modes, kept)
-        first = min(last, chart.objective(chart.origin)[0])
+        local = _Preconditioner(model, lattice, modes, kept)
+        first = min(last, local.objective(local.origin)[0])
         options = {"maxiter": STEPS_A_ROUND, "maxcor": STEPS_A_ROUND, "gtol": 0.3, "ftol": 0}
         found = minimize(
-            chart.objective, chart.origin, jac=True, bounds=chart.bounds, options=options
+            local.objective, local.origin, jac=True, bounds=local.bounds, options=options
         )
-        model, last = chart.model(found.x), found.fun
+        model, last = local.model(found.x), found.fun
         if first - last < SETTLED * modes.size:
             break
     return model
 
 
-class _Chart:
-    """Coordinates near a model, in which each has about unit curvature.
+class _Preconditioner:
+    """These are coordinates near a model, in which the deviance has about unit curvature.
 
     They are a change of the components, their three fine-scale parameters, a change of the
     triangular root of `between`, and the decay.
@@ -50,14 +50,11 @@ class _Chart:
         self._start, self._data = model, (lattice, modes, kept)
         size = self._size = len(model.order)
         self._lower = np.tril_indices(size)
-        floor = (
-            1e-3
-            * model.spectrum(lattice)[:, lattice.centres[0], lattice.centres[1]]
-            / lattice.spacing**2
-        )
+        rows, columns = lattice.centres
+        floor = 1e-3 * model.spectrum(lattice)[:, rows, columns] / lattice.spacing**2
         self._root = np.linalg.cholesky(model.between + np.diag(floor))
         self._inverse = np.linalg.inv(model.unmixing)
-        fine = np.stack([model.order, np.log(model.slack), np.log(model.nugget)])
+        fine = np.stack([model.order, np.log(model.kappa2), np.log(model.nugget)])
         centre = np.r_[np.zeros(size**2), fine.ravel(), np.eye(size)[self._lower], model.decay]
         self._scales = np.sqrt(self._information())
         self.origin = centre * self._scales
@@ -68,16 +65,16 @@ class _Chart:
         self.bounds = list(zip(least * self._scales, most * self._scales))
 
     def _information(self) -> Floats:
-        """The diagonal, roughly, were the fine scales all that there is."""
+        """The rough diagonal of the Fisher information, were the fine scales all that there is."""
         model, (lattice, modes, kept) = self._start, self._data
         smooth, spectrum = model.smooth_spectrum(lattice), model.spectrum(lattice)
         power = mixed(model.unmixing, modes) ** 2
-        fine = kept * (lattice.roughness > (2 / lattice.spacing) ** 2)
+        fine = kept * (lattice.laplacian > (2 / lattice.spacing) ** 2)
         mixing = np.tensordot(fine / spectrum, np.minimum(power, 9 * spectrum), ((1, 2), (1, 2)))
-        slack, share = model.slack[:, None, None], smooth / spectrum
-        ratio = (slack + lattice.roughness) / (slack + 1)
-        by_slack = model.order[:, None, None] * slack / (slack + 1) * (1 / ratio - 1)
-        slopes = (share * np.log(ratio), share * by_slack, 1 - share)
+        kappa2, share = model.kappa2[:, None, None], smooth / spectrum
+        ratio = (kappa2 + lattice.laplacian) / (kappa2 + 1)
+        by_kappa2 = model.order[:, None, None] * kappa2 / (kappa2 + 1) * (1 / ratio - 1)
+        slopes = (share * np.log(ratio), share * by_kappa2, 1 - share)
         own = [(fine * slope**2).sum(axis=(1, 2)) for slope in slopes]
         centres = lattice.centre_sums.size
         coarse = np.full(len(self._lower[0]), centres)
@@ -94,9 +91,9 @@ class _Chart:
 
     def model(self, point: Floats) -> FusedModel:
         """A change of the components leaves the covariance of S eta in the variables alone."""
-        change, (order, slack, nugget), root, decay = self._parts(point)
+        change, (order, kappa2, nugget), root, decay = self._parts(point)
         unmixing, root = change @ self._start.unmixing, change @ root
-        return FusedModel(unmixing, order, np.exp(slack), np.exp(nugget), root @ root.T, decay)
+        return FusedModel(unmixing, order, np.exp(kappa2), np.exp(nugget), root @ root.T, decay)
 
     def objective(self, point: Floats) -> tuple[float, Floats]:
         change, _, root, _ = self._parts(point)
@@ -104,15 +101,15 @@ class _Chart:
         by_root = 2 * by.between @ change @ root
         by_change = by.unmixing @ self._start.unmixing.T + by_root @ root.T
         by_lower = (self._root.T @ change.T @ by_root)[self._lower]
-        slopes = np.r_[by_change.ravel(), by.order, by.slack, by.nugget, by_lower, by.decay]
+        slopes = np.r_[by_change.ravel(), by.order, by.kappa2, by.nugget, by_lower, by.decay]
         return total, slopes / self._scales
 
 
 def _first_guess(modes: Floats, lattice: Lattice, kept: Floats) -> FusedModel:
-    """Components that are uncorrelated in two bands of roughness, each with a power law."""
+    """Start from components that are uncorrelated in two frequency bands, with power laws."""
 
     def power(low: float, high: float) -> Floats:
-        band = modes[:, (lattice.roughness >= low) & (lattice.roughness <= high) & (kept > 0)]
+        band = modes[:, (lattice.laplacian >= low) & (lattice.laplacian <= high) & (kept > 0)]
         return band @ band.T / band.shape[1] + 1e-12 * np.eye(len(band))
 
     falls, vectors = eigh(power(2.0, 8.0), power(0.2, 1.0))
@@ -124,7 +121,7 @@ def _first_guess(modes: Floats, lattice: Lattice, kept: Floats) -> FusedModel:
 
 
 def fit_published(residuals: Floats, lattice: Lattice, noise: Floats) -> FusedModel:
-    """One autoregression, one correlation between all variables, and K unstructured.
+    """Fit one autoregression, one correlation between all variables, and an unstructured K.
 
     `noise` has the variance of e in each variable.
     """
@@ -132,14 +129,13 @@ def fit_published(residuals: Floats, lattice: Lattice, noise: Floats) -> FusedMo
     ones = np.ones(size)
 
     def fitted(point: Floats) -> tuple[float, FusedModel]:
-        scale, slack, correlation = math.exp(point[0]), math.exp(point[1]), point[2]
-        nugget, vectors = eigh(
-            np.diag(noise), scale * (correlation + (1 - correlation) * np.eye(size))
-        )
-        model = FusedModel(vectors.T, ones, slack * ones, nugget, np.zeros((size, size)), 0.0)
+        scale, kappa2, correlation = math.exp(point[0]), math.exp(point[1]), point[2]
+        between = scale * (correlation + (1 - correlation) * np.eye(size))
+        nugget, vectors = eigh(np.diag(noise), between)
+        model = FusedModel(vectors.T, ones, kappa2 * ones, nugget, np.zeros((size, size)), 0.0)
         return with_best_pattern(model, lattice, modes)
 
-    level = math.log(np.mean(modes**2 * lattice.roughness) + 1e-12)
+    level = math.log(np.mean(modes**2 * lattice.laplacian) + 1e-12)
     reach = (-0.999 / (size - 1), 0.999) if size > 1 else (0.0, 0.0)
     found = minimize(
         lambda point: fitted(point)[0] / modes.size,

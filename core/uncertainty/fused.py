@@ -15,28 +15,28 @@ from .lattice import Lattice, to_pixels
 
 @dataclass(frozen=True)
 class FusedModel:
-    """xi has the precision (I - gamma H)^order, with gamma = 1 / (4 + slack), times a scale.
+    """xi is a Matern field on the lattice: its precision is (kappa2 + 4 I - H)^order, scaled.
 
-    The scale gives xi the variance 1 in a mode of roughness 1. eta has the covariance
+    The scale gives xi the variance 1 in a mode of Laplacian eigenvalue 1. eta has the covariance
     K = between (x) (I - decay H / 4)^-1, with H over the centres; or else it is `pattern` times
     one standard normal number.
     """
 
     unmixing: Floats  # B
     order: Floats  # by component, as are the next two
-    slack: Floats
+    kappa2: Floats
     nugget: Floats
     between: Floats
     decay: float
     pattern: Floats | None = None  # in modes of the centres
 
     def smooth_spectrum(self, lattice: Lattice) -> Floats:
-        """The variances of xi: (components, *modes)."""
-        slack, order = self.slack[:, None, None], self.order[:, None, None]
-        return np.exp(-order * np.log((slack + lattice.roughness) / (slack + 1)))
+        """The variance of xi in each mode: (components, *modes)."""
+        kappa2, order = self.kappa2[:, None, None], self.order[:, None, None]
+        return np.exp(-order * np.log((kappa2 + lattice.laplacian) / (kappa2 + 1)))
 
     def spectrum(self, lattice: Lattice) -> Floats:
-        """Those of xi + e."""
+        """The variance of xi + e in each mode."""
         return self.smooth_spectrum(lattice) + self.nugget[:, None, None]
 
     def centre_spectrum(self, lattice: Lattice) -> Floats:
@@ -44,7 +44,7 @@ class FusedModel:
 
 
 def mixed(matrix: Floats, images: Floats) -> Floats:
-    """A matrix over the variables, applied at every pixel or mode."""
+    """Apply a matrix over the variables at every pixel or mode."""
     return np.tensordot(matrix, images, 1)
 
 
@@ -65,12 +65,8 @@ class Covariance:
         self.gain = np.eye(len(model.order)) + self.prior * self.information[..., None, :]
         self.posterior = np.linalg.solve(self.gain, self.prior)  # of eta, by mode of the centres
 
-    def times(self, modes: Floats) -> Floats:
-        coefficients = _each(self.prior, self.lattice.gather(modes))
-        return self.spectrum * modes + self.lattice.scatter(coefficients)
-
     def solve(self, modes: Floats) -> Floats:
-        """By Woodbury's identity."""
+        """Apply the inverse of the covariance, by Woodbury's identity."""
         coefficients = _each(self.posterior, self.lattice.gather(self.weights * modes))
         return self.weights * (modes - self.lattice.scatter(coefficients))
 

@@ -39,7 +39,7 @@ class Lattice:
     def __init__(self, shape: tuple[int, int], spacing: int) -> None:
         self.shape, self.spacing = shape, spacing
         self.centres = (shape[0] // spacing, shape[1] // spacing)
-        self.roughness = 4 - _neighbour_sums(shape)
+        self.laplacian = 4 - _neighbour_sums(shape)  # its eigenvalue in each mode
         self.centre_sums = _neighbour_sums(self.centres)
         offsets = np.arange(-2 * spacing, 2 * spacing) + 0.5
         down, across = (np.cos(np.pi * np.outer(np.arange(n) / n, offsets)) for n in shape)
@@ -47,11 +47,11 @@ class Lattice:
         self._down, self._across = map(_aliases, shape, self.centres)
 
     def scatter(self, coefficients: Floats) -> Floats:
-        """S: from modes of the centres to modes of the pixels."""
+        """Apply S, which takes modes of the centres to modes of the pixels."""
         return self._gain * (self._down @ coefficients @ self._across.T)
 
     def gather(self, modes: Floats) -> Floats:
-        """S transposed."""
+        """Apply the transpose of S."""
         return self._down.T @ (self._gain * modes) @ self._across
 
     def scatter_variances(self, variances: Floats) -> Floats:
@@ -59,7 +59,7 @@ class Lattice:
         return self._gain**2 * (self._down**2 @ variances @ (self._across**2).T)
 
     def gather_weights(self, weights: Floats) -> Floats:
-        """S' diag(weights) S, which is diagonal."""
+        """The diagonal of S' diag(weights) S, which has no other entries."""
         return (self._down**2).T @ (self._gain**2 * weights) @ self._across**2
 
 

@@ -13,12 +13,12 @@ from .lattice import Lattice
 
 
 @dataclass(frozen=True)
-class Slopes:
-    """Derivatives of the deviance by the fields of a model; `slack` and `nugget` in logarithms."""
+class Gradient:
+    """The derivatives of the deviance by a model's fields; `kappa2` and `nugget` in logarithms."""
 
     unmixing: Floats
     order: Floats
-    slack: Floats
+    kappa2: Floats
     nugget: Floats
     between: Floats
     decay: float
@@ -26,8 +26,8 @@ class Slopes:
 
 def deviance(
     model: FusedModel, lattice: Lattice, modes: Floats, kept: Floats
-) -> tuple[float, Slopes]:
-    """Minus twice the log-density of the variables' modes where `kept` is 1."""
+) -> tuple[float, Gradient]:
+    """Minus twice the log-density of the variables' modes where `kept` is 1, and its gradient."""
     covariance, components = Covariance(model, lattice, kept), mixed(model.unmixing, modes)
     solved, weights, count = covariance.solve(components), covariance.weights, kept.sum()
     total = _fine_terms(model, covariance.spectrum, kept) + np.vdot(components, solved)
@@ -37,17 +37,17 @@ def deviance(
     variances = lattice.scatter_variances(np.einsum("rcjj->jrc", covariance.posterior))
     by_spectrum = weights * (1 - weights * variances) - solved**2
     by_smooth = by_spectrum * covariance.smooth
-    slack = model.slack[:, None, None]
-    ratio = (slack + lattice.roughness) / (slack + 1)
+    kappa2 = model.kappa2[:, None, None]
+    ratio = (kappa2 + lattice.laplacian) / (kappa2 + 1)
     scores, information = np.moveaxis(lattice.gather(solved), 0, -1), covariance.information
-    by_prior = np.eye(len(slack)) - covariance.posterior * information[..., None, :]
+    by_prior = np.eye(len(kappa2)) - covariance.posterior * information[..., None, :]
     by_prior = information[..., None] * by_prior - scores[..., None] * scores[..., None, :]
     by_centre = np.einsum("rcij,ij->rc", by_prior, model.between)
-    return float(total), Slopes(
+    return float(total), Gradient(
         2 * np.tensordot(solved, modes, ((1, 2), (1, 2)))
         - 2 * count * np.linalg.inv(model.unmixing).T,
         -_sums(by_smooth, np.log(ratio)),
-        -model.order * model.slack / (model.slack + 1) * _sums(by_smooth, 1 / ratio - 1),
+        -model.order * model.kappa2 / (model.kappa2 + 1) * _sums(by_smooth, 1 / ratio - 1),
         model.nugget * by_spectrum.sum(axis=(1, 2)),
         np.tensordot(covariance.centre_spectrum, by_prior, 2),
         float(np.vdot(by_centre, covariance.centre_spectrum**2 * lattice.centre_sums / 4)),

@@ -14,7 +14,7 @@ NODES_A_LENGTH = 16
 
 
 class CorrelatedNoise:
-    """Standard normal images whose correlation is exp(-distance / length).
+    """This draws standard normal images whose correlation is exp(-distance / length).
 
     `lengths` are in pixels, down and across. They are drawn by circulant embedding, for a long
     length on fewer nodes than pixels.
@@ -39,9 +39,8 @@ class CorrelatedNoise:
         self._scale = ((mixing[0].T @ near @ mixing[1]) ** -0.5).astype(np.float32)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        nodes = fft.irfft2(
-            self._amplitudes * fft.rfft2(rng.standard_normal(self._size)), self._size
-        )
+        white = rng.standard_normal(self._size)
+        nodes = fft.irfft2(self._amplitudes * fft.rfft2(white), self._size)
         (row, column), (down, across) = self._below, self._shares
         lines = nodes[row] + down[:, None] * (nodes[row + 1] - nodes[row])
         return (lines[:, column] * (1 - across) + lines[:, column + 1] * across) * self._scale

@@ -22,7 +22,7 @@ _lattice = lru_cache(maxsize=8)(Lattice)
 
 
 class Patch:
-    """`scores` are (variables, rows, columns). With `like`, that tile's covariance is used."""
+    """A tile is fitted to normal scores (variables, rows, columns), or has `like`'s covariance."""
 
     def __init__(
         self,
@@ -58,18 +58,17 @@ class Patch:
                 return fit_published(images, lattice, np.maximum(noise, 1e-12))
             return fit_structured(images, lattice, kept, start)
 
-        margins = [(0, whole - side) for whole, side in zip(lattice.shape, valid.shape)]
-        residuals = np.pad(residuals, [(0, 0), *margins], "symmetric")
-        self.model = fit_with_gaps(
-            residuals, np.pad(valid, margins, "symmetric"), lattice, fit, rng
-        )
+        padding = [(0, whole - side) for whole, side in zip(lattice.shape, valid.shape)]
+        residuals = np.pad(residuals, [(0, 0), *padding], "symmetric")
+        valid = np.pad(valid, padding, "symmetric")
+        self.model = fit_with_gaps(residuals, valid, lattice, fit, rng)
         self._sampler = Sampler(self.model, larger)
         if self.model.pattern is not None:
             modes = mixed(np.linalg.inv(self.model.unmixing), lattice.scatter(self.model.pattern))
             self._pattern = to_pixels(modes)[self._inside[1]].astype(np.float32)
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        """What a member has beyond the trend."""
+        """Draw a realisation's departure from the trend."""
         drawn = self._sampler(rng)[self._inside[0]][self._inside[1]]
         if not self._is_published:
             # The trend has the scene's broad variation already; a draw's own would count it twice.

@@ -16,7 +16,7 @@ NULL_KNOTS = 250
 SIGNIFICANCE = 0.05
 
 
-class Ordered:
+class OrderStatistics:
     def __init__(self, members: Floats) -> None:
         self.values = np.sort(members, axis=-1).astype(float, copy=False)  # NaN last
         self._known = np.isfinite(self.values)
@@ -27,7 +27,7 @@ class Ordered:
         self.sd = np.sqrt(squares / np.where(self.count > 1, self.count - 1, np.nan))
 
     def quantiles(self, percents: Sequence[float]) -> Floats:
-        """(percents, ...): the least member with at least that share at or below it."""
+        """The least member with at least each share at or below it, as (percents, ...)."""
         ranks = np.ceil(self.count[..., None] * np.array(percents) / 100 - 1e-9).astype(int)
         return np.moveaxis(np.take_along_axis(self.values, (ranks - 1).clip(0), -1), -1, 0)
 
@@ -35,7 +35,7 @@ class Ordered:
         return self._over_count((self.values > np.asarray(threshold)[..., None]).sum(axis=-1))
 
     def distance_from_normal(self) -> Floats:
-        """Kolmogorov and Smirnov's, with the mean and spread estimated; NaN without a spread."""
+        """The Kolmogorov-Smirnov distance from a fitted normal law; NaN without a spread."""
         highest = np.fmax.reduce(self.values, axis=-1)
         is_testable = (self.count >= LEAST_FOR_NORMALITY) & (highest > self.values[..., 0])
         levels = ndtr(self._deviations / np.where(is_testable, self.sd, np.nan)[..., None])
@@ -48,15 +48,14 @@ class Ordered:
 
         A count of the simulated values beyond it would jump by a whole step on a rounding error.
         """
-        null = _null_distribution(
-            min(max(self.values.shape[-1], LEAST_FOR_NORMALITY), NULL_MEMBERS)
-        )
+        members = min(max(self.values.shape[-1], LEAST_FOR_NORMALITY), NULL_MEMBERS)
+        null = _null_distribution(members)
         spacings = np.geomspace(1, len(null), NULL_KNOTS), np.linspace(1, len(null), NULL_KNOTS)
         ranks = np.unique(np.concatenate(spacings).round().astype(int))[::-1]  # 1 is the largest
         return np.interp(self.modified_distance(), null[-ranks], ranks / (len(null) + 1))
 
     def modified_distance(self) -> Floats:
-        """With Stephens' factor, after which its distribution barely depends on the count."""
+        """The distance times Stephens' factor, whose distribution barely depends on the count."""
         root = np.sqrt(np.maximum(self.count, 1))
         return self.distance_from_normal() * (root - 0.01 + 0.85 / root)
 
@@ -68,7 +67,9 @@ class Ordered:
 def _null_distribution(members: int) -> Floats:
     rng = np.random.default_rng(0)
     batches = (rng.standard_normal((NULL_SAMPLES // 40, members)) for _ in range(40))
-    return np.sort(np.concatenate([Ordered(batch).modified_distance() for batch in batches]))
+    return np.sort(
+        np.concatenate([OrderStatistics(batch).modified_distance() for batch in batches])
+    )
 
 
 def covariance_with(members: Floats, point: Floats) -> tuple[Floats, Floats]:
@@ -78,8 +79,6 @@ def covariance_with(members: Floats, point: Floats) -> tuple[Floats, Floats]:
     count = np.where(count > 1, count, np.nan)
     first, second = (np.where(both, values, 0.0).astype(float) for values in (members, point))
     first, second = (both * (v - (v.sum(axis=-1) / count)[..., None]) for v in (first, second))
-    product, scale = (
-        (first * second).sum(axis=-1),
-        (first**2).sum(axis=-1) * (second**2).sum(axis=-1),
-    )
+    product = (first * second).sum(axis=-1)
+    scale = (first**2).sum(axis=-1) * (second**2).sum(axis=-1)
     return product / (count - 1), product / np.sqrt(np.where(scale > 0, scale, np.nan))

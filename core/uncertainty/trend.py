@@ -50,7 +50,7 @@ class Trend:
 
     @property
     def _fixed(self) -> Any:
-        """All tiles share it. Held here, it would be most of each tile that is saved or sent."""
+        """All tiles share this basis. Held here, it would be most of a saved or sent tile."""
         return _bases(self._design, self._shape)[0]
 
     def __call__(self, images: Floats) -> Floats:
@@ -61,7 +61,7 @@ class Trend:
 
 
 def kept_modes(design: Design, shape: tuple[int, int]) -> Floats:
-    """0 for the broad modes, of which the trend leaves next to nothing, and otherwise 1."""
+    """The mask of REML: 0 for the broad modes, which the trend takes up, and otherwise 1."""
     kept = np.ones(shape)
     rows, columns = (math.ceil(side / min(design.grids)) if design.grids else 2 for side in shape)
     kept[:rows, :columns] = 0
@@ -69,7 +69,7 @@ def kept_modes(design: Design, shape: tuple[int, int]) -> Floats:
 
 
 def _most_useful(gram: Floats, scores: Floats, count: int, wanted: int) -> list[int]:
-    """Forward selection among the columns after the first `count`, by the fall in squared error."""
+    """Select columns after the first `count` one by one, by the fall in squared error."""
     factor = cho_factor(gram[:count, :count])
     through = cho_solve(factor, gram[:count, count:])
     left = gram[count:, count:] - gram[count:, :count] @ through
@@ -87,15 +87,11 @@ def _most_useful(gram: Floats, scores: Floats, count: int, wanted: int) -> list[
 
 @lru_cache(maxsize=4)  # a job has one shape of tile, and these four designs
 def _bases(design: Design, shape: tuple[int, int]) -> tuple[Any, Any]:
-    """The fixed functions, and those that may join them: a row a pixel."""
+    """Return the fixed functions and those that may join them, with a row for each pixel."""
     y, x = ((np.arange(side) + 0.5) / side * 2 - 1 for side in shape)
-    terms = np.column_stack(
-        [np.outer(y**down, x**across).ravel() for down, across in design.powers]
-    )
+    terms = np.column_stack([np.outer(y**m, x**n).ravel() for m, n in design.powers])
     fixed = [sparse.csr_matrix(terms), *(_bisquares(shape, spacing) for spacing in design.grids)]
-    finest = (
-        _bisquares(shape, design.spacing) if design.grids else sparse.csr_matrix((len(terms), 0))
-    )
+    finest = _bisquares(shape, design.spacing) if design.grids else fixed[0][:, :0]
     return sparse.hstack(fixed, "csr"), finest.tocsc()
 
 
@@ -110,6 +106,5 @@ def _bisquares(shape: tuple[int, int], spacing: int) -> Any:
     columns = (near[0][:, None, :, None] * counts[1] + near[1][None, :, None, :]).reshape(-1, 9)
     some = values > 0
     starts = np.r_[0, some.sum(axis=1).cumsum()]
-    return sparse.csr_matrix(
-        (values[some], columns[some], starts), (len(values), math.prod(counts))
-    )
+    size = len(values), math.prod(counts)
+    return sparse.csr_matrix((values[some], columns[some], starts), size)

@@ -19,7 +19,7 @@ def lags_for(shape: tuple[int, ...]) -> list[int]:
 
 
 def semivariances(image: Floats, lags: Sequence[int]) -> Floats:
-    """Along rows and columns together. NaN where no pair has the lag."""
+    """The empirical variogram along rows and columns together; NaN where no pair has the lag."""
     sums = np.zeros((2, len(lags)))
     for lines in (image, image.T):
         lines = np.array(lines[:: -(-len(lines) // MOST_LINES)], float, order="C")
@@ -31,13 +31,13 @@ def semivariances(image: Floats, lags: Sequence[int]) -> Floats:
 
 
 def nugget_of(image: Floats) -> float:
-    """Where the line through the first two lags meets the axis, if that is above 0."""
+    """The nugget: where the line through the first two lags meets the axis, if that is above 0."""
     first, second = semivariances(image, (1, 2))
     return float(np.nan_to_num(np.clip(2 * first - second, 1e-6 * first, first)))
 
 
 def correlation_length(image: Floats) -> float:
-    """In pixels: where the variogram first reaches 1 - 1/e of its greatest value."""
+    """The lag in pixels at which the variogram first reaches 1 - 1/e of its greatest value."""
     lags = lags_for(image.shape)
     rising = np.maximum.accumulate(np.nan_to_num(np.r_[0, semivariances(image, lags)]))
     if not rising[-1] > 0:
@@ -46,12 +46,12 @@ def correlation_length(image: Floats) -> float:
 
 
 @dataclass(frozen=True)
-class Texture:
+class SpatialStatistics:
     variograms: Floats  # (variables, lags)
     correlations: Floats  # of each pair of variables, in the order of `np.triu_indices`
 
     @classmethod
-    def of(cls, images: Sequence[Floats]) -> Texture:
+    def of(cls, images: Sequence[Floats]) -> SpatialStatistics:
         step = -(-len(images[0]) // MOST_LINES)
         sample = np.array([image[::step].ravel() for image in images], float)
         sample = sample[:, np.isfinite(sample).all(axis=0)]
@@ -61,29 +61,28 @@ class Texture:
 
 
 @dataclass(frozen=True)
-class Likeness:
-    """The texture of variables that were drawn jointly: in the scene, and in some members."""
+class Reproduction:
+    """This compares jointly drawn realisations with the scene, by variograms and correlations."""
 
     names: Sequence[str]
     lags: Sequence[int]
-    parent: Texture
-    members: list[Texture]
+    observed: SpatialStatistics
+    members: list[SpatialStatistics]
 
     @classmethod
-    def of(cls, images: Mapping[str, Floats]) -> Likeness:
-        parents = list(images.values())
-        return cls(list(images), lags_for(parents[0].shape), Texture.of(parents), [])
+    def of(cls, images: Mapping[str, Floats]) -> Reproduction:
+        own = list(images.values())
+        return cls(list(images), lags_for(own[0].shape), SpatialStatistics.of(own), [])
 
     def variogram_error(self) -> float:
         """The largest share by which the members' mean variogram misses the scene's."""
-        drawn, own = np.mean([m.variograms for m in self.members], axis=0), self.parent.variograms
-        return float(
-            np.fmax.reduce(abs(drawn / np.where(own > 0, own, np.nan) - 1), None, initial=0)
-        )
+        drawn, own = np.mean([m.variograms for m in self.members], axis=0), self.observed.variograms
+        misses = abs(drawn / np.where(own > 0, own, np.nan) - 1)
+        return float(np.fmax.reduce(misses, None, initial=0))
 
     def correlation_error(self) -> float:
         drawn = np.mean([member.correlations for member in self.members], axis=0)
-        return float(np.fmax.reduce(abs(drawn - self.parent.correlations), initial=0))
+        return float(np.fmax.reduce(abs(drawn - self.observed.correlations), initial=0))
 
     def describe(self) -> str:
         text = f"The members' variograms miss the scene's by up to {self.variogram_error():.0%}"

@@ -38,8 +38,8 @@ def covariance(model, shape, spacing, coefficients=None):
         decaying = np.eye(np.prod(centres)) - model.decay * neighbours(centres) / 4
         coefficients = np.kron(model.between, np.linalg.inv(decaying))
     fine = []
-    for order, slack, nugget in zip(model.order, model.slack, model.nugget):
-        precision = (pixels - neighbours(shape) / (4 + slack)) * (4 + slack) / (1 + slack)
+    for order, kappa2, nugget in zip(model.order, model.kappa2, model.nugget):
+        precision = (pixels - neighbours(shape) / (4 + kappa2)) * (4 + kappa2) / (1 + kappa2)
         fine.append(fractional_matrix_power(precision, -order).real + nugget * pixels)
     basis = np.kron(np.eye(len(fine)), bisquares(shape, spacing))
     mixing = np.kron(np.linalg.inv(model.unmixing), pixels)

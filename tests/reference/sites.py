@@ -7,7 +7,8 @@ import rasterio
 
 from terrakrig.core.evapotranspiration.covers import CROPS
 from terrakrig.core.evapotranspiration.sunlight import Sun
-from terrakrig.core.evapotranspiration.twosource import Settings, TwoSource
+from terrakrig.core.evapotranspiration.twosource import TwoSource
+from terrakrig.jobs.evapotranspiration import EtSettings
 
 from .twosource import canopy_optics, on_columns
 
@@ -28,9 +29,9 @@ def tower_errors(folder):
     albedo = 1 - (peer["Rn_sw_veg"] + peer["Rn_sw_soil"]) / rows["S_dn"]
     latent = {
         "pyTSEB": peer["LE_model"],
-        "as it stands": TwoSource(inputs, settings).run()["latent"],
-        "with the measured soil heat": on_columns(same_ground, settings)[-1],
-        "and with pyTSEB's albedo": on_columns({**same_ground, "ALBEDO": albedo}, settings)[-1],
+        "as it stands": TwoSource(inputs, *settings).run()["latent"],
+        "with the measured soil heat": on_columns(same_ground, *settings)[-1],
+        "and with pyTSEB's albedo": on_columns({**same_ground, "ALBEDO": albedo}, *settings)[-1],
     }
     # The tower counts downward fluxes as positive.
     return {name: float(np.sqrt(np.mean((own + rows["LE"]) ** 2))) for name, own in latent.items()}
@@ -73,4 +74,4 @@ def _common(site, day_of_year, hour, year, lai):
     )
     inputs = {"ALBEDO": albedo, "LAI": lai, "SUN": height, "SECONDS": seconds, "VIEW_ZENITH": 0.0}
     inputs.update(ELEVATION=site["alt"], DAILY_INSOLATION=26.3)
-    return inputs, Settings(site["z_u"], site["z_T"], covers=(cover,))
+    return inputs, (EtSettings(site["z_u"], site["z_T"]), (cover,))

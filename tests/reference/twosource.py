@@ -219,9 +219,9 @@ def balance(p, passes):
     return daily, net_canopy + net_soil, ground, from_soil + from_canopy, latent
 
 
-def on_columns(inputs, settings):
-    """`balance` on the inputs and settings of the product's model, with a row for each result."""
-    (cover,), results = settings.covers, []
+def on_columns(inputs, settings, covers, passes=27):
+    """`balance` on the arguments of the product's model, with a row for each result."""
+    (cover,), results = covers, []
     for row in np.broadcast(*inputs.values()):
         p = SimpleNamespace(**{name.lower(): value for name, value in zip(inputs, row)})
         p.air, p.radiometric, p.wind = p.air_temperature, p.lst, clip(p.wind, 2, 20)
@@ -230,8 +230,8 @@ def on_columns(inputs, settings):
         p.leaf_size, p.clumping = cover.leaf_size, cover.clumping
         p.least_height = getattr(p, "canopy_height", cover.min_height)
         p.greatest_height = getattr(p, "canopy_height", cover.max_height)
-        p.wind_height, p.air_height = settings.wind_height, settings.temperature_height
+        p.wind_height, p.air_height = settings.wind_height_m, settings.temperature_height_m
         p.is_water = getattr(p, "ndvi", 1) < 0 and p.albedo < 0.05
         p.alpha = clip(1.32 + 0.4 * (saturation(p.air) - p.vapour_pressure - 2), 1.32, 2.5)
-        results.append(balance(p, settings.passes))
+        results.append(balance(p, passes))
     return np.transpose(results)

@@ -8,12 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....errors import UserError
+from ....jobs.inputs import Raster
 from ...arrays import Floats
 from ...dates import iso
 from ...feedback import Feedback
 from ...geometry.alignment import SLACK, covering_tile, offset_in, pixels_in_cell, resampling_for
 from ...geometry.grid import Grid
-from .sources import Source
+from .sources import Source, open_source
 
 
 def cropped(grid: Grid, extent: Sequence[float] | None, layer: str, most: float = math.inf) -> Grid:
@@ -50,22 +51,28 @@ def band_at(source: Source, day: float | None, hours: float, feedback: Feedback)
     return band
 
 
-def read_aligned(
-    source: Source, grid: Grid, band: int, feedback: Feedback, is_classes: bool = False
-) -> Floats:
-    """One band on a grid, in single precision. A raster without any value there is refused."""
-    resampling = "classes" if is_classes else "auto"
-    if offset_in(grid, source.grid) is None:
-        method = resampling_for(pixels_in_cell(grid, source.grid), resampling)
-        feedback.info(f"'{source.layer}' is resampled onto the grid ({method}).")
-    (image,) = source.read_onto(grid, [band], resampling, np.float32)
+def read_image(
+    raster: Raster,
+    grid: Grid,
+    feedback: Feedback,
+    day: float | None = None,
+    hours: float = math.inf,
+    resampling: str = "auto",
+) -> tuple[Floats, str]:
+    """Return the `band_at` a time on a grid, in single precision, and its unit."""
+    with open_source(raster) as source:
+        band = band_at(source, day, hours, feedback)
+        if offset_in(grid, source.grid) is None:
+            method = resampling_for(pixels_in_cell(grid, source.grid), resampling)
+            feedback.info(f"'{source.layer}' is resampled onto the grid ({method}).")
+        (image,) = source.read_onto(grid, [band], resampling, np.float32)
     if not np.isfinite(image).any():
         raise UserError(absence(source, grid))
-    return image
+    return image, source.unit
 
 
 def absence(source: Source, grid: Grid) -> str:
-    """Why a raster has no value on a grid."""
+    """A message that says why a raster has no value on a grid."""
     tile = covering_tile(grid, source.grid)
     if tile.rows and tile.columns:
         return (

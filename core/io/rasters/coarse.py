@@ -12,19 +12,18 @@ from ...evapotranspiration.scene import Scene
 from ...feedback import Feedback
 from ...geometry.alignment import pixels_in_cell, place_in
 from ...geometry.grid import TILE, Grid, Tile
-from ...geometry.space import quarter_turn
+from ...geometry.space import full_turn
 from .aligned import absence
 from .sources import Source
 
 LEAST_PIXELS = 8  # in a cell
 
 
-def read_cells(
-    source: Source, band: int, grid: Grid, scene: Scene, coverage: float, feedback: Feedback
-) -> Cells:
-    """A cell is matched if valid pixels fill the share `coverage` of it."""
-    name = f"COARSE_ET, '{source.layer}'"
-    (column, row), places = _places(source.grid, grid)
+def read_cells(source: Source, band: int, grid: Grid, scene: Scene, feedback: Feedback) -> Cells:
+    """The coarse cells under a scene. Those that its valid pixels fill well enough are usable."""
+    name, coverage = f"COARSE_ET, '{source.layer}'", scene.settings.min_coverage_percent / 100
+    turn = full_turn(source.grid.crs) / source.grid.pixel_x  # columns round the globe, or 0
+    (column, row), places = _places(source.grid, grid, turn)
     is_near = np.abs(places).max(axis=0) < max(source.grid.columns, source.grid.rows) + 1e6
     if not is_near[scene.valid].all():
         raise UserError(f"The coarse ET {absence(source, grid)}")
@@ -39,7 +38,7 @@ def read_cells(
     places -= first[:, None, None]
     tile = Tile(column + int(first[0]), row + int(first[1]), *(last - first + 1).tolist())
     coarse = source.read([band], tile)[0]
-    for turns in (-1, 1) if (turn := _columns_a_turn(source.grid)) else ():
+    for turns in (-1, 1) if turn else ():
         beyond = source.read([band], tile._replace(column=tile.column + turns * round(turn)))[0]
         coarse = np.where(np.isnan(coarse), beyond, coarse)
     cells = Cells(coarse, places[0], places[1], scene, coverage * pixels)
@@ -62,18 +61,14 @@ def read_cells(
     return cells
 
 
-def _places(coarse: Grid, grid: Grid) -> tuple[tuple[int, int], Floats]:
-    """A cell at the scene's middle, and each pixel's columns and rows from its corner."""
+def _places(coarse: Grid, grid: Grid, turn: float) -> tuple[tuple[int, int], Floats]:
+    """Return a cell at the scene's middle, and each pixel's columns and rows from its corner."""
     x, y = grid.centres(Tile(grid.columns // 2, grid.rows // 2, 1, 1))
     origin = np.floor(np.nan_to_num(place_in(x, y, grid, coarse)))
-    places, turn = np.empty((2, grid.rows, grid.columns), np.float32), _columns_a_turn(coarse)
+    places = np.empty((2, grid.rows, grid.columns), np.float32)
     for tile in grid.strips():
         part = np.array(place_in(*grid.centres(tile), grid, coarse)) - origin
         if turn:
             part[0] -= turn * np.round(part[0] / turn)
         places[:, tile.row : tile.row + TILE] = part.reshape(2, tile.rows, tile.columns)
     return (int(origin[0, 0]), int(origin[1, 0])), places
-
-
-def _columns_a_turn(grid: Grid) -> float:
-    return 4 * quarter_turn(grid.crs) / grid.pixel_x if grid.crs.is_geographic else 0.0

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
-from ....jobs.evapotranspiration import EnergyInputs
-from ...evapotranspiration.flags import Flag, weightiest
+from ....jobs.evapotranspiration import DisAlexiJob
+from ...evapotranspiration.disaggregation import Disaggregation
+from ...evapotranspiration.flags import LABELS, Flag, most_severe, report_flags
 from ...feedback import Feedback
-from ...geometry.grid import TILE, Tile
+from ...io.rasters.energy import read_study
 from ...io.rasters.layout import Band, RasterLayout
-from ...io.rasters.writing import check_format, raster_writer
-from ...legends import legend_of
+from ...io.results import Results
+from ...legends import class_legend, legend_of
 from ...tasks import thread_pool
-from .energy import FLAG_BANDS, FLAG_LEGEND, disaggregate, read_study, report_flags
 
 MOST_PIXELS = 100_000_000
 FLUXES = {
@@ -28,54 +24,45 @@ FLUXES = {
     "transpiration": "transpiration",
 }
 SHOWN = {"OUTPUT": "daily", "OUTPUT_FLUXES": "latent", "OUTPUT_AIR_TEMPERATURE": "air"}
+FLAG_BANDS = {"flag": Band("flag"), "bits": Band("all_flags")}
+FLAG_LEGEND = class_legend({int(flag): label for flag, label in LABELS.items()})
 
 
-def run(inputs: EnergyInputs, outputs: dict[str, str], feedback: Feedback) -> dict[str, Any]:
-    study = read_study(inputs, MOST_PIXELS, feedback)
-    grid, record = study.grid, study.record("disalexi")
+def run(job: DisAlexiJob, results: Results, feedback: Feedback) -> None:
+    study = read_study(job, MOST_PIXELS, feedback)
+    grid, cells = study.grid, study.cells
     bands = {
         "OUTPUT": {"daily": Band("et", "mm/day", study.day)},
         "OUTPUT_FLUXES": {key: Band(name, "W/m2") for key, name in FLUXES.items()},
         "OUTPUT_AIR_TEMPERATURE": {"air": Band("air_temperature", "K", study.day)},
         "OUTPUT_FLAGS": FLAG_BANDS,
     }
-    layouts = {key: RasterLayout(grid, list(bands[key].values()), record) for key in outputs}
-    for key, layout in layouts.items():
-        check_format(Path(outputs[key]), layout)
+    for key, own in bands.items():
+        results.declare(key, RasterLayout(grid, [*own.values()], study.record("disalexi")))
     names, stride = ["daily", "bits", "air", *FLUXES], grid.rows * grid.columns // 200_000 + 1
     samples, counts, total = [], np.zeros(len(Flag), int), 0.0
-    with thread_pool() as executor, ExitStack() as stack:
-        feedback.stage(0.05, searched := 0.8 if study.cells else 0.05)
-        model = disaggregate(study, executor, feedback)
+    with thread_pool() as executor, results.writing() as write:
+        feedback.stage(0.05, searched := 0.8 if cells else 0.05)
+        model = Disaggregation(study.scene, cells, executor, feedback)
         feedback.stage(searched, 1.0)
-        writers = {
-            key: stack.enter_context(raster_writer(Path(outputs[key]), layout))
-            for key, layout in layouts.items()
-        }
-        for top in range(0, grid.rows, TILE):
-            rows = range(top, min(top + TILE, grid.rows))
+        for tile in grid.strips():
+            rows = range(tile.row, tile.row + tile.rows)
             images = dict(zip(names, model.images(rows, names)))
             images["bits"] = bits = study.all_bits(rows, images["bits"])
-            images["flag"] = weightiest(bits)
-            for key, writer in writers.items():
-                for band, name in enumerate(bands[key]):
-                    writer(band, Tile(0, top, grid.columns, len(rows)), images[name])
+            images["flag"] = most_severe(bits)
+            for key, own in bands.items():
+                for band, name in enumerate(own):
+                    write(key, band, tile, images[name])
             counts += np.bincount(images["flag"].ravel(), minlength=len(Flag))
             total += float(np.nansum(images["daily"], dtype=float))
             samples.append(np.array([images[name].ravel()[::stride] for name in SHOWN.values()]))
             feedback.progress(rows.stop / grid.rows)
     report_flags(counts, feedback)
-    mean = total / np.count_nonzero(study.scene.valid)
+    mean, matched = total / int(study.scene.valid.sum()), int(model.matched.sum())
     feedback.info(f"The mean ET is {mean:.2f} mm/day.")
-    legends = dict(zip(SHOWN, map(legend_of, np.concatenate(samples, axis=1))))
-    legends["OUTPUT_FLUXES"]["band"] = list(FLUXES).index("latent") + 1
-    matched = int(model.matched.sum())
-    return {
-        "MEAN_ET": mean,
-        "FLAGGED": int(counts[1 : Flag.MISSING].sum()),
-        "MATCHED_CELLS": matched,
-        "UNMATCHED_CELLS": int(np.count_nonzero(study.cells.counts)) - matched
-        if study.cells
-        else 0,
-        "legends": {**legends, "OUTPUT_FLAGS": FLAG_LEGEND},
-    }
+    legends = map(legend_of, np.concatenate(samples, axis=1))
+    results.legends.update(zip(SHOWN, legends), OUTPUT_FLAGS=FLAG_LEGEND)
+    results.legends["OUTPUT_FLUXES"]["band"] = list(FLUXES).index("latent") + 1
+    touched = int(np.count_nonzero(cells.counts)) if cells else 0
+    results.numbers.update(MEAN_ET=mean, FLAGGED=int(counts[1 : Flag.MISSING].sum()))
+    results.numbers.update(MATCHED_CELLS=matched, UNMATCHED_CELLS=touched - matched)

@@ -1,93 +1,72 @@
-"""Rasters in; an ensemble of look-alikes of each out, drawn jointly."""
+"""Rasters in; an ensemble of realisations of each out, drawn jointly."""
 
 from __future__ import annotations
 
-import math
-from contextlib import ExitStack
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
-from ....jobs.inputs import Raster
+from ....jobs.evapotranspiration import SimulateFieldsJob
 from ...arrays import Floats
 from ...feedback import Feedback
-from ...io.rasters.aligned import band_at, cropped, read_aligned
+from ...io.rasters.aligned import cropped, read_image
 from ...io.rasters.layout import RasterLayout
 from ...io.rasters.sources import open_source
-from ...io.rasters.writing import raster_writer
+from ...io.results import Results
 from ...legends import legend_of
 from ...tasks import farm_out, thread_pool
-from ...uncertainty.lookalikes import LookAlikes
-from ...uncertainty.members import random_stream
+from ...uncertainty.realisations import MEMBER_BYTES_A_PIXEL, Simulator
 from ...uncertainty.trend import SURFACE, WEATHER
-from ...uncertainty.variograms import COMPARED_MEMBERS, Likeness, Texture
-from .ensembles import MOST_PIXELS, member_bands, member_bytes
+from ...uncertainty.variograms import COMPARED_MEMBERS, Reproduction, SpatialStatistics
+from .ensembles import MOST_PIXELS, member_bands
 
 
-def run(
-    rasters: dict[str, Raster],
-    extent: list[float] | None,
-    count: int,
-    seed: int,
-    method: int,
-    kind: int,
-    outputs: dict[str, str],
-    feedback: Feedback,
-) -> dict[str, Any]:
-    """`rasters` are by the outputs of their ensembles, and have different layer names."""
-    with open_source(next(iter(rasters.values()))) as source:
-        grid = cropped(source.grid, extent, source.layer, MOST_PIXELS)
-        feedback.info(f"The grid is that of '{source.layer}': {grid.describe()}.")
-    parents, layouts = {}, {}
-    for key, raster in rasters.items():
-        with open_source(raster) as source:
-            band = band_at(source, None, math.inf, feedback)
-            parents[source.layer] = image = read_aligned(source, grid, band, feedback)
+def run(job: SimulateFieldsJob, results: Results, feedback: Feedback) -> None:
+    count, seed = job.settings.members, job.settings.seed
+    method, kind = map(job.settings.position, ("METHOD", "KIND"))
+    with open_source(job.rasters[0]) as source:
+        grid = cropped(source.grid, job.extent, source.layer, MOST_PIXELS)
+    feedback.info(f"The grid is that of '{source.layer}': {grid.describe()}.")
+    images, layouts = [], {}
+    for k, raster in enumerate(job.rasters, start=1):
+        image, unit = read_image(raster, grid, feedback)
+        images.append(image)
         if np.nanmin(image) == np.nanmax(image):
-            feedback.warn(f"'{source.layer}' is constant, so all its members are too.")
-        record = {"algorithm": "simulatefields", "layer": source.layer, "seed": seed}
-        record.update(method=method, kind=kind)
-        layouts[key] = RasterLayout(grid, [*member_bands(count, source.unit).values()], record)
-    valid = np.logical_and.reduce([np.isfinite(image) for image in parents.values()])
-    parents = {name: np.where(valid, image, np.nan) for name, image in parents.items()}
-    feedback.announce(f"{count:,} members of {valid.sum():,} pixels for {len(parents)} raster(s)")
-    with thread_pool() as executor, ExitStack() as stack:
+            feedback.warn(f"'{raster.layer}' is constant, so all its members are too.")
+        record = {"layer": raster.layer, "seed": seed, "method": method, "kind": kind}
+        record = {"algorithm": "simulatefields", **record}
+        layouts[key := f"ENSEMBLE_{k}"] = RasterLayout(grid, member_bands(count, unit), record)
+        results.declare(key, layouts[key])
+    valid = np.logical_and.reduce([np.isfinite(image) for image in images])
+    images = [np.where(valid, image, np.nan) for image in images]
+    feedback.announce(f"{count:,} members of {valid.sum():,} pixels for {len(images)} raster(s)")
+    reproduction = Reproduction.of({raster.layer: own for raster, own in zip(job.rasters, images)})
+    with thread_pool() as executor, results.writing() as write:
         feedback.stage(0.02, 0.4)
         design = (SURFACE, WEATHER)[kind]
-        simulator = LookAlikes(
-            [*parents.values()], design, method == 1, executor, feedback.progress
-        )
+        simulator = Simulator(images, design, bool(method), executor, feedback.progress)
         feedback.info(
             f"A fused Gaussian process {'as published ' * method}was fitted by maximum likelihood "
             f"to {valid.sum():,} pixels, in {len(simulator.patches)} tile(s)."
         )
 
-        def task(number: int) -> tuple[list[Floats], list[Texture]]:
-            drawn = simulator.draw(random_stream(seed, number, "fields"))
-            return drawn, [Texture.of(drawn)] if number < COMPARED_MEMBERS else []
+        def task(number: int) -> tuple[list[Floats], list[SpatialStatistics]]:
+            drawn = simulator.member(seed, number)
+            return drawn, [SpatialStatistics.of(drawn)] if number < COMPARED_MEMBERS else []
 
-        writers = [
-            stack.enter_context(raster_writer(Path(outputs[key]), layout))
-            for key, layout in layouts.items()
-        ]
-        likeness = Likeness.of(parents)
-        first: list[Floats] = []
         feedback.stage(0.4, 0.95)
-        for number, (drawn, textures) in farm_out(executor, task, range(count), member_bytes(grid)):
-            for writer, image in zip(writers, drawn):
-                writer(number, grid.whole, image)
-            likeness.members.extend(textures)
-            first = first or drawn
+        task_bytes = (MEMBER_BYTES_A_PIXEL + 16 * len(images)) * valid.size
+        for number, (drawn, statistics) in farm_out(executor, task, range(count), task_bytes):
+            for key, image in zip(layouts, drawn):
+                write(key, number, grid.whole, image)
+            reproduction.members.extend(statistics)
+            if number == 0:
+                pairs = list(zip(images, drawn))
             feedback.progress((number + 1) / count)
-    feedback.info(likeness.describe())
-    if "REPORT" in outputs:
-        from ...reports.lookalikes import write_look_alike_report
+    feedback.info(reproduction.describe())
+    results.objects.update(simulator=simulator, layouts=layouts)
+    results.legends.update(zip(layouts, map(legend_of, images)))
+    results.numbers["VARIOGRAM_ERROR"] = 100 * reproduction.variogram_error()
+    results.numbers["CORRELATION_ERROR"] = reproduction.correlation_error()
+    if results.wants("REPORT"):
+        from ...reports.realisations import realisations_report
 
-        pairs = list(zip(parents.values(), first))
-        write_look_alike_report(Path(outputs["REPORT"]), grid, count, pairs, likeness, feedback)
-    return {
-        "VARIOGRAM_ERROR": 100 * likeness.variogram_error(),
-        "CORRELATION_ERROR": likeness.correlation_error(),
-        "legends": dict(zip(rasters, map(legend_of, parents.values()))),
-    }
+        results.put_text("REPORT", realisations_report(grid, count, pairs, reproduction, feedback))

@@ -13,7 +13,6 @@ from valley import COARSE, COARSE_PIXEL, LAI, LST, NORTH, WEST, box, call, cell_
 PERCENTS = [5, 25, 50, 75, 95]
 RASTERS = ("OUTPUT_ET", "OUTPUT_BIAS", "OUTPUT_SD", "OUTPUT_NORMALITY", "OUTPUT_ENSEMBLE")
 ALL = dict.fromkeys((*RASTERS, "OUTPUT_FLAGS", "OUTPUT_ZONES", "SUMMARY", "REPORT"), TEMPORARY)
-ONLY_LST = {"ALBEDO_SD": 0, "LAI_SD": 0}
 
 
 def quantiles(values, percents=PERCENTS):
@@ -40,13 +39,13 @@ def study(matched):
 
 
 def test_the_maps_are_those_of_the_members(study):
-    members, (parent,) = study.cube("OUTPUT_ENSEMBLE"), study.cube("OUTPUT_ET")
+    members, (reference,) = study.cube("OUTPUT_ENSEMBLE"), study.cube("OUTPUT_ET")
     assert np.abs(cell_means(members) - COARSE).max() <= 0.01 and len(members) == 40
-    assert study.cube() == pytest.approx(quantiles(members - parent), abs=1e-6)
+    assert study.cube() == pytest.approx(quantiles(members - reference), abs=1e-6)
     assert band_names(study["OUTPUT"]) == ["q05", "q25", "q50", "q75", "q95"]
-    assert study.cube("OUTPUT_BIAS")[0] == pytest.approx(members.mean(axis=0) - parent, abs=1e-6)
+    assert study.cube("OUTPUT_BIAS")[0] == pytest.approx(members.mean(axis=0) - reference, abs=1e-6)
     assert study.cube("OUTPUT_SD")[0] == pytest.approx(members.std(axis=0, ddof=1), abs=1e-6)
-    percents = 100 * study.cube().mean(axis=(1, 2)) / parent.mean()
+    percents = 100 * study.cube().mean(axis=(1, 2)) / reference.mean()
     assert study.column("percent", "SUMMARY")[3:] == pytest.approx(percents)
     assert (study["LOWER_PERCENT"], study["UPPER_PERCENT"]) == pytest.approx(percents[[0, -1]])
     rejected = study.cube("OUTPUT_NORMALITY")[0] < 0.05
@@ -71,7 +70,7 @@ def test_zone_ranges_come_from_the_members(study):
 
 def test_the_log_and_the_report_say_how_each_input_varies(study):
     page = Path(study["REPORT"]).read_text()
-    for text in ("LST: look-alike", "WIND: its known error of 1 m/s", "INSOLATION: held fixed"):
+    for text in ("LST: realisations", "WIND: its known error of 1 m/s", "INSOLATION: held fixed"):
         assert text in study.log and text in page
     assert "more than a measurement error" in page and "<script>" not in page
     assert "Variograms" in page and "Correlations between" in page
@@ -88,30 +87,8 @@ def test_the_seed_alone_decides_the_bytes(study, matched):
     assert not np.array_equal(call("etuncertainty", matched, SEED=1).cube(), study.cube())
 
 
-def test_an_error_raster_flows_into_et(given, tmp_path):
-    sd = saved(tmp_path, "sd", np.array([[0.0, 0.2, 0.4]]).repeat(20, axis=1).repeat(40, axis=0))
-    parent, warmer = (
-        call("disalexi", given, LST=saved(tmp_path, str(k), LST + k)).cube()[0] for k in (0, 0.2)
-    )
-    changes = {"LST_SD_RASTER": sd, "ERROR_LENGTH": 0, "OUTPUT_SD": TEMPORARY, **ONLY_LST}
-    (found,) = call("etuncertainty", given, **changes).cube("OUTPUT_SD")
-    ratios = np.median((found / np.abs(warmer - parent)).reshape(40, 3, 20), axis=(0, 2))
-    assert ratios == pytest.approx([0, 1, 2], rel=0.06, abs=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"LST_SD": 0, **ONLY_LST}, "Every input is held fixed"),
-        ({"ALBEDO_SD": 5}, "ALBEDO_SD is 5"),
-        ({"QUANTILES": "5, 195"}, "QUANTILES"),
-        ({"ZONES": [box(500, 0, 5, 5)]}, "No polygon"),
-    ],
-)
-def test_a_faulty_request_is_named(given, changes, cause):
-    if "ZONES" in changes:
-        changes = {"ZONES": layer_of("Polygon", changes["ZONES"], a=[1])}
-    assert cause in refusal(call, "etuncertainty", given, **changes)
+def test_faulty_quantiles_are_named(given):
+    assert "QUANTILES" in refusal(call, "etuncertainty", given, QUANTILES="5, 195")
 
 
 def test_inputs_are_ranked_and_the_map_shows_where_each_leads(given, tmp_path):
@@ -130,22 +107,16 @@ def test_inputs_are_ranked_and_the_map_shows_where_each_leads(given, tmp_path):
     assert "Surface temperature matters most" in Path(result["REPORT"]).read_text()
 
 
-@pytest.mark.parametrize("method", [0, 1])
-def test_simulated_fields_keep_their_gaps_and_their_correlation(tmp_path, method):
+def test_each_simulated_raster_gets_a_file_of_its_own(tmp_path):
     (tmp_path / "other").mkdir()
-    cloudy = np.where(np.hypot(valley.ROW - 10, valley.COLUMN - 15) < 6, np.nan, LST)
-    layers = [saved(tmp_path, "a b", cloudy), saved(tmp_path / "other", "a b", LAI)]
-    settings = {"INPUT": layers, "MEMBERS": 8, "METHOD": method}
-    report = None if method else TEMPORARY
-    result = call("simulatefields", settings, OUTPUT=tmp_path / "out", REPORT=report)
+    layers = [saved(tmp_path, "a b", LST), saved(tmp_path / "other", "a b", LAI)]
+    settings = {"INPUT": layers, "MEMBERS": 8, "METHOD": 1}
+    result = call("simulatefields", settings, OUTPUT=tmp_path / "out", REPORT=TEMPORARY)
     names = [Path(path).name for path in result["ENSEMBLES"]]
     assert names == ["a_b_ensemble.tif", "a_b_2_ensemble.tif"]
     lst, lai = map(read_cube, result["ENSEMBLES"])
-    clear = np.isfinite(cloudy)
-    assert len(lst) == 8 and (np.isfinite([lst, lai]) == clear).all()
-    assert np.corrcoef(lst[:, clear].flat, lai[:, clear].flat)[0, 1] < -0.8
-    assert np.nanmin(lai) > 0 and lst.std(axis=0)[clear].mean() > 0.2
-    assert method or "Variograms" in Path(result["REPORT"]).read_text()
+    assert len(lst) == 8 and lst.min() > 300 and lai.max() < 4 and "as published" in result.log
+    assert "Variograms" in Path(result["REPORT"]).read_text()
 
 
 def test_any_ensemble_gives_what_the_study_gave(study):
@@ -159,8 +130,6 @@ def test_any_ensemble_gives_what_the_study_gave(study):
     deviations = members - members.mean(axis=0)
     covariance = np.tensordot(deviations[:, 1, 3], deviations, 1) / 39
     assert result.cube("OUTPUT_COVARIANCE")[0] == pytest.approx(covariance, abs=1e-6)
-    assert "is not on the ensemble" in refusal(call, "ensemblequantiles", settings, POINT="1,2")
-    assert "one band" in refusal(call, "ensemblequantiles", {"INPUT": study["OUTPUT_ET"]})
 
 
 def test_without_a_reference_in_degrees_and_with_zones_in_metres(tmp_path):

@@ -7,9 +7,10 @@ from terrakrig.core.evapotranspiration.cells import Cells
 from terrakrig.core.evapotranspiration.disaggregation import Disaggregation
 from terrakrig.core.evapotranspiration.flags import Flag
 from terrakrig.core.evapotranspiration.scene import Scene
-from terrakrig.core.evapotranspiration.twosource import Settings
+from terrakrig.core.feedback import Feedback
 from terrakrig.core.tasks import thread_pool
 from terrakrig.core.uncertainty.noise import CorrelatedNoise
+from terrakrig.jobs.evapotranspiration import EtSettings
 
 SIDE, CELL = 144, 18
 ROWS = range(SIDE)
@@ -22,7 +23,7 @@ def scene_of(seed, valid=True, **changes):
     inputs = {"LST": 303 + 18 * np.exp(-lai / 2) + noise.draw(rng), "LAI": lai, **WEATHER}
     inputs.update(ALBEDO=0.2 + 0.02 * noise.draw(rng), SUN=0 * lai + 0.85, SECONDS=-4000.0)
     inputs.update(VIEW_ZENITH=0.0, ELEVATION=300.0, **changes)
-    return Scene(inputs, np.broadcast_to(valid, lai.shape), Settings())
+    return Scene(inputs, np.broadcast_to(valid, lai.shape), EtSettings())
 
 
 def cell_means(image):
@@ -31,13 +32,13 @@ def cell_means(image):
 
 
 def plain(scene, executor):
-    return Disaggregation(scene, None, executor).images(ROWS, ["daily"])[0]
+    return Disaggregation(scene, None, executor, Feedback()).images(ROWS, ["daily"])[0]
 
 
 def matched(scene, coarse, executor):
     rows, columns = (np.indices((SIDE, SIDE)) + 0.5) / CELL + 1
     cells = Cells(np.pad(coarse, 1, constant_values=np.nan), columns, rows, scene, CELL**2 / 2)
-    return Disaggregation(scene, cells, executor)
+    return Disaggregation(scene, cells, executor, Feedback())
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -11,11 +11,13 @@ from hypothesis import strategies as st
 from reference import twosource as literal
 from reference.sites import tower_errors, vineyard
 
+from terrakrig.core.evapotranspiration.balance import SETTLED
 from terrakrig.core.evapotranspiration.covers import CROPS
-from terrakrig.core.evapotranspiration.flags import Flag, weightiest
+from terrakrig.core.evapotranspiration.flags import Flag, most_severe
 from terrakrig.core.evapotranspiration.shortwave import split_shortwave
 from terrakrig.core.evapotranspiration.sunlight import Sun
-from terrakrig.core.evapotranspiration.twosource import Settings, TwoSource
+from terrakrig.core.evapotranspiration.twosource import TwoSource
+from terrakrig.jobs.evapotranspiration import EtSettings
 
 RANGES = {
     "LST": (285, 335),
@@ -56,8 +58,8 @@ def test_the_whole_model_cases(cases):
         inputs.update(AIR_TEMPERATURE=c.t_air0, VAPOUR_PRESSURE=c.ea, ELEVATION=c.z, VIEW_ZENITH=0)
         inputs.update(INSOLATION=c.rs_1, DAILY_INSOLATION=0.0036 * c.rs24)
         inputs.update(SUN=sun.height, SECONDS=sun.seconds)
-        settings = Settings(passes=c.stabil_iter, covers=(CROPS._replace(min_height=c.hc_min),))
-        model = TwoSource({name: np.array([value]) for name, value in inputs.items()}, settings)
+        settings = EtSettings(), (CROPS._replace(min_height=c.hc_min),), c.stabil_iter
+        model = TwoSource({name: np.array([value]) for name, value in inputs.items()}, *settings)
         (daily,) = model.run(c.t_air - c.t_air0).daily
         print(daily - c.expected)
         assert daily == pytest.approx(c.expected, abs=0.02)
@@ -127,24 +129,44 @@ def test_the_literal_version_gives_the_part_by_part_cases(cases, name):
         assert PARTS[name](c) == pytest.approx(c.expected, rel=2e-3 if "G0" in name else 1e-6)
 
 
-@pytest.mark.parametrize("heights", [(0.1, 0.6), (10, 10)])
-def test_the_compiled_version_equals_the_literal_one(heights):
-    inputs, cover = pixels(700, 0), CROPS._replace(min_height=heights[0], max_height=heights[1])
-    settings = Settings(40.0, 25.0, 30, covers=(cover,))
-    fluxes = TwoSource(inputs, settings).run()
-    daily, net, ground, sensible, latent = literal.on_columns(inputs, settings)
-    assert fluxes.daily == pytest.approx(daily, abs=2e-3)
+@pytest.fixture(scope="module", params=[(0.1, 0.6), (10, 10)])
+def both(request):
+    """Inputs that single precision holds exactly, the settings, and the literal results."""
+    inputs = {name: own.astype(np.float32).astype(float) for name, own in pixels(700, 0).items()}
+    cover = CROPS._replace(min_height=request.param[0], max_height=request.param[1])
+    settings = EtSettings(40.0, 25.0), (cover,), 30
+    return inputs, settings, literal.on_columns(inputs, *settings)
+
+
+def test_the_compiled_version_equals_the_literal_one(both):
+    """Each block has a dry pixel, so none stops early, and only rounding is left.
+
+    The pixels are prepared in single precision: allow 8 of its steps in the largest insolation.
+    """
+    inputs, settings, (daily, net, ground, sensible, latent) = both
+    fluxes = TwoSource(inputs, *settings).run()
+    rounding = 8 * float(np.finfo(np.float32).eps) * RANGES["INSOLATION"][1]  # 0.001 W/m2
+    to_daily = inputs["DAILY_INSOLATION"] / (2.45 * inputs["INSOLATION"])
+    assert (np.abs(fluxes.daily - daily) <= rounding * to_daily).all()
     for name, values in (("net", net), ("ground", ground), ("latent", latent)):
-        assert fluxes[name] == pytest.approx(values, abs=0.05)
+        assert fluxes[name] == pytest.approx(values, abs=rounding)
     free = fluxes.bits == 0
-    assert fluxes["sensible"][free] == pytest.approx(sensible[free], abs=0.05)
-    assert {Flag.FINE, Flag.BARE, Flag.WATER, Flag.DRY} <= set(weightiest(fluxes.bits))
+    assert fluxes["sensible"][free] == pytest.approx(sensible[free], abs=rounding)
+    assert {Flag.FINE, Flag.BARE, Flag.WATER, Flag.DRY} <= set(most_severe(fluxes.bits))
+
+
+def test_stopping_early_costs_less_than_the_last_pass_changed(both):
+    """Passes that at least halve their changes have a remainder below the last change."""
+    inputs, settings, (*_, latent) = both
+    alone = [{name: own[k : k + 1] for name, own in inputs.items()} for k in range(len(latent))]
+    found = [TwoSource(pixel, *settings).run()["latent"][0] for pixel in alone]
+    assert found == pytest.approx(latent, abs=SETTLED)
 
 
 @given(st.integers(0, 2**32), st.sampled_from([0, 0.03, 0.5, 8, 24, 26, 60]), st.floats(-25, 25))
 def test_the_balance_closes_and_stays_bounded(seed, height, shift):
     inputs = {**pixels(200, seed), "CANOPY_HEIGHT": height}
-    fluxes = TwoSource(inputs, Settings()).run(shift)
+    fluxes = TwoSource(inputs, EtSettings()).run(shift)
     spent = fluxes["ground"] + fluxes["sensible"] + fluxes["latent"]
     assert spent == pytest.approx(fluxes["net"], abs=1e-6)
     assert (fluxes.daily >= 0.01).all() and (fluxes["latent"] < 1600).all()
@@ -161,7 +183,7 @@ def test_the_1990_tower_is_met_as_well_as_by_pytseb_given_the_same_energy(data):
 
 def test_the_vineyard(data):
     inputs, settings, peer = vineyard(data("pytseb_vineyard_airborne"))
-    ours, sane = TwoSource(inputs, settings).run()["latent"], peer["latent"] >= 0
+    ours, sane = TwoSource(inputs, *settings).run()["latent"], peer["latent"] >= 0
     correlation = np.corrcoef(ours[sane], peer["latent"][sane])[0, 1]
     errors = (ours - peer["latent"])[sane]
     print(correlation, errors.mean(), np.sqrt(np.mean(errors**2)), np.median(abs(errors)))

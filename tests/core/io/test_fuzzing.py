@@ -20,8 +20,8 @@ from terrakrig.core.io.formats.covariance import read_covariance, write_covarian
 from terrakrig.core.io.imagery.filenames import time_in_name
 from terrakrig.core.io.tables.numbers import parse_numbers
 from terrakrig.core.io.tables.times import from_numbers, from_texts
-from terrakrig.core.uncertainty.summary import parse_percents
 from terrakrig.errors import UserError
+from terrakrig.jobs.evapotranspiration import parse_percents
 
 thorough = settings(max_examples=int(os.environ.get("TERRAKRIG_FUZZ", 300)))
 PIECES = (

@@ -10,9 +10,10 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
+from .....jobs.evapotranspiration import EtSettings
 from ....arrays import Floats, Ints
 from ....evapotranspiration.sunlight import Sun, clear_sky_share
-from ....evapotranspiration.twosource import Settings, TwoSource
+from ....evapotranspiration.twosource import TwoSource
 from ....feedback import Feedback
 from ....geometry.grid import Grid
 from ....geometry.ground import Ground
@@ -103,10 +104,12 @@ def _daily(images: dict[str, Floats], cover: Ints) -> Floats:
     codes, index = np.unique(cover.ravel(), return_inverse=True)
     inputs: dict[str, Any] = {name: image.ravel() for name, image in images.items()}
     inputs.update(SUN=sun.height, SECONDS=sun.seconds, COVER=index, VIEW_ZENITH=0.0, WIND=WIND)
-    inputs.update(ELEVATION=ELEVATION, INSOLATION=clear_sky_share(ELEVATION) * sun.above_air())
-    inputs.update(DAILY_INSOLATION=clear_sky_share(ELEVATION) * sun.daily_above_air())
+    inputs.update(
+        ELEVATION=ELEVATION, INSOLATION=clear_sky_share(ELEVATION) * sun.extraterrestrial()
+    )
+    inputs.update(DAILY_INSOLATION=clear_sky_share(ELEVATION) * sun.daily_extraterrestrial())
     table = shipped_covers("nlcd")
-    return TwoSource(inputs, Settings(covers=tuple(table[code] for code in codes))).run().daily
+    return TwoSource(inputs, EtSettings(), tuple(table[code] for code in codes)).run().daily
 
 
 def _as_geojson(outlines: Geometries, means: Floats) -> str:

@@ -14,17 +14,17 @@ from terrakrig.core.uncertainty.fused import FusedModel, Sampler
 from terrakrig.core.uncertainty.gaps import fit_with_gaps
 from terrakrig.core.uncertainty.lattice import Lattice, to_modes, to_pixels
 from terrakrig.core.uncertainty.likelihood import deviance, with_best_pattern
-from terrakrig.core.uncertainty.lookalikes import LookAlikes
 from terrakrig.core.uncertainty.noise import CorrelatedNoise, with_error
+from terrakrig.core.uncertainty.realisations import Simulator
 from terrakrig.core.uncertainty.trend import SURFACE, WEATHER, Trend
-from terrakrig.core.uncertainty.variograms import Likeness, Texture
+from terrakrig.core.uncertainty.variograms import Reproduction, SpatialStatistics
 from terrakrig.errors import UserError
 
 SMALL = Lattice((12, 16), 4)
 TRUE = FusedModel(
     unmixing=np.array([[1.0, 0.6], [-0.5, 1.2]]),
     order=np.array([1.0, 2.2]),
-    slack=np.array([0.2, 0.5]),
+    kappa2=np.array([0.2, 0.5]),
     nugget=np.array([0.1, 0.05]),
     between=np.array([[1.0, -0.6], [-0.6, 0.8]]),
     decay=0.6,
@@ -35,9 +35,11 @@ def drawn(model, lattice, seed=0):
     return Sampler(model, lattice)(np.random.default_rng(seed)).astype(float)
 
 
-def likeness(images, simulator, count=6):
-    found = Likeness.of({str(k): image for k, image in enumerate(images)})
-    found.members.extend(Texture.of(simulator.draw(np.random.default_rng(k))) for k in range(count))
+def reproduction(images, simulator, count=6):
+    found = Reproduction.of({str(k): image for k, image in enumerate(images)})
+    found.members.extend(
+        SpatialStatistics.of(simulator.draw(np.random.default_rng(k))) for k in range(count)
+    )
     return found
 
 
@@ -62,14 +64,14 @@ def test_the_published_likelihood_equals_the_dense_one_and_no_other_k_is_likelie
         assert with_k(root) > found
 
 
-@pytest.mark.parametrize("name", ["unmixing", "order", "slack", "nugget", "between", "decay"])
+@pytest.mark.parametrize("name", ["unmixing", "order", "kappa2", "nugget", "between", "decay"])
 def test_the_slopes_of_the_likelihood(name):
     modes, kept = to_modes(drawn(TRUE, SMALL)), np.ones(SMALL.shape)
     kept[:2, :2] = 0
     value, slope = getattr(TRUE, name), getattr(deviance(TRUE, SMALL, modes, kept)[1], name)
     step = 1e-6 * np.random.default_rng(0).normal(size=np.shape(value))
     step = step + step.T if name == "between" else step
-    size = value if name in ("slack", "nugget") else 1
+    size = value if name in ("kappa2", "nugget") else 1
     up, down = (replace(TRUE, **{name: value + sign * size * step}) for sign in (1, -1))
     change = deviance(up, SMALL, modes, kept)[0] - deviance(down, SMALL, modes, kept)[0]
     assert change / 2 == pytest.approx(np.sum(slope * step), rel=1e-4)
@@ -97,7 +99,7 @@ def test_known_parameters_are_recovered(cloud):
     print(model)
     assert signs[:, None] * model.unmixing[rank] == pytest.approx(TRUE.unmixing, abs=0.08)
     assert model.order[rank] == pytest.approx(TRUE.order, rel=0.2)
-    assert model.slack[rank] == pytest.approx(TRUE.slack, abs=0.15)
+    assert model.kappa2[rank] == pytest.approx(TRUE.kappa2, abs=0.15)
     assert model.nugget[rank] == pytest.approx(TRUE.nugget, abs=0.06)
     between = np.outer(signs, signs) * model.between[np.ix_(rank, rank)]
     assert between == pytest.approx(TRUE.between, abs=0.25)
@@ -112,7 +114,7 @@ def test_the_published_form_recovers_its_parameters():
     noisy = smooth + np.random.default_rng(1).normal(0, 0.3, smooth.shape)
     model = fit_published(noisy, lattice, 0.09 * ones)
     assert np.linalg.inv(model.unmixing.T @ model.unmixing) == pytest.approx(between, rel=0.04)
-    assert model.slack == pytest.approx(0.3 * ones, abs=0.05)
+    assert model.kappa2 == pytest.approx(0.3 * ones, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -130,8 +132,8 @@ def test_members_keep_a_real_scenes_variograms_and_correlations(data, executor, 
         with rasterio.open(path) as dataset:
             images.append(dataset.read(1, masked=True).astype(float).filled(np.nan))
     images = np.array(images) + 0 * np.sum(images, axis=0)
-    simulator = LookAlikes(images, SURFACE, False, executor)
-    found, member = likeness(images, simulator), simulator.draw(np.random.default_rng(0))
+    simulator = Simulator(images, SURFACE, False, executor)
+    found, member = reproduction(images, simulator), simulator.draw(np.random.default_rng(0))
     assert len(images) > 1 and found.variogram_error() < 0.2 and found.correlation_error() < 0.025
     for own, image in zip(member, images):
         assert np.array_equal(np.isnan(own), np.isnan(image)) and np.nanstd(own - image) > 0
@@ -144,7 +146,7 @@ def test_no_tile_edge_shows_and_the_threads_do_not_matter():
     ensembles = []
     for threads in (1, 3):
         with thread_pool(threads) as pool:
-            simulator = LookAlikes([image], SURFACE, False, pool)
+            simulator = Simulator([image], SURFACE, False, pool)
         ensembles.append(np.array([simulator.draw(np.random.default_rng(k))[0] for k in range(30)]))
     assert len(simulator.patches) == 3 and ensembles[0].tobytes() == ensembles[1].tobytes()
     steps = np.sqrt(np.mean(np.diff(ensembles[0][..., :700]) ** 2, axis=(0, 1)))
@@ -156,12 +158,12 @@ def test_no_tile_edge_shows_and_the_threads_do_not_matter():
 def test_awkward_rasters(executor, design, is_published):
     base = CorrelatedNoise((31, 47), (3, 3)).draw(np.random.default_rng(0))
     images = [1e15 * base, 1e-5 * base, 0 * base + 7, 1.0 * (base > 1)]
-    member = LookAlikes(images, design, is_published, executor).draw(np.random.default_rng(0))
+    member = Simulator(images, design, is_published, executor).draw(np.random.default_rng(0))
     assert np.isfinite(member).all() and (member[2] == 7).all()
     assert 0.5 < member[0].std() / 1e15 < 1.5 and 0.5 < member[1].std() / 1e-5 < 1.5
     assert is_published or np.corrcoef(member[0].ravel(), member[1].ravel())[0, 1] > 0.99
     with pytest.raises(UserError, match="needs 200"):
-        LookAlikes([base[:10, :10]], design, is_published, executor)
+        Simulator([base[:10, :10]], design, is_published, executor)
 
 
 @pytest.mark.parametrize("length", [0, 3, 70])

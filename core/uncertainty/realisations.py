@@ -1,8 +1,9 @@
-"""Draws scenes that look like a given one, from fused processes fitted in blended tiles."""
+"""Draws realisations of a scene, from fused Gaussian processes fitted in blended tiles."""
 
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 
@@ -13,7 +14,7 @@ from ..arrays import Floats, Ints
 from ..tasks import farm_out, in_order
 from .calibration import fit_gain, sample_pixels
 from .fused import mixed
-from .margins import QuantileMap, quantile_table, to_scores
+from .normalscores import BackTransform, quantile_table, to_scores
 from .patches import Patch
 from .trend import Design
 
@@ -21,12 +22,17 @@ TILE, OVERLAP = 440, 40
 LEAST_SIDE, LEAST_PIXELS = 12, 200
 WELL_FILLED = 0.5  # of the fullest tile's valid pixels; emptier tiles borrow a covariance
 PILOTS, PILOT_PIXELS, SAMPLED = (4, 24), 2_000_000, 48_000
-PATCH_BYTES = 200e6
+PATCH_BYTES, MEMBER_BYTES_A_PIXEL = 200e6, 120
 Window = tuple[slice, slice]
 
 
-class LookAlikes:
-    """Images are taken jointly. A pixel that is a gap in one of them is one in all members."""
+def random_stream(seed: int, number: int, name: str) -> np.random.Generator:
+    """The random numbers of one input in one member, whatever else is drawn and in any order."""
+    return np.random.default_rng([seed, number, zlib.crc32(name.encode())])
+
+
+class Simulator:
+    """The images are fitted jointly. A gap in one of them is a gap in every realisation."""
 
     def __init__(
         self,
@@ -58,9 +64,7 @@ class LookAlikes:
         self._fit(scores, design, is_published, executor, progress)
         self._trend = np.zeros(scores.shape, np.float32)
         for k, patch in self.patches.items():
-            self._trend[(slice(None), *self._windows[k])] += (
-                np.outer(*self._weights[k]) * patch.trend
-            )
+            self._trend[(..., *self._windows[k])] += np.outer(*self._weights[k]) * patch.trend
         self._gain: Floats = np.eye(len(tables))
         self._calibrate(tables, not is_published, executor)
 
@@ -68,20 +72,24 @@ class LookAlikes:
         member = [np.where(self._valid, image, np.nan).astype(np.float32) for image in self._images]
         if self._varying:
             drawn = self._trend + mixed(self._gain.astype(np.float32), self._random(rng))
-            for k, scores, back in zip(self._varying, drawn, self._maps):
+            for k, scores, back in zip(self._varying, drawn, self._back):
                 member[k][self._valid] = back(scores[self._valid])
         return member
+
+    def member(self, seed: int, number: int) -> list[Floats]:
+        """The realisation of this number, from 0, in the ensemble of a seed."""
+        return self.draw(random_stream(seed, number, "fields"))
 
     def _random(self, rng: np.random.Generator) -> Floats:
         """The weights sum to 1, so their roots keep the variance of independent draws."""
         scores = np.zeros_like(self._trend)
         for k, patch in self.patches.items():
             weights = np.sqrt(np.outer(*self._weights[k]))
-            scores[(slice(None), *self._windows[k])] += weights * patch.draw(rng)
+            scores[(..., *self._windows[k])] += weights * patch.draw(rng)
         return scores
 
     def _calibrate(self, tables: list[Floats], with_gain: bool, executor: Executor) -> None:
-        """Sets the gain and the maps back from scores, by a sample of a few pilot members."""
+        """Set the gain and the back-transforms, from a sample of a few pilot realisations."""
         pilots = int(np.clip(PILOT_PIXELS // self._valid.size, *PILOTS))
 
         def at(images: Iterable[Floats], pixels: Ints) -> Floats:
@@ -96,10 +104,10 @@ class LookAlikes:
         pixels, random = (np.concatenate(parts, axis=-1) for parts in drawn)
         trend = at(self._trend, pixels)
         if with_gain:
-            parent = at([self._images[k] for k in self._varying], pixels)
-            self._gain = fit_gain(parent, trend, random, tables)
+            observed = at([self._images[k] for k in self._varying], pixels)
+            self._gain = fit_gain(observed, trend, random, tables)
         scores = trend + mixed(self._gain, random)
-        self._maps = [QuantileMap(own, table) for own, table in zip(scores, tables)]
+        self._back = [BackTransform(own, table) for own, table in zip(scores, tables)]
 
     def _fit(
         self,
@@ -118,8 +126,9 @@ class LookAlikes:
             nearest = full[((corners[full] - corners[k]) ** 2).sum(axis=1).argmin()]
             like, window = None if is_full[k] else self.patches[nearest], self._windows[k]
             rng = np.random.default_rng([0, k])
-            part = scores[(slice(None), *window)]
-            return Patch(part, self._valid[window], design, is_published, rng, like)
+            return Patch(
+                scores[(..., *window)], self._valid[window], design, is_published, rng, like
+            )
 
         for group in (full.tolist(), np.flatnonzero(~is_full & (counts > 0)).tolist()):
             for k, patch in farm_out(executor, fitted, group, PATCH_BYTES):
@@ -128,7 +137,7 @@ class LookAlikes:
 
 
 def _spans(side: int) -> tuple[list[slice], list[Floats]]:
-    """Overlapping spans of one length, and weights over them that sum to 1."""
+    """Return overlapping spans of one length, and weights over them that sum to 1."""
     count = max(math.ceil((side - OVERLAP) / (TILE - OVERLAP)), 1)
     length = math.ceil((side + (count - 1) * OVERLAP) / count)
     starts = np.linspace(0, side - length, count).round().astype(int).tolist()

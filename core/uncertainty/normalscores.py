@@ -1,4 +1,4 @@
-"""Takes a variable to a scale on which it is nearer to normal, and members back from that."""
+"""The normal-score transform of a variable, and the back-transform of its realisations."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ def quantile_table(values: Floats) -> Floats:
 
 
 def to_scores(values: Floats, table: Floats) -> Floats:
-    """Two parts normal scores to one part standardised values, with a variance of 1.
+    """Mix two parts of normal scores with one of standardised values, to a variance of 1.
 
     Normal scores alone stretch the noise of a uniform background, which roughens the members.
     Standardised values alone leave the members of a skewed variable too smooth.
@@ -30,8 +30,8 @@ def to_scores(values: Floats, table: Floats) -> Floats:
     return (scores - scores.mean()) / scores.std()
 
 
-class QuantileMap:
-    """Gives members the distribution of the scene, and so keeps them within its range."""
+class BackTransform:
+    """Quantile mapping gives realisations the distribution of the scene, and so its range."""
 
     def __init__(self, drawn: Floats, table: Floats) -> None:
         source = quantile_table(drawn)
