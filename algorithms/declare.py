@@ -38,6 +38,12 @@ def advanced(parameter: Parameter) -> Parameter:
     return parameter
 
 
+def hidden(parameter: Parameter) -> Parameter:
+    """Leave a parameter out of the dialog and the help. It is still accepted."""
+    parameter.setFlags(parameter.flags() | Parameter.Flag.FlagHidden)
+    return parameter
+
+
 def layer(name: str, label: str, text: str, *kinds: Any, optional: bool = False) -> Parameter:
     return described(QgsProcessingParameterFeatureSource(name, label, kinds, None, optional), text)
 

@@ -14,12 +14,13 @@ from terrakrig.core.downscaling.matrices import explained_variance
 from terrakrig.core.evapotranspiration.balance import RESULT, SURFACE
 from terrakrig.core.evapotranspiration.scene import STRIP_PIXELS
 from terrakrig.core.evapotranspiration.twosource import TwoSource
-from terrakrig.core.kriging.kriger import Kriger, KrigingSettings
+from terrakrig.core.kriging.kriger import Kriger
 from terrakrig.core.kriging.model import Correlation, CovarianceModel, Term
 from terrakrig.core.kriging.observations import Observations
 from terrakrig.core.kriging.support import point_supports
 from terrakrig.core.tasks import Inline
 from terrakrig.jobs.evapotranspiration import EtSettings
+from terrakrig.jobs.kriging import KrigingSettings
 
 RNG = np.random.default_rng(0)
 A_COVARIANCE = 70  # operations: a lag, its root, and two exponentials of 27 each
@@ -49,7 +50,7 @@ def kriging():
     """A search, a matrix of covariances and its factors, for each point of a line."""
     positions, days = RNG.random((50_000, 3)) * [5000, 5000, 0], RNG.integers(0, 9, 50_000) * 1.0
     term = Term(1.0, Correlation("exponential", 500), Correlation("exponential", 5))
-    settings = KrigingSettings(model=CovarianceModel((term,), nugget=0.01))
+    settings = KrigingSettings(covariance=CovarianceModel((term,), nugget=0.01))
     kriger = Kriger(Observations(positions, RNG.normal(size=50_000), days), settings, Inline())
     around, line = kriger.neighbourhood(), np.linspace([0, 2500, 0], [5000, 2500, 0], 1024)
     given, size = (around, point_supports(line), np.full(len(line), 4.0)), around.size

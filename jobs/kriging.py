@@ -2,22 +2,128 @@
 
 from __future__ import annotations
 
-from typing import TypedDict
+import math
+import os
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
 
-from .inputs import Raster
+from ..errors import UserError
+from .inputs import Column, DateRequest, GridRequest, Points, Raster, Shapes, TimeColumns
 
-SAMPLE_SIZE, SPACE_WEIGHT_PER_KM, TIME_WEIGHT_PER_DAY = 500, 1.0, 0.5  # as published
-MOST_NEIGHBOURS = 4000
+# The options of each choice are in the order of the dialog.
+METHODS, ANISOTROPIES = ("local", "published"), (None, False, True)
+FAMILIES = (
+    None,
+    *["published", "exponential", "spherical", "matern32", "matern52", "gaussian", "nested"],
+)
+SCHEMES = ("observations", "locations", "blocks", "time_steps")
+LIMITS = {"neighbours": (1, 4000), "seed": (0, math.inf), "fit_sample_size": (10, 10_000)}
+LEAST_WEIGHTS = {"space_weight_per_km": 1e-6, "time_weight_per_day": 0.0}
 
 
-class Kriging(TypedDict):
-    method: int
-    model: str | None
-    neighbours: int | None
-    covariates: list[Raster]
-    family: str | None
-    anisotropic: bool | None
-    seed: int
-    sample_size: int
-    space_weight: float
-    time_weight: float
+@dataclass(frozen=True)
+class KrigingSettings:
+    """The choices of how to krige. None leaves a choice to the data.
+
+    method: "local" for local likelihood (REML), or "published" for a variogram at every estimate.
+    covariance: a fitted model, or the path of a covariance file. With one, nothing is fitted.
+    neighbours: each estimate uses exactly so many observations, those that covary most with it.
+    family: "exponential", "gaussian", "spherical", "matern32", "matern52", "published" or "nested".
+    anisotropic: whether the range may differ by direction.
+    seed: for the samples that the covariance is fitted to.
+    The published method draws `fit_sample_size` observations for each variogram, with the weight
+    exp(-(time_weight_per_day dt)^2) / (space_weight_per_km h)^2, in which the latter cancels.
+    """
+
+    method: str = METHODS[0]
+    covariance: Any = None
+    neighbours: int | None = None
+    family: str | None = None
+    anisotropic: bool | None = None
+    seed: int = 0
+    fit_sample_size: int = 500
+    space_weight_per_km: float = 1.0
+    time_weight_per_day: float = 0.5
+
+    def __post_init__(self) -> None:
+        given = vars(self)  # NumPy's numbers become Python's, which JSON takes
+
+        def require(name: str, is_valid: bool, remedy: str) -> None:
+            if not is_valid:
+                raise UserError(f"'{name}' is {given[name]!r}. Give {remedy}.")
+
+        choices = {"method": METHODS, "family": FAMILIES, "anisotropic": ANISOTROPIES}
+        for name, options in choices.items():
+            require(name, given[name] in options, f"one of {', '.join(map(repr, options))}")
+            given[name] = options[options.index(given[name])]
+        for name, (least, most) in LIMITS.items():
+            if (count := given[name]) is not None or name != "neighbours":
+                span = f"from {least} to {most}" if most < math.inf else f"of at least {least}"
+                is_valid = isinstance(count, Integral) and least <= int(count) <= most
+                require(name, is_valid, f"a whole number {span}")
+                given[name] = int(count)
+        for name, lowest in LEAST_WEIGHTS.items():
+            is_valid = isinstance(given[name], Real) and lowest <= given[name] < math.inf
+            require(name, is_valid, f"a number of at least {lowest:g}")
+            given[name] = float(given[name])
+        is_path = isinstance(self.covariance, (str, os.PathLike, type(None)))
+        require("covariance", is_path or hasattr(self.covariance, "terms"), "a model or a path")
+
+    @property
+    def is_published(self) -> bool:
+        return self.method == "published"
+
+
+@dataclass(frozen=True)
+class KrigingJob:
+    settings: KrigingSettings
+    covariates: list[Raster]  # of the external drift
+    unit: str
+
+
+@dataclass(frozen=True)
+class BlockKrigingJob(KrigingJob):
+    points: Points
+    grid: GridRequest
+    dates: DateRequest
+    footprint_m: list[float] | None  # from west to east, and from south to north
+    mask: Shapes | None
+
+
+@dataclass(frozen=True)
+class KrigeFeaturesJob(KrigingJob):
+    points: Points
+    targets: Shapes
+    target_time: TimeColumns | None
+    target_error: Column | None
+    target_day: float | None = None  # for the targets that have no time of their own
+
+
+@dataclass(frozen=True)
+class FillGapsJob(KrigingJob):
+    raster: Raster
+    mask: Shapes | None
+
+
+@dataclass(frozen=True)
+class FitVariogramJob(KrigingJob):
+    points: Points
+    max_distance_km: float | None
+    max_time_lag_days: float | None
+
+
+@dataclass(frozen=True)
+class CrossValidateJob(KrigingJob):
+    points: Points
+    sample_size: int | None  # 0 tests all
+    pixel_size: float | None  # of the binning, in the units of the points' CRS
+    scheme: str = SCHEMES[0]
+
+
+@dataclass(frozen=True)
+class BinPointsJob:
+    points: Points
+    grid: GridRequest
+    dates: DateRequest
+    unit: str

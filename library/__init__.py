@@ -6,6 +6,7 @@ from the data goes to the logger "terrakrig" and into the result's attribute `hi
 """
 
 from ..errors import UserError
+from ..jobs.kriging import KrigingSettings
 from .covariance import (
     CovarianceClusters,
     CovarianceFit,
@@ -37,11 +38,13 @@ from .evapotranspiration import (
     simulate_fields,
 )
 from .harmonics import Harmonics, fit_harmonics
-from .kriging import krige_grid, krige_points
+from .kriging import bin_points, cross_validate, fill_gaps, krige_features, krige_grid, krige_points
 from .prepare import build_cube, import_soundings, surface_inputs
 from .samples import sample_cube, sample_farm, sample_soundings, sample_valley
-from .settings import Settings
 from .soundings import observations
+from .variograms import VariogramModel, fit_variogram
+
+Settings = KrigingSettings
 
 __all__ = [
     "CovarianceClusters",
@@ -51,24 +54,31 @@ __all__ = [
     "EnsembleResult",
     "FieldSimulator",
     "Harmonics",
+    "KrigingSettings",
     "Segmentation",
     "SensitivityResult",
     "Settings",
     "UserError",
+    "VariogramModel",
     "WindowResults",
+    "bin_points",
     "build_cube",
     "cluster_covariance",
     "compare_covariance",
+    "cross_validate",
     "daily_et",
     "downscale",
     "ensemble_quantiles",
     "et_sensitivity",
     "et_uncertainty",
+    "fill_gaps",
     "fit_covariance",
     "fit_fields",
     "fit_harmonics",
     "fit_simulator",
+    "fit_variogram",
     "import_soundings",
+    "krige_features",
     "krige_grid",
     "krige_points",
     "observations",

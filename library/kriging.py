@@ -1,192 +1,297 @@
-"""Kriging by the toolbox's own tools, which work in a temporary folder."""
+"""Kriging to maps, at points and over polygons; gap filling, binning and cross-validation."""
 
 from __future__ import annotations
 
-import json
-import logging
-import warnings
-from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Optional, Union
 
 import numpy as np
-import rasterio
+import pandas as pd
+import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import __version__
-from ..core.feedback import Feedback
-from ..core.tools.kriging import blockkriging, krigefeatures
 from ..errors import UserError
-from ..jobs.inputs import DateRequest, GridRequest, Shapes
+from ..jobs.inputs import Column, DateRequest, GridRequest, Points, Raster, Shapes
+from ..jobs.kriging import (
+    SCHEMES,
+    BinPointsJob,
+    BlockKrigingJob,
+    CrossValidateJob,
+    FillGapsJob,
+    KrigeFeaturesJob,
+    KrigingSettings,
+)
 from .arguments import (
     aligned,
     as_bounds,
     as_crs,
     as_day,
     as_numbers,
+    as_option,
     as_positive,
     as_size,
     as_times,
+    as_whole,
+    times_of,
 )
-from .rasters import described
-from .settings import Settings, kriging_job
-from .soundings import number_column, points_job, time_columns
+from .calling import OptionalPath, Outcome, call
+from .features import as_frame, as_shapes, attributes_of, with_crs
+from .rasters import RasterLike, as_array, as_dataset, as_raster, as_rasters, described, shaped_like
+from .soundings import Soundings, as_points, time_columns, unit_of
 
-LOG = logging.getLogger("terrakrig")
+Covariates = Optional[Union[RasterLike, Sequence[RasterLike]]]
+Size = Optional[Union[float, tuple[float, float]]]
+Bounds = Optional[tuple[float, float, float, float]]
+IN_THE_UNIT = ("observed", "estimate", "sd", "sd_obs", "residual", "mae", "rmse", "bias", "crps")
 
 
 def krige_grid(
-    observations: xr.Dataset,
+    observations: Soundings,
     *,
-    pixel_size: float | tuple[float, float] | None = None,
-    bounds: tuple[float, float, float, float] | None = None,
+    pixel_size: Size = None,
+    bounds: Bounds = None,
     crs: Any = None,
     start: Any = None,
     end: Any = None,
     step_days: float | None = None,
-    footprint_m: float | tuple[float, float] | None = None,
+    footprint_m: Size = None,
+    covariates: Covariates = None,
+    mask: Any = None,
     diagnostics: bool = False,
-    settings: Settings | None = None,
+    settings: KrigingSettings | None = None,
+    report: OptionalPath = None,
 ) -> xr.Dataset:
-    """Maps of cell means: `estimate` and `sd` over (time, y, x), or (y, x) without times.
+    """Block-krige maps of cell means: `estimate` and `sd` over (time, y, x), or else (y, x).
 
     `pixel_size` and `bounds` (west, south, east, north) are in the units of `crs`, by default the
     observations'. There is a map for each instant from `start` to `end`, both included. With
     `footprint_m` a cell is the mean of the footprints that fit in it, not of its whole area.
-    `diagnostics` adds the status, the distance to data and the local covariance parameters.
-    Whatever is left out is worked out from the data.
+    `covariates` are rasters, and turn ordinary kriging into kriging with external drift. Only cells
+    whose centres lie in a polygon of `mask` are estimated. `diagnostics` adds the status, the
+    distance to data and the local covariance parameters. Whatever is left out is worked out from
+    the data.
     """
-    size, footprint = as_size(pixel_size, "pixel_size"), as_size(footprint_m, "footprint_m")
-    dates = DateRequest(
-        start=as_day(start, "start"),
-        end=as_day(end, "end"),
-        step=as_positive(step_days, "step_days"),
+    points = as_points(observations)
+    grid = _grid(pixel_size, bounds, points.crs if crs is None else crs)
+    job = BlockKrigingJob(
+        *method_of(settings, covariates, unit_of(observations)),
+        points,
+        grid,
+        _dates(start, end, step_days),
+        as_size(footprint_m, "footprint_m"),
+        None if mask is None else _shapes(mask, "mask", grid.crs),
     )
     keys = ["OUTPUT", "OUTPUT_SD", *(["OUTPUT_DIAGNOSTICS"] if diagnostics else [])]
-    feedback = Feedback(_log)
-    with TemporaryDirectory(prefix="terrakrig-") as folder:
-        points = points_job(observations, Path(folder))
-        target = as_crs(points.crs if crs is None else crs)
-        outputs = {key: str(Path(folder, f"{key}.tif")) for key in keys}
-        blockkriging.run(
-            points=points,
-            kriging=kriging_job(settings),
-            grid=GridRequest(
-                crs=target.to_wkt(),
-                extent=as_bounds(bounds),
-                pixel_size=size[0] if size else None,
-                pixel_size_y=size[1] if size else None,
-            ),
-            dates=dates,
-            footprint_m=footprint,
-            mask=None,
-            unit=_unit(observations),
-            outputs=outputs,
-            feedback=feedback,
-        )
-        maps, units = _read_maps(outputs)
-    return _finished(described(maps, target, units), feedback)
+    outcome = call(job, keys, report)
+    return outcome.signed(as_dataset(outcome, *keys))
 
 
 def krige_points(
-    observations: xr.Dataset,
+    observations: Soundings,
     x: ArrayLike,
     y: ArrayLike,
     *,
     time: Any = None,
     error: ArrayLike | None = None,
     crs: Any = None,
-    settings: Settings | None = None,
+    covariates: Covariates = None,
+    settings: KrigingSettings | None = None,
 ) -> xr.Dataset:
-    """`estimate`, `sd`, `sd_obs` and `status` along the dimension `point`, in the order given.
+    """Krige `estimate`, `sd`, `sd_obs` and `status` along `point`, in the order given.
 
     `sd` is that of the true value, and `sd_obs` that of a new measurement there, whose reported
     error is `error` or else the typical one. A single time or error stands for all. `crs` is that
     of x and y, by default the observations'. A point without a place or a time gets NaN.
     """
-    given = {"x": x, "y": y, **({} if error is None else {"error": error})}
-    arrays: dict[str, Any] = {name: as_numbers(array, name) for name, array in given.items()}
+    points, unit = as_points(observations), unit_of(observations)
+    arrays = _columns({"x": as_numbers(x, "x"), "y": as_numbers(y, "y")}, time, error)
+    target = as_crs(points.crs if crs is None else crs)
+    shapes = Shapes("points", target.to_wkt(), geometries=shapely.points(arrays["x"], arrays["y"]))
+    outcome = _krige(method_of(settings, covariates, unit), points, shapes, arrays)
+    table = as_frame(outcome, "OUTPUT").rename(columns={"fit_status": "status"})
+    found = xr.Dataset(
+        {name: ("point", table[name].to_numpy(float, copy=True)) for name in table},
+        {name: ("point", array) for name, array in arrays.items() if name != "error"},
+    )
+    return outcome.signed(described(found, target, dict.fromkeys(IN_THE_UNIT, unit)))
+
+
+def krige_features(
+    observations: Soundings,
+    features: Any,
+    *,
+    time: Any = None,
+    error: Any = None,
+    crs: Any = None,
+    covariates: Covariates = None,
+    settings: KrigingSettings | None = None,
+) -> pd.DataFrame:
+    """Krige the value at each point of `features`, and the mean over each polygon or multipoint.
+
+    The result has the features' rows, with `estimate`, `sd`, `sd_obs` and `fit_status` added; a
+    GeoDataFrame stays one. `time` and `error` are as for `krige_points`, or name a column.
+    Features that state no CRS are in `crs`, by default the observations'.
+    """
+    points = as_points(observations)
+    shapes = _shapes(features, "features", points.crs if crs is None else crs)
+    rows = attributes_of(features, "features")
+    time, error = (rows.get(own, own) if isinstance(own, str) else own for own in (time, error))
+    arrays = _columns({"features": shapes.geometries}, time, error)
+    outcome = _krige(method_of(settings, covariates, ""), points, shapes, arrays)
+    if not isinstance(features, pd.DataFrame):
+        rows = rows.assign(geometry=shapes.geometries)
+    return outcome.signed(with_crs(as_frame(outcome, "OUTPUT", rows), as_crs(shapes.crs)))
+
+
+def fill_gaps(
+    raster: RasterLike,
+    *,
+    covariates: Covariates = None,
+    mask: Any = None,
+    settings: KrigingSettings | None = None,
+) -> xr.Dataset:
+    """Fill the gaps of an image or a time cube by kriging, and return `estimate` and `sd`.
+
+    For a DataArray they have its dimensions and coordinates. Measured cells keep their value, as
+    float32, and have an `sd` of 0. Bands without times are each filled on their own. With a `mask`,
+    only the gaps whose centres lie in its polygons are filled.
+    """
+    given = as_raster(raster, "raster")
+    inside = None if mask is None else _shapes(mask, "mask", given.crs)
+    keys = {"estimate": "OUTPUT", "sd": "OUTPUT_SD"}
+    outcome = call(FillGapsJob(*method_of(settings, covariates, ""), given, inside), keys.values())
+    bands = outcome.layouts["OUTPUT"].bands
+
+    def labelled(key: str) -> xr.DataArray:
+        if isinstance(raster, xr.DataArray):
+            return shaped_like(raster, outcome, key)
+        if bands[0].day is not None:
+            return as_array(outcome, key, "time", times_of([band.day for band in bands]))
+        array = as_array(outcome, key, "band", [band.name for band in bands])
+        return array if len(bands) > 1 else array.squeeze("band", drop=True)
+
+    found = xr.Dataset({name: labelled(key) for name, key in keys.items()})
+    return outcome.signed(found.assign_attrs(outcome.layouts["OUTPUT"].tags))
+
+
+def bin_points(
+    observations: Soundings,
+    *,
+    pixel_size: Size = None,
+    bounds: Bounds = None,
+    crs: Any = None,
+    start: Any = None,
+    end: Any = None,
+    step_days: float | None = None,
+) -> xr.Dataset:
+    """Return the `mean` and the `count` of the observations in each cell and time step.
+
+    The grid and the dates are those that `krige_grid` makes with the same options. An observation
+    belongs to the nearest map within half a time step, and a cell without any has a mean of NaN.
+    """
+    points, keys = as_points(observations), ("OUTPUT", "OUTPUT_COUNT")
+    grid = _grid(pixel_size, bounds, points.crs if crs is None else crs)
+    job = BinPointsJob(points, grid, _dates(start, end, step_days), unit_of(observations))
+    outcome = call(job, keys)
+    return outcome.signed(as_dataset(outcome, *keys))
+
+
+def cross_validate(
+    observations: Soundings,
+    *,
+    scheme: str = CrossValidateJob.scheme,
+    sample_size: int | None = None,
+    compare: bool = False,
+    pixel_size: float | None = None,
+    covariates: Covariates = None,
+    settings: KrigingSettings | None = None,
+    report: OptionalPath = None,
+) -> xr.Dataset:
+    """Withhold observations, krige them from the rest, and score accuracy and uncertainty.
+
+    `scheme` says what is withheld together: single "observations", whole "locations", spatial
+    "blocks" or whole "time_steps". `sample_size` observations are tested, or with 0 all.
+
+    `observed`, `estimate`, `sd_obs`, `residual` and `z` are along `observation`, which numbers the
+    tested ones as they were given. The scores, such as `rmse`, `crps` and `coverage`, are along
+    `method`. To the kriging under test, `compare` or a `report` adds spatial kriging of one day
+    and of seven, and binning in cells of `pixel_size`.
+    """
+    points, unit = as_points(observations), unit_of(observations)
+    job = CrossValidateJob(
+        *method_of(settings, covariates, unit),
+        points,
+        None if sample_size is None else as_whole(sample_size, "sample_size", least=0),
+        as_positive(pixel_size, "pixel_size"),
+        SCHEMES[as_option(scheme, "scheme", SCHEMES)],
+    )
+    outcome = call(job, ["OUTPUT", *(["SCORES"] if compare else [])], report)
+    tested, scores = outcome.objects["tested"], outcome.objects["scores"]
+    columns = {name: own for name, own in outcome.tables["OUTPUT"][0].items() if name != "time"}
+    places = {name: ("observation", columns.pop(name)) for name in "xy"}
+    if points.time:
+        places["time"] = ("observation", times_of(points.time.columns["time"].values[tested]))
+    by_method = pd.DataFrame(list(scores.values())).astype({"count": int})
+    found = xr.Dataset(
+        {name: ("observation", own) for name, own in columns.items()}
+        | {name: ("method", by_method[name].to_numpy(copy=True)) for name in by_method},
+        {"observation": tested, "method": list(scores), **places},
+    )
+    return outcome.signed(described(found, as_crs(points.crs), dict.fromkeys(IN_THE_UNIT, unit)))
+
+
+def method_of(
+    settings: KrigingSettings | None, covariates: Covariates, unit: str
+) -> tuple[KrigingSettings, list[Raster], str]:
+    """Return the fields that every `KrigingJob` has."""
+    if not isinstance(settings := settings or KrigingSettings(), KrigingSettings):
+        raise UserError(
+            f"'settings' is a {type(settings).__name__}. Give KrigingSettings(...); a fitted model "
+            "goes in as its 'covariance'."
+        )
+    return settings, as_rasters(covariates, "covariates"), unit
+
+
+def _grid(pixel_size: Size, bounds: Bounds, crs: Any) -> GridRequest:
+    size = as_size(pixel_size, "pixel_size") or ()
+    return GridRequest(as_crs(crs).to_wkt(), as_bounds(bounds), *size)
+
+
+def _dates(start: Any, end: Any, step_days: float | None) -> DateRequest:
+    step = as_positive(step_days, "step_days")
+    return DateRequest(as_day(start, "start"), as_day(end, "end"), step)
+
+
+def _shapes(given: Any, name: str, crs: Any) -> Shapes:
+    shapes = as_shapes(given, name, crs)
+    if (shapely.get_dimensions(shapes.geometries) == 1).any():
+        raise UserError(f"'{name}' holds lines, which have no area. Buffer them first.")
+    return shapes
+
+
+def _columns(arrays: dict[str, Any], time: Any, error: Any) -> dict[str, Any]:
+    """Return the arrays of the targets with any times and errors, all of one length."""
+    if error is not None:
+        arrays["error"] = as_numbers(error, "error")
     if time is not None:
         arrays["time"] = as_times(time, "time")
-    arrays, feedback = aligned(arrays), Feedback(_log)
-    with TemporaryDirectory(prefix="terrakrig-") as name:
-        folder = Path(name)
-        points = points_job(observations, folder)
-        if time is None and points.time and _spans_times(observations):
+    return aligned(arrays)
+
+
+def _krige(
+    method: tuple[KrigingSettings, list[Raster], str],
+    points: Points,
+    targets: Shapes,
+    arrays: dict[str, Any],
+) -> Outcome:
+    if "time" not in arrays and points.time:
+        days = points.time.columns["time"].values
+        if len(np.unique(days[np.isfinite(days)])) > 1:
             raise UserError(
-                "The observations are from several times. Give 'time': one for each point, or "
+                "The observations are from several times. Give 'time': one for each target, or "
                 "one for all."
             )
-        target = as_crs(points.crs if crs is None else crs)
-        errors = arrays.pop("error", None)
-        krigefeatures.run(
-            points=points,
-            kriging=kriging_job(settings),
-            targets=_shapes(folder / "points", arrays["x"], arrays["y"], target.to_wkt()),
-            target_time=None if time is None else time_columns(folder / "when", arrays["time"]),
-            target_day=None,
-            target_error=None
-            if errors is None
-            else number_column(folder / "points' error", errors),
-            results=str(folder / "results"),
-            feedback=feedback,
-        )
-        table = json.loads((folder / "results").read_bytes())
-    results = [np.array(column["values"], float) for column in table.values()]
-    names = ("estimate", "sd", "sd_obs", "status")
-    found = xr.Dataset(
-        {name: ("point", column) for name, column in zip(names, results)},
-        {name: ("point", array) for name, array in arrays.items()},
-    )
-    units = dict.fromkeys(names[:3], _unit(observations))
-    return _finished(described(found, target, units), feedback)
-
-
-def _unit(observations: xr.Dataset) -> str:
-    return str(observations["value"].attrs.get("units", ""))
-
-
-def _spans_times(observations: xr.Dataset) -> bool:
-    times = as_times(observations["time"].values, "time")
-    return len(np.unique(times[~np.isnat(times)])) > 1
-
-
-def _shapes(path: Path, x: Any, y: Any, crs: str) -> Shapes:
-    with path.open("w", encoding="ascii") as lines:
-        for place in zip(x.tolist(), y.tolist()):
-            print(json.dumps({"type": "Point", "coordinates": place}), file=lines)
-    return Shapes(layer="points", crs=crs, path=str(path))
-
-
-def _read_maps(outputs: dict[str, str]) -> tuple[xr.Dataset, dict[str, str]]:
-    """The maps, and the unit of each."""
-    with rasterio.open(outputs["OUTPUT"]) as raster:
-        place, labels = raster.transform, raster.descriptions
-        axes: dict[str, Any] = {
-            "y": place.f + place.e * (np.arange(raster.height) + 0.5),
-            "x": place.c + place.a * (np.arange(raster.width) + 0.5),
-        }
-    if labels[0] not in blockkriging.RASTERS["OUTPUT"]:  # a band with a time is named for it
-        axes = {"time": as_times(labels, "time"), **axes}
-    maps, units = xr.Dataset(coords=axes), {}
-    for key, path in outputs.items():
-        names = blockkriging.RASTERS[key]
-        with rasterio.open(path) as raster:
-            for k, name in enumerate(names):
-                cube = raster.read(raster.indexes[k :: len(names)])
-                maps[name] = (tuple(axes), cube if "time" in axes else cube[0])
-                units[name] = raster.units[k]
-    return maps, units
-
-
-def _log(kind: str, content: object) -> None:
-    if kind == "info":
-        LOG.info("%s", content)
-
-
-def _finished(result: xr.Dataset, feedback: Feedback) -> xr.Dataset:
-    for text in feedback.warnings:
-        warnings.warn(text, stacklevel=3)
-    history = "\n".join([*feedback.notes, *feedback.warnings])
-    return result.assign_attrs(source=f"Terrakrig {__version__}", history=history)
+    times = time_columns(arrays["time"]) if "time" in arrays else None
+    errors = Column("error", "number", values=arrays["error"]) if "error" in arrays else None
+    return call(KrigeFeaturesJob(*method, points, targets, times, errors), ["OUTPUT"])

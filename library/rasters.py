@@ -127,6 +127,18 @@ def as_array(
     return array.rename(None).assign_attrs(layout.tags)
 
 
+def shaped_like(given: xr.DataArray, results: Results, key: str) -> xr.DataArray:
+    """A raster on the grid of an input, with that input's own dimensions and coordinates."""
+    (y, x), layout = _axes(given, key), results.layouts[key]
+    like = given.transpose(..., y, x)
+    rows = slice(None, None, 1 if like[y][0] >= like[y][-1] else -1)
+    columns = slice(None, None, 1 if like[x][0] <= like[x][-1] else -1)
+    values = results.rasters[key].reshape(like.shape)[..., rows, columns]
+    attributes = {name: given.attrs[name] for name in given.attrs.keys() & {"crs", "grid_mapping"}}
+    attributes.update(layout.tags, **({"units": unit} if (unit := layout.bands[0].unit) else {}))
+    return xr.DataArray(values, like.coords, like.dims, attrs=attributes).transpose(*given.dims)
+
+
 def described(dataset: xr.Dataset, crs: CRS, units: Mapping[str, str]) -> xr.Dataset:
     """The dataset with its units and its CRS, as the CF conventions write them."""
     if crs != PLANE:

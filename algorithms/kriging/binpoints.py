@@ -5,6 +5,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.kriging import BinPointsJob
 from ...ui.styles import CIVIDIS, Style
 from .. import declare
 from ..base import Algorithm
@@ -49,12 +50,5 @@ class BinPoints(Algorithm):
         grid, dates = grids.read_grid(run, source.sourceCrs()), grids.read_dates(run)
         run.outputs.file("OUTPUT", Style(f"{name}: mean", unit=unit))
         run.outputs.file("OUTPUT_COUNT", Style(f"{name}: count", CIVIDIS))
-        return run.call(
-            points=parameters.read_observations(
-                run, source, run.is_set("START") or run.is_set("END")
-            ),
-            grid=grid,
-            dates=dates,
-            unit=unit,
-            outputs=run.outputs.paths,
-        )
+        points = parameters.read_observations(run, source)
+        return run.call(BinPointsJob(points, grid, dates, unit))

@@ -3,6 +3,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
+from ...jobs.kriging import BlockKrigingJob
 from ...ui.styles import CIVIDIS, MAGMA, Style
 from .. import declare
 from ..base import Algorithm
@@ -18,8 +19,9 @@ class BlockKriging(Algorithm):
     each date, a band each, including dates without data and dates after the last. Whatever is left
     unset is worked out from the data and written to the log.
 
-    The true mean of a cell lies within 1.96 standard deviations of its estimate about 95 times in
-    100. That does not cover a bias that the observations share.
+    This is ordinary kriging, or with covariates kriging with external drift. The true mean of a
+    cell lies within 1.96 standard deviations of its estimate about 95 times in 100. That does not
+    cover a bias that the observations share.
 
     After Tadić, Qiu, Miller and Michalak: Spatio-temporal approach to moving window block kriging
     of satellite data.
@@ -80,16 +82,8 @@ class BlockKriging(Algorithm):
         run.outputs.file("OUTPUT_SD", Style(f"{name}: standard deviation", MAGMA, unit))
         run.outputs.file("OUTPUT_DIAGNOSTICS", Style(f"{name}: diagnostics", CIVIDIS, "km"))
         run.outputs.file("REPORT")
-        across, along = run.number("FOOTPRINT"), run.number("FOOTPRINT_Y")
-        return run.call(
-            points=parameters.read_observations(
-                run, source, run.is_set("START") or run.is_set("END")
-            ),
-            kriging=parameters.read_method(run),
-            grid=grid,
-            dates=dates,
-            footprint_m=[across or along, along or across] if across or along else None,
-            mask=export_mask(run),
-            unit=unit,
-            outputs=run.outputs.paths,
-        )
+        across, along = run.number("FOOTPRINT") or 0, run.number("FOOTPRINT_Y") or 0
+        footprint_m = [across or along, along or across] if across or along else None
+        points, method = parameters.read_observations(run, source), parameters.read_method(run)
+        job = BlockKrigingJob(*method, points, grid, dates, footprint_m, export_mask(run))
+        return run.call(job)

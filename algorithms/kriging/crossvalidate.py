@@ -5,10 +5,11 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterFeatureSink
 
+from ...jobs.kriging import SCHEMES, CrossValidateJob
 from ...ui.styles import BLUE_RED, Style
 from .. import declare
 from ..base import Algorithm
-from ..exchange.tables import fill_sink, table_path
+from ..exchange.tables import fill_sink
 from ..run import Run
 from . import parameters
 
@@ -63,22 +64,15 @@ class CrossValidate(Algorithm):
 
     def execute(self, run: Run) -> dict[str, Any]:
         run.start_engine()
-        source, unit, scheme = run.source("INPUT"), run.text("UNIT"), run.read("Enum", "SCHEME")
-        run.outputs.table(
-            "OUTPUT", Style(f"{run.text('FIELD')}: residuals", BLUE_RED, unit, "residual")
-        )
+        source, scheme = run.source("INPUT"), SCHEMES[run.read("Enum", "SCHEME")]
+        style = Style(f"{run.text('FIELD')}: residuals", BLUE_RED, run.text("UNIT"), "residual")
+        run.outputs.table("OUTPUT", style)
         run.outputs.table("SCORES")
         run.outputs.file("REPORT")
-        tables = {name: table_path(run, name) for name in ("OUTPUT", "SCORES") if run.is_set(name)}
-        results = run.call(
-            points=parameters.read_observations(run, source, timed=scheme == 3),
-            kriging=parameters.read_method(run),
-            scheme=scheme,
-            sample_size=run.number("SAMPLE_SIZE"),
-            pixel_size=run.positive("PIXEL_SIZE"),
-            unit=unit,
-            outputs={**run.outputs.paths, **tables},
-        )
+        points = parameters.read_observations(run, source, timed=scheme == "time_steps")
+        size = run.read("Int", "SAMPLE_SIZE") if run.is_set("SAMPLE_SIZE") else None
+        method, pixel_size = parameters.read_method(run), run.positive("PIXEL_SIZE")
+        results = run.call(CrossValidateJob(*method, points, size, pixel_size, scheme))
         fill_sink(run, "OUTPUT", source.sourceCrs())
         fill_sink(run, "SCORES")
         return results

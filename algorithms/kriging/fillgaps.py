@@ -5,6 +5,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
+from ...jobs.kriging import FillGapsJob
 from ...ui.styles import MAGMA, Style
 from .. import declare
 from ..base import Algorithm
@@ -50,10 +51,5 @@ class FillGaps(Algorithm):
         layer, unit = run.raster("INPUT"), run.text("UNIT")
         run.outputs.file("OUTPUT", Style(f"{layer.name()}: filled", unit=unit))
         run.outputs.file("OUTPUT_SD", Style(f"{layer.name()}: standard deviation", MAGMA, unit))
-        return run.call(
-            raster=export_raster(run, layer),
-            kriging=parameters.read_method(run),
-            mask=export_mask(run),
-            unit=unit,
-            outputs=run.outputs.paths,
-        )
+        raster, method = export_raster(run, layer), parameters.read_method(run)
+        return run.call(FillGapsJob(*method, raster, export_mask(run)))

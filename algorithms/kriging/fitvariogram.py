@@ -5,9 +5,10 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber, QgsProcessingParameterFileDestination
 
+from ...jobs.kriging import FitVariogramJob
 from .. import declare
 from ..base import Algorithm
-from ..exchange.tables import fill_sink, table_path
+from ..exchange.tables import fill_sink
 from ..run import Run
 from . import parameters
 
@@ -18,7 +19,7 @@ class FitVariogram(Algorithm):
     The file serves as the covariance of the other kriging tools, and can be edited. It is one model
     for all the data. If it was fitted with covariates, use it with the same ones.
 
-    Local likelihood fits the observations themselves, so its curve need not pass through the
+    Local likelihood (REML) fits the observations themselves, so its curve need not pass through the
     empirical points: it follows the short lags, which decide the estimates. As published fits the
     product-sum to pairs by least squares. Given a covariance file, this compares it with the data.
     """
@@ -60,13 +61,8 @@ class FitVariogram(Algorithm):
         run.outputs.file("OUTPUT")
         run.outputs.file("REPORT")
         run.outputs.table("VARIOGRAM")
-        results = run.call(
-            points=parameters.read_observations(run, run.source("INPUT"), timed=False),
-            kriging=parameters.read_method(run),
-            max_km=run.positive("MAX_DISTANCE"),
-            max_days=run.positive("MAX_TIME_LAG"),
-            unit=run.text("UNIT"),
-            outputs={**run.outputs.paths, "VARIOGRAM": table_path(run, "VARIOGRAM")},
-        )
+        points = parameters.read_observations(run, run.source("INPUT"))
+        longest = run.positive("MAX_DISTANCE"), run.positive("MAX_TIME_LAG")
+        results = run.call(FitVariogramJob(*parameters.read_method(run), points, *longest))
         fill_sink(run, "VARIOGRAM")
         return results

@@ -1,14 +1,11 @@
-"""The parameters of an output grid and of its dates."""
+"""Declares and reads the parameters of an output grid and of its dates."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsProcessingParameterCrs,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterCrs
 
 from ...jobs.inputs import DateRequest, GridRequest
 from ..declare import advanced, described, extent, instant, number
@@ -17,9 +14,7 @@ from ..run import Run
 
 
 def grid_parameters() -> Iterator[Any]:
-    yield extent(
-        "By default that of the points. To cross 180 degrees, give x as 170 to 190.",
-    )
+    yield extent("By default that of the points. To cross 180 degrees, give x as 170 to 190.")
     yield number(
         "PIXEL_SIZE",
         "Pixel size (units of the output CRS)",
@@ -59,15 +54,9 @@ def date_parameters() -> Iterator[Any]:
 
 def read_grid(run: Run, layer_crs: QgsCoordinateReferenceSystem) -> GridRequest:
     crs = run.crs("TARGET_CRS", layer_crs)
-    return GridRequest(
-        crs=as_wkt(crs),
-        extent=run.extent(crs),
-        pixel_size=run.positive("PIXEL_SIZE"),
-        pixel_size_y=run.positive("PIXEL_SIZE_Y"),
-    )
+    pixel = run.positive("PIXEL_SIZE"), run.positive("PIXEL_SIZE_Y")
+    return GridRequest(as_wkt(crs), run.extent(crs), *pixel)
 
 
 def read_dates(run: Run) -> DateRequest:
-    return DateRequest(
-        start=run.instant("START"), end=run.instant("END"), step=run.positive("TIME_STEP")
-    )
+    return DateRequest(run.instant("START"), run.instant("END"), run.positive("TIME_STEP"))

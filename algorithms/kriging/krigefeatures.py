@@ -3,21 +3,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from qgis.core import (
-    QgsFields,
-    QgsProcessing,
-    QgsProcessingParameterFeatureSink,
-)
+from qgis.core import QgsFields, QgsProcessing, QgsProcessingParameterFeatureSink
 from qgis.PyQt.QtCore import QVariant
 
 from ...jobs.inputs import Column
+from ...jobs.kriging import KrigeFeaturesJob
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
 from ..engine.process import watched
 from ..exchange.columns import time_fields, write_column
 from ..exchange.layers import export_shapes, features, field_name, time_columns
-from ..exchange.tables import extend_sink, table_path
+from ..exchange.tables import extend_sink
 from ..run import Run
 from . import parameters
 
@@ -84,15 +81,10 @@ class KrigeFeatures(Algorithm):
             return write_column(run.scratch, fields.field(name), values)
 
         times = time_fields(fields, time) if time else {}
-        results = run.call(
-            points=points,
-            kriging=parameters.read_method(run),
-            targets=export_shapes(run, targets, rows, "TARGETS"),
-            target_time=time_columns(run, {part: column(name) for part, name in times.items()}),
-            target_day=day,
-            target_error=column(error) if error else None,
-            results=table_path(run, "OUTPUT"),
-        )
+        method, shapes = parameters.read_method(run), export_shapes(run, targets, rows, "TARGETS")
+        when = time_columns(run, {part: column(name) for part, name in times.items()})
+        errors = column(error) if error else None
+        results = run.call(KrigeFeaturesJob(*method, points, shapes, when, errors, day))
         extend_sink(run, "OUTPUT", targets, rows, fit_status=QVariant.Int)
         return results
 

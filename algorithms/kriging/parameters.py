@@ -1,48 +1,30 @@
-"""The parameters that the kriging algorithms share."""
+"""Declares and reads the parameters that the kriging algorithms share."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import Any
 
-from qgis.core import (
-    QgsProcessingFeatureSource,
-    QgsProcessingOutputNumber,
-)
+from qgis.core import QgsProcessingFeatureSource, QgsProcessingOutputNumber
 
-from ...jobs import kriging as jobs
-from ...jobs.inputs import Points
-from ..declare import (
-    POINTS,
-    advanced,
-    choice,
-    field,
-    file_input,
-    layer,
-    number,
-    rasters,
-    seed,
-    words,
-)
+from ...jobs.inputs import Points, Raster
+from ...jobs.kriging import ANISOTROPIES, FAMILIES, LEAST_WEIGHTS, LIMITS, METHODS, KrigingSettings
+from .. import declare
+from ..declare import POINTS, advanced, choice, field, hidden, number
 from ..exchange.columns import likely_time_field
 from ..exchange.layers import export_points, field_name
 from ..exchange.rasters import export_raster
 from ..run import Run
 
-FAMILIES = {
-    "Choose by likelihood": None,
-    "As published: exponential in space, Gaussian in time": "published",
-    "Exponential": "exponential",
-    "Spherical": "spherical",
-    "Matérn 3/2": "matern32",
-    "Matérn 5/2": "matern52",
-    "Gaussian": "gaussian",
-    "Nested: smooth plus exponential": "nested",
-}
+FAMILY_LABELS = (
+    *("Choose by likelihood", "As published: exponential in space, Gaussian in time"),
+    *("Exponential", "Spherical", "Matérn 3/2", "Matérn 5/2", "Gaussian"),
+    "Nested: smooth plus exponential",
+)
 
 
 def observation_parameters() -> Iterator[Any]:
-    yield layer(
+    yield declare.layer(
         "INPUT",
         "Observations",
         "Points in any CRS. Those without a geometry, a number or a time are skipped and counted.",
@@ -67,33 +49,34 @@ def observation_parameters() -> Iterator[Any]:
 
 
 def method_parameters(estimates: bool = True, points: bool = True) -> Iterator[Any]:
-    """Leave out what serves only `estimates`, or only observations that are `points`."""
+    """Yield the parameters of the method, with or without those for `estimates` and `points`."""
     yield choice(
         "METHOD",
         "Method",
-        "Local likelihood is far faster and better calibrated. As published fits a variogram to a "
-        "random sample round every single estimate.",
+        "Local likelihood (REML) is far faster and better calibrated. As published fits a "
+        "variogram to a random sample round every single estimate.",
         ("Local likelihood", "As published"),
     )
-    yield file_input(
+    yield declare.file_input(
         "MODEL",
         "Covariance file",
         "A Terrakrig covariance file. With one, nothing is fitted.",
         "JSON files (*.json);;All files (*.*)",
         optional=True,
     )
-    yield rasters(
+    yield declare.rasters(
         "COVARIATES",
         "Covariates",
-        "Rasters, such as elevation, on whose first band the value depends linearly. Where one has "
-        "no value, an observation is skipped and no estimate is made.",
+        "For kriging with external drift: rasters, such as elevation, on whose first band the "
+        "value depends linearly. Where one has no value, no observation is used or estimate made.",
         optional=True,
     )
     family = choice(
         "FAMILY",
         "Model family",
-        "The correlation in space, for local likelihood. With times it is part of a product-sum.",
-        list(FAMILIES),
+        "The correlation in space, such as its Matérn smoothness, for local likelihood. With times "
+        "it is part of a product-sum.",
+        FAMILY_LABELS,
     )
     anisotropy = choice(
         "ANISOTROPY",
@@ -102,10 +85,8 @@ def method_parameters(estimates: bool = True, points: bool = True) -> Iterator[A
         ("Choose by likelihood", "No", "Yes"),
     )
     yield from map(advanced, (family, anisotropy)) if estimates else (family, anisotropy)
-    unit = words(
-        "UNIT",
-        "Unit of the values",
-        "Such as ppm. It labels the outputs, and changes no number.",
+    unit = declare.words(
+        "UNIT", "Unit of the values", "Such as ppm. It labels the outputs, and changes no number."
     )
     neighbours = number(
         "NEIGHBOURS",
@@ -113,7 +94,7 @@ def method_parameters(estimates: bool = True, points: bool = True) -> Iterator[A
         "Exactly this many are used: those that covary most with the target. Unset or 0, local "
         "likelihood picks them from all sides and fades the furthest out, which gives smoother "
         "maps, and the published method takes 500.",
-        most=jobs.MOST_NEIGHBOURS,
+        most=LIMITS["neighbours"][1],
         whole=True,
     )
     nodata = number(
@@ -132,27 +113,29 @@ def method_parameters(estimates: bool = True, points: bool = True) -> Iterator[A
         "FIT_SAMPLE_SIZE",
         "Published method: sample size (observations)",
         "How many observations are drawn to fit each variogram.",
-        default=jobs.SAMPLE_SIZE,
-        least=10,
-        most=10_000,
+        default=KrigingSettings.fit_sample_size,
+        least=LIMITS["fit_sample_size"][0],
+        most=LIMITS["fit_sample_size"][1],
         whole=True,
     )
     in_space = number(
         "SPACE_WEIGHT",
         "Published method: sampling weight of distance (per km)",
         "The paper's A_s. It scales all the weights alike, so it has no effect on the sample.",
-        default=jobs.SPACE_WEIGHT_PER_KM,
-        least=1e-6,
+        default=KrigingSettings.space_weight_per_km,
+        least=LEAST_WEIGHTS["space_weight_per_km"],
     )
     in_time = number(
         "TIME_WEIGHT",
         "Published method: sampling weight of time (per day)",
         "The paper's A_t. At 0.5, an observation three days away is a tenth as likely to be drawn.",
-        default=jobs.TIME_WEIGHT_PER_DAY,
+        default=KrigingSettings.time_weight_per_day,
     )
-    chance = seed(
-        "For the samples that the covariance is fitted to. The same seed gives the same map."
-    )
+    text = "For the samples that the covariance is fitted to. The same seed gives the same map."
+    chance = number("SEED", "Random seed", text, default=KrigingSettings.seed, whole=True)
+    # Those that change nothing are still accepted, since scripts and models may name them.
+    for parameter in [in_space] if estimates else [size, in_space, in_time]:
+        hidden(parameter)
     unused = ([] if estimates else [neighbours]) + ([] if points else [nodata, order])
     rest = (unit, neighbours, nodata, order, chance, size, in_space, in_time)
     yield from (advanced(parameter) for parameter in rest if parameter not in unused)
@@ -165,13 +148,12 @@ def number_outputs() -> Iterator[Any]:
     yield QgsProcessingOutputNumber("MEAN_SD", "Mean standard deviation")
 
 
-def read_observations(run: Run, source: QgsProcessingFeatureSource, timed: bool) -> Points:
-    """`timed` says that estimates are wanted at given times, so that a time field is needed."""
-    value, error, time = (
-        field_name(run, source, n) for n in ("FIELD", "ERROR_FIELD", "TIME_FIELD")
-    )
+def read_observations(run: Run, source: QgsProcessingFeatureSource, timed: bool = False) -> Points:
+    """Export the observations. If they must be `timed`, or dates are set, find a time field."""
+    value, error = field_name(run, source, "FIELD"), field_name(run, source, "ERROR_FIELD")
+    time = field_name(run, source, "TIME_FIELD")
     likely = "" if time else likely_time_field(source.fields())
-    if likely and timed:
+    if likely and (timed or run.is_set("START") or run.is_set("END")):
         run.feedback.pushWarning(f"No time field was chosen, so '{likely}' is taken as the time.")
         time = likely
     elif likely:
@@ -182,18 +164,18 @@ def read_observations(run: Run, source: QgsProcessingFeatureSource, timed: bool)
     return export_points(run, source, value, error, time)
 
 
-def read_method(run: Run) -> jobs.Kriging:
-    return {
-        "method": run.read("Enum", "METHOD"),
-        "model": run.read("File", "MODEL") or None,
-        "neighbours": round(run.number("NEIGHBOURS") or 0) or None,
-        "covariates": [
-            export_raster(run, raster) for raster in run.read("LayerList", "COVARIATES")
-        ],
-        "family": list(FAMILIES.values())[run.read("Enum", "FAMILY")],
-        "anisotropic": (None, False, True)[run.read("Enum", "ANISOTROPY")],
-        "seed": run.read("Int", "SEED"),
-        "sample_size": run.read("Int", "FIT_SAMPLE_SIZE"),
-        "space_weight": run.read("Double", "SPACE_WEIGHT"),
-        "time_weight": run.read("Double", "TIME_WEIGHT"),
-    }
+def read_method(run: Run) -> tuple[KrigingSettings, list[Raster], str]:
+    """Return the fields that every `KrigingJob` has."""
+    settings = KrigingSettings(
+        method=METHODS[run.read("Enum", "METHOD")],
+        covariance=run.read("File", "MODEL") or None,
+        neighbours=round(run.number("NEIGHBOURS") or 0) or None,
+        family=FAMILIES[run.read("Enum", "FAMILY")],
+        anisotropic=ANISOTROPIES[run.read("Enum", "ANISOTROPY")],
+        seed=run.read("Int", "SEED"),
+        fit_sample_size=run.read("Int", "FIT_SAMPLE_SIZE"),
+        space_weight_per_km=run.read("Double", "SPACE_WEIGHT"),
+        time_weight_per_day=run.read("Double", "TIME_WEIGHT"),
+    )
+    covariates = [export_raster(run, raster) for raster in run.read("LayerList", "COVARIATES")]
+    return settings, covariates, run.text("UNIT")

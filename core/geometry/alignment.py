@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyproj import CRS
 from rasterio.enums import Resampling
 from rasterio.transform import Affine
 from rasterio.warp import reproject
@@ -92,14 +93,22 @@ def offset_in(grid: Grid, other: Grid) -> tuple[int, int] | None:
 
 def place_in(x: Floats, y: Floats, grid: Grid, other: Grid) -> tuple[Floats, Floats]:
     """The fractional columns and rows of `other` at coordinates of `grid`, or NaN."""
-    if (convert := transformer(grid.crs, other.crs)) is not None:
-        x, y = convert.transform(x, y)
-    known = np.isfinite(x) & np.isfinite(y)
-    east, south = np.where(known, x, np.nan) - other.west, other.north - np.where(known, y, np.nan)
-    if other.crs.is_geographic:
-        turn, middle = full_turn(other.crs), other.columns * other.pixel_x / 2
-        east -= turn * np.round((east - middle) / turn)
-    return east / other.pixel_x, south / other.pixel_y
+    return placer(grid.crs, other)(x, y)
+
+
+def placer(crs: CRS, grid: Grid, slack: float = 0.0) -> Callable[..., tuple[Floats, Floats]]:
+    """`place_in` as a function of x and y in a CRS, for many calls. It adds `slack` pixels."""
+    convert, turn = transformer(crs, grid.crs), full_turn(grid.crs)
+
+    def place(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        x, y = (x, y) if convert is None else convert.transform(x, y)
+        x, y = np.where(np.isfinite(x) & np.isfinite(y), np.broadcast_arrays(x, y), np.nan)
+        east = x - grid.west + slack * grid.pixel_x
+        if turn:
+            east -= turn * np.round((east - grid.columns * grid.pixel_x / 2) / turn)
+        return east / grid.pixel_x, (grid.north - y) / grid.pixel_y + slack
+
+    return place
 
 
 def _probe(grid: Grid, other: Grid) -> tuple[Floats, Floats]:

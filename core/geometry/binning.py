@@ -1,4 +1,4 @@
-"""Which cell and which map an observation belongs to, and the means that follow."""
+"""Finds the cell and the map that each observation belongs to, and the means that follow."""
 
 from __future__ import annotations
 
@@ -8,18 +8,18 @@ from pyproj import CRS
 from ..arrays import Floats, Ints
 from ..dates import SECONDS_A_DAY
 from .grid import SLACK, Grid, Tile
-from .space import quarter_turn, transformer
+from .space import full_turn, transformer
 
 NOWHERE = -1
 
 
 def cell_of(grid: Grid, crs: CRS, x: Floats, y: Floats) -> Ints:
-    """Cells count row after row. Each holds its west and north edges, and the grid its rim."""
+    """Number cells row after row. Each holds its west and north edges, and the grid its rim."""
     if (convert := transformer(crs, grid.crs)) is not None:
         x, y = convert.transform(x, y)
     east = np.where(np.isfinite(x), x, np.nan) - grid.west + SLACK * grid.pixel_x
     if grid.crs.is_geographic:
-        east %= 4 * quarter_turn(grid.crs)
+        east %= full_turn(grid.crs)
     column, row = east / grid.pixel_x, (grid.north - y) / grid.pixel_y + SLACK
     inside = (column >= 0) & (column <= grid.columns + 2 * SLACK)
     inside &= (row >= 0) & (row <= grid.rows + 2 * SLACK)
@@ -28,7 +28,7 @@ def cell_of(grid: Grid, crs: CRS, x: Floats, y: Floats) -> Ints:
 
 
 def map_of(maps: Floats, step: float, days: Floats) -> Ints:
-    """The nearest of the evenly spaced maps within half a step, and the later one of two."""
+    """Return the nearest of the evenly spaced maps within half a step, and the later of two."""
     seconds = np.round((days - maps[0]) * SECONDS_A_DAY, 4)
     nearest = np.floor(seconds / round(step * SECONDS_A_DAY) + 0.5)
     return np.where((nearest >= 0) & (nearest < len(maps)), nearest, NOWHERE).astype(np.int64)
@@ -45,7 +45,7 @@ class Bins:
         self.means = np.bincount(members, values) / self.counts
 
     def sheet(self, date: int, tile: Tile) -> tuple[Floats, Floats]:
-        """The means and the counts of one tile of one map."""
+        """Return the means and the counts of one tile of one map."""
         grid = self._grid
         first = (date * grid.rows + tile.row) * grid.columns
         strip = np.arange(*np.searchsorted(self._keys, [first, first + tile.rows * grid.columns]))

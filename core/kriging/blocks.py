@@ -30,15 +30,15 @@ class Blocks(NamedTuple):
 
 
 def partition(
-    table: Floats, rows: Ints, size: int, speed: float, chosen: Ints | None = None
+    table: Floats, rows: Ints, size: int, km_per_day: float, chosen: Ints | None = None
 ) -> list[Ints]:
-    """Compact groups of at most `size` of the rows, with a day counted as `speed` km.
+    """Cut the rows into compact groups of at most `size`, with a day counted as so many km.
 
     They are in spatial order. With `chosen`, only the groups in those places are cut out.
     """
     points, order = np.zeros((len(rows), 5)), rows.copy()
     points[:, : DAY + 1] = table[rows, : DAY + 1]
-    points[:, DAY] *= speed
+    points[:, DAY] *= km_per_day
     parts = math.ceil(len(rows) / size)
     chosen = np.arange(parts) if chosen is None else chosen
     _bisect(points, order, np.searchsorted(np.sort(chosen), np.arange(parts + 1)))
@@ -48,12 +48,12 @@ def partition(
 
 def sample_blocks(
     table: Floats,
-    speeds: Sequence[float],
+    kms_per_day: Sequence[float],
     budget: int,
     rng: np.random.Generator,
     executor: Executor | None = None,
 ) -> tuple[list[Ints], float]:
-    """About `budget` blocks from all over the data, cut once for each of the `speeds`.
+    """Draw about `budget` blocks from all over the data, cut once for each of `kms_per_day`.
 
     They are blocks of all the rows, of a quarter of them, of a sixteenth, and so on. The thinner
     the sample the wider its blocks, so short and long lags are both seen, even along a narrow
@@ -68,13 +68,13 @@ def sample_blocks(
     shares = 0.7 ** np.arange(len(sizes))
 
     def cuts() -> Iterator[tuple[Ints, int, float, Ints]]:
-        for speed in speeds:
-            rows, left = rng.permutation(len(table)), budget / len(speeds)
+        for km_per_day in kms_per_day:
+            rows, left = rng.permutation(len(table)), budget / len(kms_per_day)
             for k in reversed(range(len(sizes))):
                 parts = math.ceil(sizes[k] / BLOCK_SIZE)
                 count = min(parts, max(1, round(left * shares[k] / shares[: k + 1].sum())))
                 steps = (np.arange(count) + rng.random()) * parts / count  # even ones spread out
-                yield rows[: sizes[k]], BLOCK_SIZE, speed, steps.astype(np.int64)
+                yield rows[: sizes[k]], BLOCK_SIZE, km_per_day, steps.astype(np.int64)
                 left -= count
 
     found = (executor or Inline()).map(lambda cut: partition(table, *cut), cuts())
@@ -84,7 +84,7 @@ def sample_blocks(
 
 @compiled
 def _bisect(points: Floats, rows: Ints, wanted_before: Ints) -> None:
-    """Halve across the principal axis, which unlike x or y is the same in every CRS."""
+    """Halve the rows across their principal axis, which unlike x or y is the same in every CRS."""
     total, parts = len(rows), len(wanted_before) - 1
     pending = [(0, parts)]
     mean, axis, turned, scatter = np.zeros(4), np.zeros(4), np.zeros(4), np.zeros((4, 4))

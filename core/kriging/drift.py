@@ -1,4 +1,4 @@
-"""Covariates as a linear drift: one slope for all the data, from which each system may depart."""
+"""Kriging with external drift: one slope on each covariate, from which each system may depart."""
 
 from __future__ import annotations
 
@@ -18,26 +18,20 @@ class Drift:
     def __init__(self, covariates: Covariates | None, table: Floats) -> None:
         self._covariates = covariates
         raw = covariates(table[:, :DAY]) if covariates else np.zeros((len(table), 0))
-        self._mean, self._sd = (
-            raw.mean(axis=0),
-            np.where(np.ptp(raw, axis=0), raw.std(axis=0), np.inf),
-        )
+        self._mean = raw.mean(axis=0)
+        self._sd = np.where(np.ptp(raw, axis=0), raw.std(axis=0), np.inf)
         self._columns = (raw - self._mean) / self._sd
         self._slopes = np.linalg.lstsq(self._columns, table[:, VALUE], rcond=1e-8)[0]
-
-    @property
-    def slopes(self) -> Floats:
-        """In the table's unit of value, for one unit of each covariate."""
-        return self._slopes / self._sd
+        self.slopes = self._slopes / self._sd  # in the table's unit, for one unit of each covariate
 
     def removed_from(self, table: Floats) -> Floats:
-        """The table that this was fitted to, with residuals as values and the covariates added."""
+        """Return the fitted table with residuals as its values, and the covariates added."""
         extended = np.column_stack([table, self._columns])
         extended[:, VALUE] -= self.trend(self._columns)
         return extended
 
     def over(self, supports: Supports) -> Floats:
-        """The mean of each standardised covariate over each support; NaN if it has none."""
+        """Return the mean of each standardised covariate over each support, or NaN without any."""
         if self._covariates is None:
             return np.zeros((len(supports.centres), 0))
         values = (self._covariates(supports.points[:, :DAY]) - self._mean) / self._sd

@@ -1,4 +1,4 @@
-"""The empirical space-time variogram: half the mean squared difference of pairs, by lag."""
+"""The empirical space-time variogram is half the mean squared difference of pairs, by lag."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .observations import DAY
 
 DISTANCE_CLASSES, TIME_LAGS = 15, 6
@@ -14,7 +14,7 @@ MOST_PAIRS = 40_000_000
 
 
 class Empirical(NamedTuple):
-    """A value for each class that has pairs. Pairs at one place are a class of their own."""
+    """Each lag class that has pairs has an entry. Pairs at one place are a class of their own."""
 
     distance_km: Floats  # the mean of the class
     time_lag_days: Floats  # its middle
@@ -26,21 +26,18 @@ class Empirical(NamedTuple):
 def empirical_variogram(
     points: Floats, values: Floats, max_km: float | None, max_days: float | None
 ) -> Empirical:
-    """`points` are rows of (x, y, z, day) in random order; of very many, the first are used.
+    """Pair up rows of (x, y, z, day) that are in random order, or the first of very many.
 
     By default distances reach a third of the data's diagonal, and times six of their steps.
     """
     max_km = max_km or float(np.linalg.norm(np.ptp(points[:, :DAY], axis=0))) / 3
     step, lags = _time_lags(np.unique(points[:, DAY]), max_days)
 
-    def partners(count: int) -> tuple[Floats, Floats, Floats]:
+    def partners(count: int) -> tuple[Floats, Floats, Ints]:
         order = np.argsort(points[:count, DAY], kind="stable")
         days = points[order, DAY]
-        return (
-            points[order].T.copy(),
-            values[order],
-            np.searchsorted(days, days + (lags + 0.5) * step),
-        )
+        ends = np.searchsorted(days, days + (lags + 0.5) * step)
+        return points[order].T.copy(), values[order], ends
 
     pairs = float((partners(len(values))[2] - np.arange(len(values))).sum())
     count = min(len(values), int(len(values) * (MOST_PAIRS / pairs) ** 0.5))
@@ -62,7 +59,7 @@ def empirical_variogram(
 
 
 def _time_lags(times: Floats, max_days: float | None) -> tuple[float, int]:
-    """The width of a class of time lags, and the number of them after the first."""
+    """Return the days that a class of time lags spans, and how many classes follow the first."""
     if len(times) < 2:
         return 1.0, 0
     span = float(times[-1] - times[0])

@@ -1,21 +1,22 @@
-"""Kriging at points and over polygons."""
+"""Kriges at points, and block-kriges the means over polygons."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import fields
 from functools import partial
 from typing import Any
 
 import numpy as np
+import shapely
 
 from ..arrays import Floats, Ints
+from ..geometry.polygons import Geometries, parts_of
 from ..tasks import farm_out
 from .kriger import Estimates, Kriger
 from .observations import BLUR
-from .polygons import Shape, shape_supports
-from .solver import Neighbourhood
+from .polygons import shape_supports
 from .support import Locate, Supports, point_supports
 
 SHAPES_A_TASK = 256
@@ -24,24 +25,31 @@ SHAPES_A_TASK = 256
 def krige_shapes(
     kriger: Kriger,
     locate: Locate,
-    shapes: Sequence[Shape],
+    shapes: Geometries,
     days: Floats,
     executor: Executor,
     progress: Callable[[float], None],
 ) -> Estimates:
-    """NaN for a shape that is empty or has no place, and for one whose day is NaN."""
-    found: dict[str, Any] = {
-        field.name: np.full(len(shapes), np.nan) for field in fields(Estimates)
-    }
-    done = 0
-    for detail_km, members, is_point in _classes(locate, shapes, days):
-        around = kriger.neighbourhood(detail_km, for_shapes=not is_point)
+    """Estimate the mean over each shape. One that is empty, or has no place or day, gets NaN."""
+    found: dict[str, Any] = {own.name: np.full(len(shapes), np.nan) for own in fields(Estimates)}
+    (points, owners), done = parts_of(shapes, 0), 0
+    lone = shapely.get_num_coordinates(shapes)[owners] == 1
+    positions = np.full((len(shapes), 3), np.nan)
+    positions[owners[lone]] = locate(*shapely.get_coordinates(points[lone]).T)
+    others = np.union1d(owners[~lone], parts_of(shapes)[1])
+
+    def supports(rows: Ints, is_point: bool) -> Supports:
+        return point_supports(positions[rows]) if is_point else shape_supports(locate, shapes[rows])
+
+    classes = list(_by_size(locate, shapes, others[np.isfinite(days[others])]))
+    if len(located := np.flatnonzero(np.isfinite(positions.sum(axis=1) + days))):
+        classes.insert(0, (0.0, located))
+    for detail_km, members in classes:
+        around = kriger.neighbourhood(detail_km, for_shapes=detail_km > 0)
         size = kriger.targets_a_task(around)
-        parts = [members[start : start + size] for start in range(0, len(members), size)]
-        tasks = (
-            (_supports(locate, [shapes[k] for k in part], is_point), days[part]) for part in parts
-        )
-        solve = partial(_predict, kriger, around)
+        parts = np.split(members, range(size, len(members), size))
+        tasks = ((supports(part, not detail_km), days[part]) for part in parts)
+        solve = partial(lambda own, task: kriger.predict(own, *task), around)
         solved = farm_out(executor, solve, tasks, kriger.task_bytes(around))
         for (_, result), part in zip(solved, parts):
             for name, column in found.items():
@@ -51,35 +59,15 @@ def krige_shapes(
     return Estimates(**found)
 
 
-def _predict(kriger: Kriger, around: Neighbourhood, task: tuple[Supports, Floats]) -> Estimates:
-    return kriger.predict(around, *task)
-
-
-def _supports(locate: Locate, shapes: Sequence[Shape], is_point: bool) -> Supports:
-    if is_point:
-        return point_supports(locate(*np.array([shape[0][0][0] for shape in shapes]).T))
-    return shape_supports(locate, shapes)
-
-
-def _classes(
-    locate: Locate, shapes: Sequence[Shape], days: Floats
-) -> Iterator[tuple[float, Ints, bool]]:
-    """Shapes by size, since a large one is served by merged observations and a small one is not."""
-    usable = np.array([len(shape) > 0 for shape in shapes], dtype=bool) & np.isfinite(days)
-    lone = np.array([len(shape) == 1 and len(shape[0][0]) == 1 for shape in shapes], dtype=bool)
-    points, others = np.flatnonzero(usable & lone), np.flatnonzero(usable & ~lone)
-    if len(points):
-        centres = _supports(locate, [shapes[k] for k in points.tolist()], is_point=True).centres
-        points = points[np.isfinite(centres).all(axis=1)]
-    if len(points):
-        yield 0.0, points, True
-    details = np.full(len(others), np.nan)
-    for start in range(0, len(others), SHAPES_A_TASK):
+def _by_size(locate: Locate, shapes: Geometries, rows: Ints) -> Iterator[tuple[float, Ints]]:
+    """Group these shapes by their finest detail (km), which sets the size of super-observations."""
+    details = np.full(len(rows), np.nan)
+    for start in range(0, len(rows), SHAPES_A_TASK):
         part = slice(start, start + SHAPES_A_TASK)
-        supports = shape_supports(locate, [shapes[k] for k in others[part]])
+        supports = shape_supports(locate, shapes[rows[part]])
         # A square patch of side s has a blur of s^2 / 12, and is the finest detail worth keeping.
         blurs = np.add.reduceat(supports.points[:, BLUR] * supports.weights, supports.edges[:-1])
         sides = np.sqrt(12 * blurs) + 0 * supports.centres[:, 0]
         details[part] = 2.0 ** np.round(np.log2(np.maximum(sides, 1e-6)))
     for detail_km in np.unique(details[np.isfinite(details)]):
-        yield float(detail_km), others[details == detail_km], False
+        yield float(detail_km), rows[details == detail_km]

@@ -1,4 +1,4 @@
-"""Fits one covariance model to blocks of observations, by restricted likelihood."""
+"""Fits one covariance model to blocks of observations, by restricted maximum likelihood (REML)."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ BLOCKS_A_TASK = 12
 Mapper = Callable[[Callable[[Blocks], Any], Iterable[Blocks]], Iterable[Any]]
 
 
-class Evidence:
-    """Blocks of a table that hold its rows `overlap` times over, and count for that much less."""
+class Likelihood:
+    """The restricted likelihood of blocks, divided by how many times over they hold the table."""
 
     def __init__(
         self, table: Floats, groups: Sequence[Ints], overlap: float, mapper: Mapper = map
@@ -29,10 +29,10 @@ class Evidence:
         self._tasks = [Blocks.of(groups[start : start + BLOCKS_A_TASK]) for start in starts]
         self._mapper = mapper if len(self._tasks) > 1 else map
 
-    def weigh(
+    def evaluate(
         self, structure: Structure, parameters: Floats, free: Ints
     ) -> tuple[float, Floats, Floats]:
-        """Minus the log-likelihood, with its gradient and curvature by the free coordinates."""
+        """Return minus the log-likelihood, and its gradient and curvature by the free ones."""
         parts = self._mapper(
             lambda blocks: block_likelihood(self._table, blocks, structure, parameters, free),
             self._tasks,
@@ -42,7 +42,7 @@ class Evidence:
 
 
 class Prior(NamedTuple):
-    """A normal distribution of the free coordinates, cut off at bounds."""
+    """The prior of the free coordinates is a normal distribution, cut off at bounds."""
 
     mean: Floats
     precision: Floats
@@ -65,14 +65,14 @@ class Fit:
 
 
 def fit_model(
-    evidence: Evidence,
+    likelihood: Likelihood,
     structure: Structure,
     start: Floats,
     free: Ints,
     prior: Prior,
     tolerance: float,
 ) -> Fit:
-    """The most probable parameters. `tolerance` is in units of log-likelihood."""
+    """Find the most probable parameters, to within `tolerance` in log-likelihood."""
     fixed = structure.to_coordinates(start)
 
     def parameters_at(point: Floats) -> Floats:
@@ -81,12 +81,10 @@ def fit_model(
         return structure.to_parameters(coordinates)
 
     def objective(point: Floats) -> tuple[float, Floats, Floats]:
-        cost, gradient, curvature = evidence.weigh(structure, parameters_at(point), free)
+        cost, gradient, curvature = likelihood.evaluate(structure, parameters_at(point), free)
         pull = prior.precision @ (point - prior.mean)
         cost += 0.5 * float(pull @ (point - prior.mean))
         return cost, gradient + pull, curvature + prior.precision
 
     best = minimise(objective, fixed[free], prior.low, prior.high, tolerance, steps=60)
-    return Fit(
-        structure, parameters_at(best.point), free, best.cost, best.curvature, best.converged
-    )
+    return Fit(structure, parameters_at(best.point), free, *best[1:])

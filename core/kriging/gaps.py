@@ -21,7 +21,7 @@ CLOSEST, SCOUTS = 12, 24  # every hole names its closest; so many holes name the
 
 
 class Filled(NamedTuple):
-    """Arrays like the holes, NaN outside them."""
+    """The results of gap filling have the shape of the holes, and are NaN outside them."""
 
     estimate: Floats
     sd: Floats  # of the missing measurement
@@ -40,23 +40,22 @@ def fill_holes(
     positions: Floats,
     days: Floats,
     holes: Bools,
-    neighbours: int | None,
     executor: Executor,
     progress: Callable[[float], None],
 ) -> Filled:
-    """`holes` is (bands, rows, columns), and `positions` (rows, columns, 3).
+    """Krige the `holes` (bands, rows, columns), whose `positions` are (rows, columns, 3).
 
     Pixels are dense and have little noise, so a hole is best told by hundreds of those on its rim.
     """
     like = kriger.neighbourhood()
-    metric = np.array([1.0, 1.0, 1.0, like.rule.speed])
+    metric = np.array([1.0, 1.0, 1.0, like.rule.km_per_day])
     tree = KDTree(kriger.space_time() * metric, balanced_tree=False)
     in_time = len(like.times) > 1
     if in_time:
         # So slow that a pixel is nearer to itself at any time than to the one beside it.
         slow = np.array([1.0, 1.0, 1.0, 1e-6 / np.ptp(like.times)])
         histories = KDTree(kriger.space_time() * slow, balanced_tree=False)
-    size = min(neighbours or NEIGHBOURS_OF_A_PATCH, tree.n)
+    size = min(kriger.settings.neighbours or NEIGHBOURS_OF_A_PATCH, tree.n)
 
     def solve(patch: _Patch) -> tuple[Floats, Ints]:
         places = positions[patch.rows, patch.columns]
@@ -85,7 +84,7 @@ def fill_holes(
 
 
 def _patches(holes: Bools, step: int) -> Iterator[_Patch]:
-    """Their weights rise and fall smoothly across the overlaps, so no edge shows."""
+    """Yield the patches, whose weights fade smoothly across the overlaps so that no edge shows."""
     overlap = step // 4
     reach = step + 2 * overlap
     ramp = np.minimum(np.arange(reach) + 0.5, np.arange(reach)[::-1] + 0.5) / (2 * overlap)
@@ -101,7 +100,7 @@ def _patches(holes: Bools, step: int) -> Iterator[_Patch]:
 
 
 def _nearest_to_any(tree: KDTree, targets: Floats, size: int) -> list[Ints]:
-    """Rows in the order of their claim: each target's nearest, then its second, and so on."""
+    """Return rows in the order of their claim: each target's nearest, its second, and so on."""
     scouts = targets[np.linspace(0, len(targets) - 1, min(SCOUTS, len(targets))).astype(int)]
     closest = tree.query(targets, min(CLOSEST, size))[1].T.ravel()
     depth = min(size, 80 + 2 * len(targets))  # a few holes need few neighbours

@@ -1,4 +1,4 @@
-"""Compiled covariance: batches of lags in, covariances out."""
+"""These compiled loops turn batches of lags into covariances."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ POLAR_CAP = math.sin(math.radians(20))
 
 
 class Batch(NamedTuple):
-    """Scratch space for many lags at once. The last row of `space` and of `time` is all ones."""
+    """A batch is scratch space for many lags. The last row of `space` and `time` is all ones."""
 
     lags: Floats
     space_lag2: Floats  # a row a correlation: (lag / range)^2
@@ -44,7 +44,7 @@ def new_batch(structure: Structure, capacity: int) -> Batch:
 
 @inner
 def correlate(shape: int, lag2: Floats, count: int, out: Floats) -> None:
-    """The correlation at r^2 = lag2, with r = lag / range."""
+    """Write the correlations of one shape at r^2 = lag2, with r = lag / range."""
     if shape == EXPONENTIAL:
         for i in range(count):
             out[i] = decay(math.sqrt(lag2[i]))
@@ -70,7 +70,7 @@ def correlate(shape: int, lag2: Floats, count: int, out: Floats) -> None:
 
 @inner
 def differentiate(shape: int, lag2: Floats, value: Floats, count: int, out: Floats) -> None:
-    """The derivative of a correlation by r^2, from its value."""
+    """Write the derivative of a correlation by r^2, given its value."""
     if shape == EXPONENTIAL:
         for i in range(count):
             out[i] = -0.5 * value[i] / math.sqrt(lag2[i] + 1e-300)
@@ -194,7 +194,7 @@ def derivative(
     slope: Floats,
     out: Floats,
 ) -> None:
-    """The derivative of the batch's covariances by one sill, range or anisotropy component."""
+    """Write the derivative of the covariances by one sill, range or anisotropy component."""
     terms = structure.terms
     first_time = FIRST_SILL + len(terms)
     first_space = first_time + len(structure.time_shapes)
@@ -244,7 +244,7 @@ def fill_matrix(
     batch: Batch,
     matrix: Floats,
 ) -> None:
-    """The upper triangle of the covariance matrix of `size` local points, a batch at a time."""
+    """Write the upper triangle of the covariance matrix of `size` local points, in batches."""
     first = 0
     while first < size:
         last, count = first, 0

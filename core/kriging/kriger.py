@@ -1,61 +1,43 @@
-"""Kriging as a whole: fit once, then estimate any supports at any times."""
+"""Ordinary kriging, and kriging with external drift: fit once, then estimate any supports."""
 
 from __future__ import annotations
 
 import copy
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from enum import IntEnum
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import UserError
-from ...jobs.kriging import MOST_NEIGHBOURS
+from ...jobs.kriging import KrigingSettings
 from ..arrays import Bools, Floats, Ints
 from ..feedback import Feedback
 from ..tasks import Inline
 from . import solver
-from .allowance import variance_factor
 from .drift import FREE_SLOPE, SLOPE_PRECISION, Drift
 from .fitting import Fit
-from .local import ParameterField, fit_nodes
+from .inflation import variance_inflation
+from .local import NODE_SIZE, ParameterField, fit_nodes
 from .model import ERROR_SCALE, NUGGET, CovarianceModel, Term, pack, unpack
 from .neighbours import balanced_neighbours, covarying_neighbours
 from .observations import DAY, ERROR2, VALUE, Observations
-from .published import Sampling, WindowFits
+from .published import WindowFits
 from .scales import SAMPLE, Scales, distinct_places
-from .selection import Form, select_model
+from .selection import select_model
 from .solver import Neighbourhood
 from .stability import NO_NOISE, stable_nugget
 from .status import Status
 from .support import Supports
-from .variogram import correlation_lengths
+from .variogram import correlation_length, correlation_lengths
 
 FEWEST_TO_FIT, FEWEST_PLACES, FEW = 10, 3, 100
 PUBLISHED_NEIGHBOURS, POOLED_SAMPLE = 500, 3000
 
 
-class Method(IntEnum):
-    LOCAL_LIKELIHOOD = 0
-    PUBLISHED = 1
-
-
-@dataclass(frozen=True)
-class KrigingSettings:
-    method: Method = Method.LOCAL_LIKELIHOOD
-    model: CovarianceModel | None = None  # with one, nothing is fitted
-    neighbours: int | None = None  # exactly so many, by covariance; None: the method's own rule
-    seed: int = 0
-    local: bool = True  # whether the likelihood fit is refined at nodes
-    form: Form = field(default_factory=Form)
-    sampling: Sampling = field(default_factory=Sampling)
-    footprint_km: float | None = None  # the floor on distance in the published sampling weights
-
-
 @dataclass(frozen=True)
 class Estimates:
-    """A value a target, in the units of the observations."""
+    """Each array has a value for each target, in the unit of the observations."""
 
     estimate: Floats
     sd: Floats  # of the true value
@@ -73,7 +55,11 @@ class Estimates:
 
 
 class Kriger:
-    """Making one fits the covariance. `predict` is pure, and may run on many threads at once."""
+    """Making a kriger fits the covariance. `predict` is pure, and may run on many threads at once.
+
+    A covariance in the settings must be a model. `local` says whether a fit by likelihood is
+    refined at nodes, and `footprint_km` is the floor on distance in the published sampling weights.
+    """
 
     def __init__(
         self,
@@ -81,33 +67,41 @@ class Kriger:
         settings: KrigingSettings,
         executor: Executor,
         feedback: Feedback | None = None,
+        local: bool = True,
+        footprint_km: float | None = None,
     ) -> None:
         feedback = feedback or Feedback()
-        values = observations.values
-        _check(observations, settings)
-        self._settings, self._executor = settings, executor
-        self._constant = settings.model is None and bool(values.min() == values.max())
+        values, radius_km = observations.values, observations.radius_km
+        if not len(values):
+            raise UserError("There are no observations to krige. Give a point with a value.")
+        self.settings, self._executor, given = settings, executor, settings.covariance
+        # Whether neighbours and footprints follow the paper's rules to the letter, and if so:
+        self.is_literal = bool(settings.neighbours) or settings.is_published
+        self.neighbour_count = settings.neighbours or PUBLISHED_NEIGHBOURS
+        self._constant = given is None and bool(values.min() == values.max())
         self._offset = float(values[0] if self._constant else np.sort(values).mean())
-        self._scale = _unit(values, settings.model)
+        self._scale = _unit(values, given)
         self._order = observations.order(settings.seed, executor)
         table = observations.table(self._offset, self._scale, self._order)
         self._drift = Drift(observations.covariates, table)
         self._table = self._drift.removed_from(table)
+        self.slopes = self._drift.slopes * self._scale  # on each covariate, over all the data
         self._status = Status.OK
         self._best: Fit | None = None
         self._source: ParameterField | WindowFits
         if self._constant:
             feedback.warn(f"Every value is {values[0]:g}, so that is the estimate, with no spread.")
-            self._use(CovarianceModel((Term(1.0),)), observations.radius_km, Status.CONSTANT)
-        elif settings.model is not None:
-            self._use_given(settings.model, observations.radius_km, feedback)
+            structure, self._overall = pack(CovarianceModel((Term(1.0),)), radius_km)
+            self._source = ParameterField.uniform(structure, self._overall, Status.CONSTANT)
+        elif given is not None:
+            self._use_given(given, radius_km, feedback)
         else:
-            self._fit(observations.radius_km, feedback)
+            self._fit(radius_km, local, footprint_km, feedback)
         self._all = self._by_covariance(self._table, executor)
 
     @property
     def model(self) -> CovarianceModel | None:
-        """The model of the whole data set; the published method has none."""
+        """This is the model of the whole data set, of which the published method has none."""
         if self._constant or isinstance(self._source, WindowFits):
             return None
         return self.overall()[0]
@@ -118,36 +112,22 @@ class Kriger:
 
     @property
     def range_km(self) -> float:
-        return float(correlation_lengths(self._source.structure, self._overall[None])[0][0])
+        return correlation_length(self._source.structure, self._overall)[0]
 
     @property
     def typical_error(self) -> float:
-        """The root mean square of the reported errors."""
+        """The typical error is the root mean square of the reported ones."""
         return math.sqrt(self._table[:, ERROR2].mean()) * self._scale
 
-    @property
-    def is_published(self) -> bool:
-        return self._settings.method == Method.PUBLISHED
-
-    @property
-    def is_literal(self) -> bool:
-        """Whether neighbours and footprints follow the paper's rules to the letter."""
-        return bool(self._settings.neighbours) or self.is_published
-
-    @property
-    def neighbour_count(self) -> int:
-        """Where they are chosen by covariance."""
-        return self._settings.neighbours or PUBLISHED_NEIGHBOURS
-
     def targets_a_task(self, around: Neighbourhood) -> int:
-        """So many take about a tenth of a second."""
+        """Return how many targets take about a tenth of a second."""
         if isinstance(self._source, WindowFits):
             return 16
         return 1024 if around.shared else min(max(8_000_000 // around.size**2, 4), 1024)
 
     def task_bytes(self, around: Neighbourhood) -> float:
-        """0 where it is too little to matter."""
-        size = self._settings.sampling.size if isinstance(self._source, WindowFits) else 0
+        """Return the memory that a task needs, or 0 where it is too little to matter."""
+        size = self.settings.fit_sample_size if isinstance(self._source, WindowFits) else 0
         return 40.0 * most**2 if (most := max(size, around.size)) > 1000 else 0.0
 
     def neighbourhood(self, detail_km: float = 0.0, for_shapes: bool = False) -> Neighbourhood:
@@ -162,10 +142,10 @@ class Kriger:
             around = balanced_neighbours(*arguments, uniform, detail_km, for_shapes, self._executor)
         if self._best is None:
             return around._replace(slope_precision=self._all.slope_precision)
-        return around._replace(allowance=variance_factor(around, self._best, self._executor))
+        return around._replace(inflation=variance_inflation(around, self._best, self._executor))
 
     def without(self, withheld: Bools, like: Neighbourhood) -> tuple[Kriger, Neighbourhood]:
-        """The same fit over fewer observations, and a search for points tuned `like` another.
+        """Return the same fit over fewer observations, and a search tuned `like` another.
 
         It uses one core, so a task may call it.
         """
@@ -173,37 +153,32 @@ class Kriger:
         rest._table = table = self._table[kept]
         rest._all = around = self._by_covariance(table, Inline())
         if not (self._constant or self.is_literal):
-            model, speed = (self._source.structure, self._overall), like.rule.speed
+            model, km_per_day = (self._source.structure, self._overall), like.rule.km_per_day
             uniform = self.node_count == 1
-            around = balanced_neighbours(table, *model, uniform, 0.0, False, Inline(), speed)
-        return rest, around._replace(allowance=like.allowance, slope_precision=like.slope_precision)
+            around = balanced_neighbours(table, *model, uniform, 0.0, False, Inline(), km_per_day)
+        return rest, around._replace(inflation=like.inflation, slope_precision=like.slope_precision)
 
     def among(self, chosen: Ints, like: Neighbourhood) -> Neighbourhood:
-        """Just these rows of `space_time`, and one factorisation for all the targets of a call."""
+        """Return a neighbourhood of just these rows of `space_time`, with one factorisation."""
         return like._replace(table=self._table[chosen], size=len(chosen), shared=True)
 
     def space_time(self) -> Floats:
-        """The observations as rows of (x, y, z, day), in an order of the kriger's own."""
+        """Return the observations as rows of (x, y, z, day), in an order of the kriger's own."""
         return self._table[:, : DAY + 1]
 
     def residuals(self) -> Floats:
-        """The values less their mean and overall drift, in the order of `space_time`."""
+        """Return the values less their mean and overall drift, in the order of `space_time`."""
         return self._table[:, VALUE] * self._scale
 
-    @property
-    def slopes(self) -> Floats:
-        """Of the value on each covariate, over all the data."""
-        return self._drift.slopes * self._scale
-
     def overall(self) -> tuple[CovarianceModel, Status]:
-        """One model for all the data. The published method fits it to a random sample of them."""
+        """Return one model for all the data. The published method fits it to a sample of them."""
         parameters, status = self._overall, self._status
         if isinstance(self._source, WindowFits):
             parameters, status = self._source.fit(self._table[:POOLED_SAMPLE])
         return unpack(self._source.structure, parameters).rescaled(self._scale), status
 
     def predict(self, around: Neighbourhood, supports: Supports, days: Floats) -> Estimates:
-        """`days` has a time for each support; it is 0 for observations without times."""
+        """Krige each support at its day, which is 0 for observations without times."""
         structure = self._source.structure
         days = np.array(days, dtype=float)
         places = np.column_stack([supports.centres, days])
@@ -224,7 +199,7 @@ class Kriger:
         status = np.where(np.isnan(solved[:, solver.ESTIMATE]), Status.FIT_FAILED, status)
         return Estimates(
             estimate=self._offset + unit * (trend + solved[:, solver.ESTIMATE]),
-            sd=unit * np.sqrt(around.allowance * solved[:, solver.VARIANCE]) + 0 * trend,
+            sd=unit * np.sqrt(around.inflation * solved[:, solver.VARIANCE]) + 0 * trend,
             status=np.where(np.isnan(trend), Status.NO_COVARIATE, status),
             distance_km=distance_km,
             time_gap_days=time_gap_days,
@@ -238,16 +213,12 @@ class Kriger:
     def _by_covariance(self, table: Floats, executor: Executor) -> Neighbourhood:
         model, count = (self._source.structure, self._overall), self.neighbour_count
         around = covarying_neighbours(table, *model, count, self.node_count == 1, executor)
-        is_given = self._settings.model is not None
+        is_given = self.settings.covariance is not None
         return around._replace(slope_precision=FREE_SLOPE if is_given else SLOPE_PRECISION)
-
-    def _use(self, model: CovarianceModel, radius_km: float, status: Status) -> None:
-        structure, self._overall = pack(model, radius_km)
-        self._source = ParameterField.uniform(structure, self._overall, status)
 
     def _use_given(self, model: CovarianceModel, radius_km: float, feedback: Feedback) -> None:
         structure, self._overall = pack(model.rescaled(1 / self._scale), radius_km)
-        nugget = stable_nugget(self._table, structure, self._overall, self._settings.seed)
+        nugget = stable_nugget(self._table, structure, self._overall, self.settings.seed)
         status = Status.OK
         if nugget > max(self._overall[NUGGET], NO_NOISE):
             status = Status.STABILISED
@@ -259,47 +230,32 @@ class Kriger:
         self._overall[NUGGET] = nugget
         self._source = ParameterField.uniform(structure, self._overall, status)
 
-    def _fit(self, radius_km: float, feedback: Feedback) -> None:
-        table, settings, executor = self._table, self._settings, self._executor
+    def _fit(
+        self, radius_km: float, local: bool, footprint_km: float | None, feedback: Feedback
+    ) -> None:
+        table, settings, executor = self._table, self.settings, self._executor
         _check_enough_to_fit(table, feedback)
-        scales = Scales.of(table)
-        if self.is_published:
-            self._source = WindowFits(
-                table, scales, radius_km, settings.sampling, settings.footprint_km, settings.seed
-            )
+        scales, progress = Scales.of(table), feedback.progress
+        if settings.is_published:
+            self._source = WindowFits(table, scales, radius_km, settings, footprint_km)
             self._overall = self._source.start
             return
-        seed, progress = settings.seed, feedback.progress
-        overall = select_model(
-            table, scales, radius_km, settings.form, seed, executor, lambda s: progress(s / 2)
+        fit, status = select_model(
+            table, scales, radius_km, settings, executor, lambda share: progress(share / 2)
         )
-        self._best, self._overall = overall.fit, overall.fit.parameters
-        self._status = overall.status
-        if not settings.local:
-            self._source = ParameterField.uniform(
-                overall.fit.structure, self._overall, self._status
+        self._best, self._overall, self._status = fit, fit.parameters, status
+        self._source = ParameterField.uniform(fit.structure, fit.parameters, status)
+        if local and len(table) >= 2 * NODE_SIZE:
+            self._source = fit_nodes(
+                table, scales, fit, status, settings.seed, executor, lambda s: progress(0.5 + s / 2)
             )
-            return
-        self._source = fit_nodes(
-            table, scales, overall, seed, executor, lambda share: progress(0.5 + share / 2)
-        )
 
 
 def _unit(values: Floats, model: CovarianceModel | None) -> float:
-    """The size of the values' variation. All the work is done in this unit."""
+    """Return the size of the values' variation, which is the unit of all the work."""
     if model is not None:
         return math.sqrt(sum(term.sill for term in model.terms) or model.nugget or 1.0)
     return float(np.sort(values).std()) or 1.0
-
-
-def _check(observations: Observations, settings: KrigingSettings) -> None:
-    if not len(observations.values):
-        raise UserError("There are no observations to krige. Give at least one point with a value.")
-    if settings.neighbours is not None and not 1 <= settings.neighbours <= MOST_NEIGHBOURS:
-        raise UserError(
-            f"The number of neighbours is {settings.neighbours}. Give one from 1 to "
-            f"{MOST_NEIGHBOURS}, or leave it unset."
-        )
 
 
 def _check_enough_to_fit(table: Floats, feedback: Feedback) -> None:

@@ -1,4 +1,4 @@
-"""The restricted likelihood of independent blocks, each with an unknown mean of its own."""
+"""REML maximises this restricted likelihood of independent blocks, each with a mean of its own."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ JITTER = 1e-10  # of the sill, on the diagonal
 def block_likelihood(
     table: Floats, blocks: Blocks, structure: Structure, parameters: Floats, wanted: Ints
 ) -> tuple[float, Floats, Floats]:
-    """Minus the log-likelihood, and its gradient and curvature by the `wanted` parameters.
+    """Return minus the log-likelihood, and its gradient and curvature by the `wanted` parameters.
 
     With K the covariance matrix, P = inv(K) less its projection on the drift, and a = P y:
 
@@ -113,7 +113,7 @@ def block_likelihood(
 
 @inner
 def _multiply(packed: Floats, vector: Floats, size: int, out: Floats) -> None:
-    """A symmetric matrix, given by its packed upper triangle, times a vector."""
+    """Multiply a vector by a symmetric matrix, which is given by its packed upper triangle."""
     for i in range(size):
         out[i] = 0.0
     at = 0

@@ -1,4 +1,4 @@
-"""Parameters that vary from place to place: fitted at nodes, shrunk, and interpolated."""
+"""For a non-stationary covariance, parameters are fitted at nodes, shrunk and interpolated."""
 
 from __future__ import annotations
 
@@ -12,13 +12,12 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..compiled import compiled, dot
 from .blocks import partition, sample_blocks
-from .fitting import Evidence, Fit, Prior, fit_model
+from .fitting import Fit, Likelihood, Prior, fit_model
 from .model import Structure
 from .observations import DAY
 from .scales import Scales
-from .selection import GlobalFit
 from .status import Status
-from .variogram import natural_speed
+from .variogram import space_time_anisotropy
 
 NODE_SIZE = 1000  # observations, until there would be too many nodes
 MOST_NODES = 400
@@ -29,14 +28,14 @@ WIDEST_SD = 1.5  # of a coordinate between nodes
 
 @dataclass(frozen=True)
 class ParameterField:
-    """A smooth field of parameters. With a single node it is one model for everywhere."""
+    """The parameters form a smooth field. With a single node it is one model for everywhere."""
 
     structure: Structure
-    centres: Floats  # (4, nodes): x, y, z, and days times `speed`
+    centres: Floats  # (4, nodes): x, y, z, and days times `km_per_day`
     radii2: Floats
     coordinates: Floats  # (parameters, nodes)
     statuses: Ints
-    speed: float = 0.0
+    km_per_day: float = 0.0
 
     @classmethod
     def uniform(cls, structure: Structure, parameters: Floats, status: Status) -> ParameterField:
@@ -44,8 +43,8 @@ class ParameterField:
         return cls(structure, np.zeros((4, 1)), np.ones(1), coordinates, np.array([status]))
 
     def at(self, targets: Floats) -> tuple[Floats, Ints]:
-        """Parameters for rows of (x, y, z, day), and the status of the node that counts most."""
-        places = targets[:, : DAY + 1] * [1.0, 1.0, 1.0, self.speed]
+        """Return the parameters at rows of (x, y, z, day), and the status of the foremost node."""
+        places = targets[:, : DAY + 1] * [1.0, 1.0, 1.0, self.km_per_day]
         # Beyond the first and the last node, time would only even out the weights.
         places[:, DAY] = places[:, DAY].clip(self.centres[DAY].min(), self.centres[DAY].max())
         coordinates, nearest = _interpolate(self.centres, self.radii2, self.coordinates, places)
@@ -55,25 +54,23 @@ class ParameterField:
 def fit_nodes(
     table: Floats,
     scales: Scales,
-    overall: GlobalFit,
+    fit: Fit,
+    status: Status,
     seed: int,
     executor: Executor,
     progress: Callable[[float], None],
 ) -> ParameterField:
-    """Each node has an equal share of the observations, so their spacing follows the density."""
-    fit = overall.fit
-    if len(table) < 2 * NODE_SIZE:
-        return ParameterField.uniform(fit.structure, fit.parameters, overall.status)
-    speed = natural_speed(fit.structure, fit.parameters)
+    """Refit at nodes with equal shares of the observations, whose spacing follows the density."""
+    km_per_day = space_time_anisotropy(fit.structure, fit.parameters)
     size = max(NODE_SIZE, math.ceil(len(table) / MOST_NODES))
-    nodes = partition(table, np.arange(len(table)), size, speed / SEASON)
+    nodes = partition(table, np.arange(len(table)), size, km_per_day / SEASON)
 
-    def gather(rows: Ints) -> tuple[Evidence, Floats, Floats]:
+    def gather(rows: Ints) -> tuple[Likelihood, Floats, Floats]:
         own, rng = table[np.sort(rows)], np.random.default_rng([seed, 2, rows.min()])
-        evidence = Evidence(own, *sample_blocks(own, [speed], BLOCKS_A_NODE, rng))
-        return evidence, *evidence.weigh(fit.structure, fit.parameters, fit.free)[1:]
+        likelihood = Likelihood(own, *sample_blocks(own, [km_per_day], BLOCKS_A_NODE, rng))
+        return likelihood, *likelihood.evaluate(fit.structure, fit.parameters, fit.free)[1:]
 
-    evidences, gradients, curvatures = zip(*executor.map(gather, nodes))
+    likelihoods, gradients, curvatures = zip(*executor.map(gather, nodes))
     progress(0.25)
     precision = np.linalg.inv(_spread_between_nodes(np.array(gradients), np.array(curvatures)))
     mean = fit.structure.to_coordinates(fit.parameters)
@@ -85,20 +82,20 @@ def fit_nodes(
         step = np.linalg.solve(curvatures[node] + precision, gradients[node])
         start[fit.free] -= step.clip(-1, 1)
         parameters = fit.structure.to_parameters(start)
-        return fit_model(evidences[node], fit.structure, parameters, fit.free, prior, 0.5)
+        return fit_model(likelihoods[node], fit.structure, parameters, fit.free, prior, 0.5)
 
     fits = []
     for local in executor.map(refine, range(len(nodes))):
         fits.append(local)
         progress(0.25 + 0.75 * len(fits) / len(nodes))
-    clouds = [table[rows, : DAY + 1] * [1.0, 1.0, 1.0, speed / SEASON] for rows in nodes]
+    clouds = [table[rows, : DAY + 1] * [1.0, 1.0, 1.0, km_per_day / SEASON] for rows in nodes]
     return ParameterField(
         fit.structure,
         np.array([cloud.mean(axis=0) for cloud in clouds]).T.copy(),
         np.array([cloud.var(axis=0).sum() for cloud in clouds]) + scales.spacing_km**2,
         np.array([fit.structure.to_coordinates(local.parameters) for local in fits]).T.copy(),
-        np.array([_status(local, overall.status, scales) for local in fits]),
-        speed / SEASON,
+        np.array([_status(local, status, scales) for local in fits]),
+        km_per_day / SEASON,
     )
 
 
@@ -111,7 +108,7 @@ def _status(local: Fit, overall: Status, scales: Scales) -> Status:
 
 
 def _spread_between_nodes(gradients: Floats, curvatures: Floats) -> Floats:
-    """How the nodes' true coordinates scatter about the global ones, by empirical Bayes.
+    """Estimate how the nodes' true coordinates scatter about the global ones, by empirical Bayes.
 
     This is expectation-maximisation on each node's quadratic likelihood. Where the data are
     stationary the spread comes out small, and the nodes stay at the global fit.
@@ -130,7 +127,7 @@ def _spread_between_nodes(gradients: Floats, curvatures: Floats) -> Floats:
 def _interpolate(
     centres: Floats, radii2: Floats, coordinates: Floats, places: Floats
 ) -> tuple[Floats, Ints]:
-    """Weights (1 + d^2 / (10 r^2))^-8 / r^2 are smooth everywhere, and never all vanish."""
+    """Interpolate with weights (1 + d^2 / (10 r^2))^-8 / r^2, which are smooth and never vanish."""
     count = len(radii2)
     out, nearest = np.empty((len(places), len(coordinates))), np.empty(len(places), dtype=np.int64)
     weights = np.empty(count)

@@ -1,4 +1,4 @@
-"""Kriging of a grid on many dates, a tile at a time."""
+"""Block-kriges a grid on many dates, a tile at a time."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class MapRequest:
 
 
 class Sheet(NamedTuple):
-    """One tile on one date: an array (rows, columns) for each quantity, NaN if masked."""
+    """A sheet is one tile on one date: an array for each quantity, with NaN where it is masked."""
 
     tile: Tile
     date: int
@@ -54,14 +54,12 @@ def krige_maps(
     executor: Executor,
     progress: Callable[[float], None],
 ) -> Iterator[Sheet]:
-    """Every cell has its own neighbours and parameters, so tiles leave no trace in the result."""
+    """Yield the sheets. Each cell has its own kriging system, so the tiles leave no trace."""
     grid, days = request.grid, request.days
     locate, size = Locator(space, grid.crs), (grid.pixel_x, grid.pixel_y)
     cell_km = _cell_size_km(locate, grid)
-    ranges_a_cell = np.nan_to_num(cell_km / kriger.range_km)
-    patches = min(
-        max(math.ceil(FEWEST_PATCHES * ranges_a_cell), FEWEST_PATCHES), MOST_POINTS_A_SIDE
-    )
+    wanted = math.ceil(FEWEST_PATCHES * np.nan_to_num(cell_km / kriger.range_km))
+    patches = min(max(wanted, FEWEST_PATCHES), MOST_POINTS_A_SIDE)
     rule = CellRule(request.footprint_km, kriger.is_literal, patches)
     is_point = request.footprint_km is not None and min(request.footprint_km) >= cell_km
     around = kriger.neighbourhood(0.0 if is_point else cell_km / FEWEST_PATCHES)
@@ -104,7 +102,7 @@ def _tasks(request: MapRequest, locate: Locator, size: int) -> Iterator[_Task]:
 
 
 def _cell_size_km(locate: Locator, grid: Grid) -> float:
-    """By the scale from south to north, which in a geographic grid is the same everywhere."""
+    """Measure a cell from south to north, where a geographic grid has one scale everywhere."""
     west, south, east, north = grid.bounds
     side = math.sqrt(grid.pixel_x * grid.pixel_y)
     middle = np.array([(west + east) / 2]), np.array([(south + north) / 2])

@@ -1,4 +1,4 @@
-"""Covariance models: sums of terms, each a sill times a space and a time correlation."""
+"""A covariance model is a sum of terms, each a sill times a space and a time correlation."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 
+# Exponential, matern32, matern52 and gaussian have Matérn smoothness 1/2, 3/2, 5/2 and infinity.
 SHAPES = ("exponential", "gaussian", "spherical", "matern32", "matern52", "nugget")
 EXPONENTIAL, GAUSSIAN, SPHERICAL, MATERN32, MATERN52, WHITE = range(len(SHAPES))
 
@@ -20,7 +21,7 @@ NUGGET, ERROR_SCALE, FIRST_SILL = 0, 1, 2
 
 @dataclass(frozen=True)
 class Correlation:
-    """`range` is in kilometres or days, and with anisotropy it is the longest one."""
+    """A correlation has one of `SHAPES` and a range in km or days: with anisotropy, the longest."""
 
     model: str
     range: float = 1.0
@@ -30,7 +31,7 @@ class Correlation:
 
 @dataclass(frozen=True)
 class Term:
-    """A missing correlation is 1 at every lag."""
+    """A term is a sill times two correlations, of which a missing one is 1 at every lag."""
 
     sill: float
     space: Correlation | None = None
@@ -39,7 +40,7 @@ class Term:
 
 @dataclass(frozen=True)
 class CovarianceModel:
-    """An observation's error variance is nugget + error_scale x (reported error)^2."""
+    """Besides the terms, an observation has the variance nugget + error_scale x (its error)^2."""
 
     terms: tuple[Term, ...]
     nugget: float = 0.0
@@ -47,13 +48,13 @@ class CovarianceModel:
     arc: bool = False  # on the globe: great-circle distance instead of the chord
 
     def rescaled(self, factor: float) -> CovarianceModel:
-        """The model of the same data multiplied by `factor`."""
+        """Return the model of the same data multiplied by `factor`."""
         terms = tuple(replace(term, sill=term.sill * factor**2) for term in self.terms)
         return replace(self, terms=terms, nugget=self.nugget * factor**2)
 
 
 class Structure(NamedTuple):
-    """A model without its numbers, as compiled loops take it. Terms may share a correlation.
+    """A structure is a model without its numbers. Its terms may share a correlation.
 
     Anisotropy (a, b) measures squared distance with the matrix [[c + a, b], [b, c - a]] over
     (east, north), where c = sqrt(1 + a^2 + b^2). That keeps areas, so the range is the geometric
@@ -84,12 +85,12 @@ class Structure(NamedTuple):
 
     @property
     def anisotropy(self) -> Bools:
-        """Which parameters are anisotropy components; all the others are positive."""
+        """These parameters are the anisotropy components; all the others are positive."""
         after_ranges = np.arange(self.size) - int(self.time_ranges.stop)
         return (after_ranges > 0) & (after_ranges % 3 > 0)
 
     def to_coordinates(self, parameters: Floats) -> Floats:
-        """The form in which parameters are fitted and averaged: logarithms, save anisotropy."""
+        """Return the parameters as they are fitted and averaged: as logarithms, save anisotropy."""
         return np.where(self.anisotropy, parameters, np.log(np.maximum(parameters, 1e-300)))
 
     def to_parameters(self, coordinates: Floats) -> Floats:
@@ -121,7 +122,7 @@ def pack(model: CovarianceModel, radius_km: float) -> tuple[Structure, Floats]:
 
 
 def unpack(structure: Structure, parameters: Floats) -> CovarianceModel:
-    """The inverse of `pack`."""
+    """Put a model together from its structure and its parameter vector."""
     times = [
         Correlation(SHAPES[shape], float(days))
         for shape, days in zip(structure.time_shapes, parameters[structure.time_ranges])

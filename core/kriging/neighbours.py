@@ -7,16 +7,15 @@ from concurrent.futures import Executor
 import numpy as np
 
 from ..arrays import Floats
-from .merging import merge_crowds
 from .model import Structure
 from .observations import DAY, DRIFT
-from .polygons import PATCHES_A_SIDE
 from .scales import Scales, distinct_places
 from .search import COVARYING, NEAREST, Rule
 from .solver import VARIANCE, Neighbourhood, krige
-from .support import Supports, point_supports
+from .superobservations import super_observations
+from .support import PATCHES_A_SIDE, Supports, point_supports
 from .tree import build_tree, distances_to_earlier
-from .variogram import natural_speed
+from .variogram import space_time_anisotropy
 
 ALL_UP_TO = 256  # observations, which then all serve every target
 NEIGHBOURS = 80
@@ -35,16 +34,16 @@ def covarying_neighbours(
     uniform: bool,
     executor: Executor,
 ) -> Neighbourhood:
-    """Exactly the `count` observations that covary most with a target's centre."""
-    speed, size = natural_speed(structure, parameters), min(count, len(table))
+    """Prepare the search for exactly the `count` observations that covary most with a target."""
+    km_per_day, size = space_time_anisotropy(structure, parameters), min(count, len(table))
     one_compass = (
         not parameters[structure.anisotropy].any()
         or not structure.radius_km
         or np.ptp(table[:, :DAY], axis=0).max() < ONE_COMPASS * structure.radius_km
     )
     shared = bool(size == len(table) and uniform and one_compass)
-    tree, times = build_tree(table, speed, executor=executor), np.unique(table[:, DAY])
-    return Neighbourhood(table, tree, times, Rule(COVARYING, speed), size, 1, shared)
+    tree, times = build_tree(table, km_per_day, executor=executor), np.unique(table[:, DAY])
+    return Neighbourhood(table, tree, times, Rule(COVARYING, km_per_day), size, 1, shared)
 
 
 def balanced_neighbours(
@@ -55,34 +54,34 @@ def balanced_neighbours(
     detail_km: float,
     for_shapes: bool,
     executor: Executor,
-    known_speed: float | None = None,
+    known_km_per_day: float | None = None,
 ) -> Neighbourhood:
-    """All the nearest observations, and ever fewer of the further ones, from all sides.
+    """Prepare the search for all the nearest observations, and ever fewer further ones all round.
 
     In a random order, an observation's isolation is its distance to the nearest earlier one: large
     for the first of a track or cluster, small for the rest. Isolated ones reach further.
     """
     if len(table) > ALL_UP_TO:
-        table = merge_crowds(table, structure, parameters, detail_km)
+        table = super_observations(table, structure, parameters, detail_km)
     anchors = ANCHORS_OF_A_SHAPE if for_shapes else 1
     if len(table) <= ALL_UP_TO:
         around = covarying_neighbours(table, structure, parameters, len(table), uniform, executor)
         return around._replace(anchors=anchors)
     times = np.unique(table[:, DAY])
 
-    def arranged(speed: float) -> Neighbourhood:
-        isolation = distances_to_earlier(table, speed, executor)
+    def arranged(km_per_day: float) -> Neighbourhood:
+        isolation = distances_to_earlier(table, km_per_day, executor)
         isolation[0] = isolation[1:].max()
         weights = np.maximum(isolation / (np.median(isolation) + 1e-9), 1.0) ** (-2 * REACH)
-        tree = build_tree(table, speed, weights, executor)
-        return Neighbourhood(table, tree, times, Rule(NEAREST, speed), NEIGHBOURS, 1, False)
+        tree = build_tree(table, km_per_day, weights, executor)
+        return Neighbourhood(table, tree, times, Rule(NEAREST, km_per_day), NEIGHBOURS, 1, False)
 
-    around = arranged(known_speed or natural_speed(structure, parameters))
-    if known_speed is None and around.rule.speed and len(times) > 1:
-        speed = _best_speed(around, structure, parameters, executor)
-        if not 0.3 < speed / around.rule.speed < 3:
-            around = arranged(speed)
-        around = around._replace(rule=Rule(NEAREST, speed))
+    around = arranged(known_km_per_day or space_time_anisotropy(structure, parameters))
+    if known_km_per_day is None and around.rule.km_per_day and len(times) > 1:
+        km_per_day = _best_km_per_day(around, structure, parameters, executor)
+        if not 0.3 < km_per_day / around.rule.km_per_day < 3:
+            around = arranged(km_per_day)
+        around = around._replace(rule=Rule(NEAREST, km_per_day))
     if not for_shapes:
         return around
     # A shape gets more, by the number of observations that would fit in it.
@@ -92,24 +91,24 @@ def balanced_neighbours(
     return around._replace(size=size, anchors=anchors)
 
 
-def _best_speed(
+def _best_km_per_day(
     around: Neighbourhood, structure: Structure, parameters: Floats, executor: Executor
 ) -> float:
-    """The worth of a day in km that gives the least kriging variance between the observations."""
+    """Find the space-time anisotropy that gives the least kriging variance between observations."""
     supports, days, drift = trial_targets(around.table)
     models = np.tile(parameters, (len(days), 1))
 
-    def variance(speed: float) -> float:
-        trial = around._replace(rule=Rule(NEAREST, speed))
+    def variance(km_per_day: float) -> float:
+        trial = around._replace(rule=Rule(NEAREST, km_per_day))
         variances = krige(trial, structure, models, supports, days, drift)[:, VARIANCE]
         return float(np.log(variances + 1e-12).mean())
 
-    speeds = [around.rule.speed * 2.5**power for power in range(-4, 5)]
-    return speeds[int(np.argmin(list(executor.map(variance, speeds))))]
+    kms_per_day = [around.rule.km_per_day * 2.5**power for power in range(-4, 5)]
+    return kms_per_day[int(np.argmin(list(executor.map(variance, kms_per_day))))]
 
 
 def trial_targets(table: Floats) -> tuple[Supports, Floats, Floats]:
-    """Typical points between the observations: half at their time, and half at another's."""
+    """Return typical points between the observations: half at their time, and half at another's."""
     places, rows = distinct_places(table[:2000]), table[:TRIALS]
     rank = min(3, len(places) - 1)
     partners = [np.argsort(((places - row[:DAY]) ** 2).sum(axis=1))[rank] for row in rows]

@@ -1,4 +1,4 @@
-"""Observations, and the table of them that the compiled loops read."""
+"""This module holds the observations, and the table of them that the compiled loops read."""
 
 from __future__ import annotations
 
@@ -11,21 +11,19 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..tasks import Inline
 
-# Columns of a table. A row is one observation or the weighted mean of several close ones:
+# Columns of a table. A row is one observation or a super-observation, the mean of close ones:
 # SHARE is the sum of the squared weights (1 for a single one), ERROR2 the reported error variance
 # of the mean, and BLUR its spatial extent (see `support.py`).
 # Any columns from DRIFT on are covariates.
 X, Y, Z, DAY, BLUR, VALUE, SHARE, ERROR2, DRIFT = range(9)
 SORTED_AT_ONCE = 30_000  # rows, which then stay in the processor's cache
 
-Covariates = Callable[
-    [Floats], Floats
-]  # positions (n, 3) to values (n, covariates), NaN if unknown
+Covariates = Callable[[Floats], Floats]  # positions (n, 3) to values (n, covariates) or NaN
 
 
 @dataclass(frozen=True)
 class Observations:
-    """Finite measurements at `positions` (n, 3) of a `Space`, whose radius is `radius_km`."""
+    """Observations are finite values at `positions` (n, 3) of a `Space` of radius `radius_km`."""
 
     positions: Floats
     values: Floats
@@ -36,7 +34,7 @@ class Observations:
 
     @property
     def has_time(self) -> bool:
-        """Whether the observations are from more than one instant."""
+        """This is true if the observations are from more than one instant."""
         return self.days is not None and bool(self.days.min() < self.days.max())
 
     def only(self, rows: Bools | Ints) -> Observations:
@@ -46,7 +44,7 @@ class Observations:
         )
 
     def order(self, seed: int, executor: Executor | None = None) -> Ints:
-        """A seeded random order, so that any leading part is a random sample.
+        """Return a seeded random order, so that any leading part is a random sample.
 
         The rows are sorted first, so that it does not depend on the file's order or, save among
         equal values, on the CRS.
@@ -56,7 +54,7 @@ class Observations:
         return np.random.default_rng(seed).permutation(ordered)
 
     def table(self, offset: float, scale: float, order: Ints) -> Floats:
-        """Rows in that order, with values as (value - offset) / scale."""
+        """Return the table with its rows in that order, and values as (value - offset) / scale."""
         table = np.zeros((len(self.values), DRIFT))
         table[:, :DAY] = self.positions
         table[:, VALUE] = (self.values - offset) / scale
@@ -69,7 +67,7 @@ class Observations:
 
 
 def lexsort(keys: list[Floats], executor: Executor) -> Ints:
-    """NumPy's, with each range of the last key sorted as a task."""
+    """Sort as `numpy.lexsort` does, with each range of the last key as a task of its own."""
     bounds = np.sort(keys[-1])[SORTED_AT_ONCE::SORTED_AT_ONCE]
     ranges = np.searchsorted(bounds, keys[-1]).astype(np.uint16)
     parts = np.split(np.argsort(ranges, kind="stable"), np.cumsum(np.bincount(ranges))[:-1])

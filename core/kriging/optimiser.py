@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt within bounds, for objectives that supply their own curvature.
+"""Minimises by Levenberg-Marquardt within bounds, for objectives that supply their curvature.
 
 SciPy's bounded methods either take no curvature, and need five times the evaluations, or cost
 more a step than a whole small fit does here.
@@ -27,7 +27,7 @@ class Minimum(NamedTuple):
 def minimise(
     objective: Objective, start: Floats, low: Floats, high: Floats, tolerance: float, steps: int
 ) -> Minimum:
-    """Stops when a full Newton step promises less than `tolerance`."""
+    """Descend from `start` until a full Newton step promises less than `tolerance`."""
     point = np.clip(start, low, high)
     cost, gradient, curvature = objective(point)
     if not np.isfinite(cost):

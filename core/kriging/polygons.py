@@ -1,4 +1,4 @@
-"""Polygons as supports: each is cut into patches along scan lines."""
+"""Turns polygons into supports, by cutting each into patches along scan lines."""
 
 from __future__ import annotations
 
@@ -6,19 +6,25 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import shapely
 
 from ..arrays import Floats
-from .support import Locate, Supports, side_lengths
+from ..geometry.polygons import Geometries, parts_of
+from .support import PATCHES_A_SIDE, Locate, Supports, side_lengths
 
 Part = Sequence[Floats]  # the rings (n, 2) of one polygon, the outer one first; or a lone point
-Shape = Sequence[Part]
-PATCHES_A_SIDE = 12
+Shape = Sequence[Part]  # TRANSITION
 LINES_A_PATCH = 6
 
 
-def shape_supports(locate: Locate, shapes: Sequence[Shape]) -> Supports:
-    """The mean over each shape's area. A shape without area is the mean over its parts."""
-    patches = [_patches(shape) for shape in shapes]
+def shape_supports(locate: Locate, shapes: Geometries) -> Supports:
+    """Return the support of each shape's area, or for a shape without area, of its parts."""
+    parts: list[list[Part]] = [[] for _ in shapes]
+    for part, owner in (*zip(*parts_of(shapes)), *zip(*parts_of(shapes, 0))):
+        parts[owner].append(
+            list(map(shapely.get_coordinates, [*shapely.get_rings(part)] or [part]))
+        )
+    patches = list(map(_patches, parts))
     counts = np.array([len(rows) for rows in patches])
     x, y, variance_x, variance_y, area = np.concatenate(patches).T
     unit = max(math.sqrt(max(variance_x.max(), variance_y.max())), 1e-6)
@@ -33,9 +39,10 @@ def shape_supports(locate: Locate, shapes: Sequence[Shape]) -> Supports:
     return Supports.of(centres, positions, blurs, weights, counts)
 
 
-def _patches(shape: Shape) -> Floats:
-    """Rows of x, y, their variances, and area."""
-    areas = np.array([_area(part[0]) for part in shape])
+def _patches(shape: Sequence[Part]) -> Floats:
+    """Return a row for each patch of a shape: x, y, their variances, and its area."""
+    # These areas are of bounding boxes, which unlike a ring's own are not 0 for a figure of eight.
+    areas = np.array([np.ptp(part[0], axis=0).prod() for part in shape])
     found = [
         _scan(part, math.ceil(PATCHES_A_SIDE * math.sqrt(area / areas.sum())))
         for part, area in zip(shape, areas)
@@ -44,11 +51,6 @@ def _patches(shape: Shape) -> Floats:
     if sum(map(len, found)):
         return np.concatenate(found)
     return np.array([[*part[0].mean(axis=0), 0.0, 0.0, 1.0] for part in shape])
-
-
-def _area(ring: Floats) -> float:
-    """Of the bounding box, which unlike the ring's own is not 0 for a figure of eight."""
-    return float(np.ptp(ring, axis=0).prod())
 
 
 def _scan(part: Part, side: int) -> Floats:

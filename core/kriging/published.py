@@ -1,13 +1,12 @@
-"""The published fit: a weighted random sample round each target, and least squares on its pairs."""
+"""The published method fits the pairs of a weighted sample round each target by least squares."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from ...jobs.kriging import SAMPLE_SIZE, SPACE_WEIGHT_PER_KM, TIME_WEIGHT_PER_DAY
+from ...jobs.kriging import KrigingSettings
 from ..arrays import Floats, Ints
 from ..compiled import compiled, dot
 from .kernels import EAST, derivative, evaluate, new_batch, total_sill
@@ -25,15 +24,6 @@ DISTANCE_CLASSES, TIME_CLASSES = 96, 48
 KM, DAYS, SEMIVARIANCE, PAIRS = range(4)
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """An observation is drawn with weight exp(-(time_weight dt)^2) / (space_weight h)^2."""
-
-    size: int = SAMPLE_SIZE
-    space_weight_per_km: float = SPACE_WEIGHT_PER_KM  # scales all weights alike
-    time_weight_per_day: float = TIME_WEIGHT_PER_DAY
-
-
 class WindowFits:
     """Fits the product-sum variogram afresh for every target."""
 
@@ -42,31 +32,31 @@ class WindowFits:
         table: Floats,
         scales: Scales,
         radius_km: float,
-        sampling: Sampling,
+        settings: KrigingSettings,
         floor_km: float | None,
-        seed: int,
     ) -> None:
-        self._table, self._scales, self._size = table, scales, min(sampling.size, len(table))
+        self._table, self._scales = table, scales
+        self._size = min(settings.fit_sample_size, len(table))
         structure, self.start = pack(first_guess(scales), radius_km)
         self.structure = structure._replace(arc=radius_km > 0)
-        self._rule = Rule(SAMPLED, sampling.time_weight_per_day, floor_km or scales.spacing_km / 10)
+        self._rule = Rule(SAMPLED, settings.time_weight_per_day, floor_km or scales.spacing_km / 10)
         # The smallest of draw / weight are a weighted sample without replacement. One draw an
         # observation serves all the targets, so a map does not depend on how it is cut up.
-        draws = np.random.default_rng([seed, 3]).exponential(size=len(table))
-        speed = scales.extent_km / 4 * sampling.time_weight_per_day
-        self._tree = build_tree(table, speed, draws * sampling.space_weight_per_km**2)
+        draws = np.random.default_rng([settings.seed, 3]).exponential(size=len(table))
+        km_per_day = scales.extent_km / 4 * settings.time_weight_per_day
+        self._tree = build_tree(table, km_per_day, draws * settings.space_weight_per_km**2)
         wanted = ~structure.anisotropy
         wanted[ERROR_SCALE] = False
         self._free = np.flatnonzero(wanted)
         self._low, self._high = (bound[self._free] for bound in scales.bounds(structure))
 
     def at(self, targets: Floats) -> tuple[Floats, Ints]:
-        """Parameters and a status for rows of (x, y, z, day)."""
+        """Return the parameters and the status of a fit at each row of (x, y, z, day)."""
         parameters, statuses = zip(*(self.fit(self.sample(target)) for target in targets))
         return np.array(parameters), np.array(statuses)
 
     def sample(self, target: Floats) -> Floats:
-        """The table rows drawn for one target."""
+        """Return the rows of the table that are drawn for one target."""
         anchor = np.array(target[None, : DAY + 1])
         arguments = (self._tree, self._table, self._rule, anchor, self.structure, self.start)
         return self._table[_draw(*arguments, self._size)]
@@ -114,7 +104,7 @@ def _draw(
 
 @compiled
 def _pool_pairs(sample: Floats) -> Floats:
-    """For each class: the mean chord, time gap and half squared difference, and the pairs.
+    """Return each class's mean chord, time gap and half squared difference, and its pairs.
 
     The reported error variances are taken off, since kriging adds them to the nugget.
     """
@@ -152,7 +142,7 @@ def _pool_pairs(sample: Floats) -> Floats:
 def _squares(
     classes: Floats, structure: Structure, parameters: Floats, free: Ints
 ) -> tuple[float, Floats, Floats]:
-    """Half the sum of squared misfits, with its gradient and Gauss-Newton curvature."""
+    """Return half the sum of squared misfits, with its gradient and Gauss-Newton curvature."""
     count = classes.shape[1]
     batch, sill = new_batch(structure, count), total_sill(structure, parameters)
     for i in range(count):

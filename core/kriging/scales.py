@@ -1,4 +1,4 @@
-"""The sizes of a data set in space and time, from which fits take their starts and bounds."""
+"""Measures a data set in space and time, for the starts and the bounds of its fits."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Scales:
         return cls(max(spacing, 1e-6 * extent), extent, step, span, errors, revisits)
 
     def bounds(self, structure: Structure) -> tuple[Floats, Floats]:
-        """On the coordinates of a model of data with unit variance."""
+        """Return the lower and upper bounds on the coordinates of a model with unit variance."""
         low, high = np.full(structure.size, 1e-8), np.full(structure.size, 1e4)
         low[NUGGET] = 1e-6
         low[ERROR_SCALE], high[ERROR_SCALE] = 1e-6, 1e6
@@ -51,7 +51,7 @@ class Scales:
         return structure.to_coordinates(low), structure.to_coordinates(high)
 
     def ends_on_bound(self, structure: Structure, parameters: Floats) -> bool:
-        """Whether a range is on its bound in a term that carries a real share of the variance."""
+        """Tell whether a range is on its bound in a term that has a real share of the variance."""
         low, high = self.bounds(structure)
         coordinates = structure.to_coordinates(parameters)
         stuck = (coordinates < low + 0.01) | (coordinates > high - 0.01)
@@ -63,7 +63,7 @@ class Scales:
 
 
 def distinct_places(table: Floats) -> Floats:
-    """The positions without repeats, in the order of the rows."""
+    """Return the positions without repeats, in the order of the rows."""
     first = np.unique(table[:, :DAY], axis=0, return_index=True)[1]
     return table[np.sort(first), :DAY]
 

@@ -1,4 +1,4 @@
-"""Exact search of a `Tree` for the observations with the lowest score."""
+"""Searches a `Tree` for exactly the observations that have the lowest scores."""
 
 from __future__ import annotations
 
@@ -15,21 +15,21 @@ from .observations import DAY, X, Y, Z
 from .tree import CHILD, LEAF_SIZE, START, STOP, WEIGHT, Tree, split_at
 
 # What the score is, with h the distance and dt the time gap:
-NEAREST = 0  # weight x (h^2 + (speed x (dt - the gap to any data))^2)
+NEAREST = 0  # weight x (h^2 + (km_per_day x (dt - the gap to any data))^2)
 COVARYING = 1  # minus the covariance; then by distance, where that ties
-SAMPLED = 2  # log(weight x max(h, floor)^2) + (speed x dt)^2, with h along the surface
+SAMPLED = 2  # log(weight x max(h, floor)^2) + (km_per_day x dt)^2, with h along the surface
 
 SLACK = 1.3
 
 
 class Rule(NamedTuple):
     kind: int
-    speed: float  # km a day; for SAMPLED, 1 / days
+    km_per_day: float  # the space-time anisotropy; for SAMPLED, the weight of time in 1 / days
     floor_km: float = 0.0
 
 
 class Search(NamedTuple):
-    """Scratch space. After `find`, `rows` and `scores` hold the result, the worst first."""
+    """A search is scratch space. After `find`, `rows` and `scores` hold the result, worst first."""
 
     rows: Ints
     scores: Floats
@@ -115,8 +115,10 @@ def find(
 
 
 @inner
-def find_again(tree: Tree, speed: float, anchor: Floats, gap_days: float, search: Search) -> bool:
-    """What `find` gives for NEAREST, several times faster, if the last target was close to this.
+def find_again(
+    tree: Tree, km_per_day: float, anchor: Floats, gap_days: float, search: Search
+) -> bool:
+    """Do as `find` does for NEAREST, several times faster, if the last target was close to this.
 
     It gathers all that score little worse than the last target's worst, and picks among them.
     False means that those were too few or too many, and `find` is needed.
@@ -133,7 +135,7 @@ def find_again(tree: Tree, speed: float, anchor: Floats, gap_days: float, search
         dx = max(low[node, X] - x, x - high[node, X], 0.0)
         dy = max(low[node, Y] - y, y - high[node, Y], 0.0)
         dz = max(low[node, Z] - z, z - high[node, Z], 0.0)
-        dt = speed * max(max(low[node, DAY] - day, day - high[node, DAY]) - gap_days, 0.0)
+        dt = km_per_day * max(max(low[node, DAY] - day, day - high[node, DAY]) - gap_days, 0.0)
         if low[node, WEIGHT] * (dx * dx + dy * dy + dz * dz + dt * dt) >= limit:
             continue
         if nodes[node, CHILD]:
@@ -146,7 +148,7 @@ def find_again(tree: Tree, speed: float, anchor: Floats, gap_days: float, search
         xs, ys, zs = points[X, start:stop], points[Y, start:stop], points[Z, start:stop]
         days, weights = points[DAY, start:stop], points[WEIGHT, start:stop]
         for k in range(len(xs)):
-            dt = speed * max(abs(days[k] - day) - gap_days, 0.0)
+            dt = km_per_day * max(abs(days[k] - day) - gap_days, 0.0)
             leaf[k] = weights[k] * (
                 (xs[k] - x) ** 2 + (ys[k] - y) ** 2 + (zs[k] - z) ** 2 + dt * dt
             )
@@ -158,32 +160,30 @@ def find_again(tree: Tree, speed: float, anchor: Floats, gap_days: float, search
         return False
     split_at(found, found_rows, 0, 0, count, size - 1)
     for k in range(size):
-        search.scores[k], search.rows[k] = (
-            found[size - 1 - k, 0],
-            tree.rows[found_rows[size - 1 - k]],
-        )
+        search.scores[k] = found[size - 1 - k, 0]
+        search.rows[k] = tree.rows[found_rows[size - 1 - k]]
     return True
 
 
 @inner
 def _score(rule: Rule, h2: float, dt: float, weight: float, gap: float, radius_km: float) -> float:
     if rule.kind == NEAREST:
-        return weight * (h2 + (rule.speed * max(dt - gap, 0.0)) ** 2)
+        return weight * (h2 + (rule.km_per_day * max(dt - gap, 0.0)) ** 2)
     h = math.sqrt(h2)
     if radius_km > 0:
         h = 2 * radius_km * math.asin(min(h / (2 * radius_km), 1.0))
-    return math.log(weight * max(h, rule.floor_km) ** 2) + (rule.speed * dt) ** 2
+    return math.log(weight * max(h, rule.floor_km) ** 2) + (rule.km_per_day * dt) ** 2
 
 
 @inner
 def _tie_break(rule: Rule, h2: float, dt: float) -> float:
-    """Just above the rounding error of a covariance, at any scale of distance."""
-    return 1e-12 * math.log(1e-30 + h2 + (rule.speed * dt) ** 2)
+    """Return a score just above the rounding error of a covariance, at any scale of distance."""
+    return 1e-12 * math.log(1e-30 + h2 + (rule.km_per_day * dt) ** 2)
 
 
 @inner
 def _box_lag(tree: Tree, node: int, anchors: Floats) -> tuple[float, float]:
-    """The least squared distance, and the least time gap, from the anchors to a node's box."""
+    """Return the least squared distance, and the least time gap, from the anchors to a box."""
     least = np.inf
     for a in range(len(anchors)):
         h2 = 0.0
@@ -224,7 +224,7 @@ def _leaf_covariances(
 def _covariance_bound(
     h2: float, dt: float, rule: Rule, structure: Structure, parameters: Floats, batch: Batch
 ) -> float:
-    """The best score in a box: as if it lay along the longest range of every term."""
+    """Return the best score in a box, as if it lay along the longest range of every term."""
     stretch = 0.0
     at = FIRST_SILL + len(structure.terms) + len(structure.time_shapes)
     for k in range(len(structure.space_shapes)):

@@ -1,4 +1,4 @@
-"""Chooses the form of the covariance model by likelihood, and fits it to the whole data set."""
+"""Model selection chooses the form of the covariance by REML, and fits it to all the data."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...jobs.kriging import KrigingSettings
 from ..arrays import Floats
 from .blocks import EXACT_UP_TO, sample_blocks
-from .fitting import Evidence, Fit, Prior, fit_model
+from .fitting import Fit, Likelihood, Prior, fit_model
 from .model import ERROR_SCALE, NUGGET, SHAPES, WHITE, Correlation, CovarianceModel, Term, pack
 from .scales import Scales
 from .status import Status
-from .variogram import FOLDING_LAGS, natural_speed
+from .variogram import FOLDING_LAGS, space_time_anisotropy
 
 BLOCK_BUDGET = 144
 PENALTY = 2.0  # the log-likelihood that each further parameter must earn
@@ -23,62 +24,47 @@ PENALTY = 2.0  # the log-likelihood that each further parameter must earn
 SMOOTHNESS_PENALTY = 3.0
 CHANCE_GRAIN = 3.0  # blocks of several scales all see a direction that is there by chance
 PRIOR_SD, ANISOTROPY_SD = 3.0, 1.0  # so wide that they only settle what the data leave open
-# Each smoother shape, with the range at which it resembles the one before it.
+# Each higher Matérn smoothness, with the range at which it resembles the one before it.
 SMOOTHER = (("matern32", 0.4), ("matern52", 0.7), ("gaussian", 2.6))
-
-
-@dataclass(frozen=True)
-class Form:
-    """What the user has settled about the model; None leaves a choice to the likelihood."""
-
-    family: str | None = None  # a shape of the space factor, "published" or "nested"
-    anisotropic: bool | None = None
-
-
-@dataclass(frozen=True)
-class GlobalFit:
-    fit: Fit
-    status: Status
 
 
 def select_model(
     table: Floats,
     scales: Scales,
     radius_km: float,
-    form: Form,
-    seed: int,
+    settings: KrigingSettings,
     executor: Executor,
     progress: Callable[[float], None],
-) -> GlobalFit:
+) -> tuple[Fit, Status]:
     """Start from the roughest product-sum, and keep each change that the likelihood pays for."""
-    rng = np.random.default_rng([seed, 1])
+    rng = np.random.default_rng([settings.seed, 1])
 
-    def fitter(speeds: list[float], budget: int) -> _Fitter:
-        groups, overlap = sample_blocks(table, speeds, budget, rng, executor)
-        return _Fitter(Evidence(table, groups, overlap, executor.map), scales, radius_km)
+    def fitter(kms_per_day: list[float], budget: int) -> _Fitter:
+        groups, overlap = sample_blocks(table, kms_per_day, budget, rng, executor)
+        return _Fitter(Likelihood(table, groups, overlap, executor.map), scales, radius_km)
 
-    start, speeds = _with_time_shape(first_guess(scales), "exponential"), [0.0]
+    start, kms_per_day = _with_time_shape(first_guess(scales), "exponential"), [0.0]
     if scales.span_days:
         # How many kilometres a day is worth is not known yet, so blocks of every shape are tried.
         slowest, fastest = scales.extent_km / scales.span_days, scales.extent_km / scales.step_days
         pilot = fitter(list(np.geomspace(slowest / 10, fastest, 4)), BLOCK_BUDGET // 3)(start)
-        start, speed = pilot.model, natural_speed(pilot.structure, pilot.parameters)
-        speeds = [speed / 3, speed * 3]
+        start, km_per_day = pilot.model, space_time_anisotropy(pilot.structure, pilot.parameters)
+        kms_per_day = [km_per_day / 3, km_per_day * 3]
         if scales.revisits:
-            speeds.append(scales.spacing_km / scales.step_days / 4)
-    fit = fitter(speeds, BLOCK_BUDGET)
+            kms_per_day.append(scales.spacing_km / scales.step_days / 4)
+    fit = fitter(kms_per_day, BLOCK_BUDGET)
     progress(0.2)
-    best = _best_of_family(fit, start, form.family)
+    best = _best_of_family(fit, start, settings.family)
     progress(0.8)
-    if form.anisotropic is not False:
+    if settings.anisotropic is not False:
         turned = fit(best.model, anisotropic=True)
         margin = CHANCE_GRAIN if len(table) > EXACT_UP_TO else 0.0
-        best = turned if form.anisotropic else _better(best, turned, margin)
-    return GlobalFit(best, _status(best, fit.noise_alone(), scales))
+        best = turned if settings.anisotropic else _better(best, turned, margin)
+    return best, _status(best, fit(CovarianceModel((), nugget=1.0)), scales)
 
 
 def first_guess(scales: Scales) -> CovarianceModel:
-    """The published model, for data with unit variance."""
+    """Return the published product-sum model, with parameters for data of unit variance."""
     space = Correlation("exponential", scales.extent_km**0.7 * scales.spacing_km**0.3 / 2)
     if not scales.span_days:
         return CovarianceModel((Term(0.8, space),), nugget=0.2)
@@ -89,7 +75,7 @@ def first_guess(scales: Scales) -> CovarianceModel:
 
 @dataclass(frozen=True)
 class _Fitter:
-    evidence: Evidence
+    likelihood: Likelihood
     scales: Scales
     radius_km: float
 
@@ -108,10 +94,7 @@ class _Fitter:
         low, high = self.scales.bounds(structure)
         mean = structure.to_coordinates(typical)[free]
         prior = Prior(mean, np.diag(spread**-2.0), low[free], high[free])
-        return fit_model(self.evidence, structure, parameters, free, prior, tolerance=0.05)
-
-    def noise_alone(self) -> Fit:
-        return self(CovarianceModel((), nugget=1.0))
+        return fit_model(self.likelihood, structure, parameters, free, prior, tolerance=0.05)
 
 
 def _best_of_family(fit: _Fitter, start: CovarianceModel, family: str | None) -> Fit:
@@ -119,10 +102,10 @@ def _best_of_family(fit: _Fitter, start: CovarianceModel, family: str | None) ->
         return fit(_with_time_shape(start, "gaussian"))
     best = rough = fit(start)
     if fit.scales.revisits:
-        # Each place may have an offset of its own, which lasts.
+        # A site effect is an offset that each place keeps at all times.
         half = best.model.nugget / 2
-        offsets = (*best.model.terms, Term(max(half, 0.01), Correlation("nugget")))
-        best = _better(best, fit(replace(best.model, terms=offsets, nugget=half)))
+        with_sites = (*best.model.terms, Term(max(half, 0.01), Correlation("nugget")))
+        best = _better(best, fit(replace(best.model, terms=with_sites, nugget=half)))
     if fit.scales.span_days:
         best = rough = _better(
             best, fit(_with_time_shape(best.model, "gaussian")), SMOOTHNESS_PENALTY

@@ -1,4 +1,4 @@
-"""Random fields with a given covariance, and the swaths in which a satellite would see them."""
+"""Simulates random fields of a given covariance, and the swaths that a satellite sees of them."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ DEGREES_OF_FREEDOM = {"exponential": 1, "matern32": 3, "matern52": 5}  # of the 
 
 
 class RandomField:
-    """A sum of plane waves drawn from the spectrum of an isotropic Matern or Gaussian model."""
+    """The field sums plane waves from the spectrum of an isotropic Matérn or Gaussian model."""
 
     def __init__(self, model: CovarianceModel, rng: np.random.Generator) -> None:
         terms = model.terms
@@ -22,7 +22,7 @@ class RandomField:
         self._amplitudes = np.repeat([np.sqrt(2 * term.sill / WAVES) for term in terms], WAVES)
 
     def __call__(self, positions: Floats, days: Floats) -> Floats:
-        """Values (days, positions)."""
+        """Return the values of the field over (days, positions)."""
         turns = np.outer(days, self._in_time) + self._phases
         cosines, sines = self._amplitudes * np.cos(turns), self._amplitudes * np.sin(turns)
         parts = []
@@ -44,7 +44,7 @@ def _frequencies(factor: Correlation | None, axes: int, rng: np.random.Generator
 def swaths(
     bounds: tuple[float, float, float, float], day: int, count: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Longitudes and latitudes in slanted strips that move on each day."""
+    """Draw longitudes and latitudes in slanted strips that move on each day."""
     west, south, east, north = bounds
     apart = (east - west) / 3
     latitudes = rng.uniform(south, north, count)

@@ -1,4 +1,4 @@
-"""Kriging of one support after another, each from its own neighbours."""
+"""Solves each support's system of ordinary kriging, or of kriging with external drift."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ BATCH = 768  # lags at a time, which stay in the processor's first cache
 
 
 class Neighbourhood(NamedTuple):
-    """Where a target's observations come from."""
+    """A neighbourhood says where a target's observations come from."""
 
     table: Floats
     tree: Tree
@@ -32,12 +32,12 @@ class Neighbourhood(NamedTuple):
     size: int  # all the rows, or fewer
     anchors: int  # the most points of a support from which distance is measured; 1: its centre
     shared: bool  # all rows, one model and one compass direction: one factor serves every target
-    allowance: float = 1.0  # the caller multiplies the variance by it; see allowance.py
+    inflation: float = 1.0  # the caller multiplies the variance by it; see inflation.py
     slope_precision: float = SLOPE_PRECISION
 
 
 class System(NamedTuple):
-    """Scratch space for one kriging system."""
+    """This is the scratch space for one kriging system."""
 
     local: Floats
     matrix: Floats
@@ -61,7 +61,7 @@ def krige(
     days: Floats,
     drift: Floats,
 ) -> Floats:
-    """A row of results for each support, with its day and its rows of `parameters` and `drift`."""
+    """Return a row of results for each support, given its day, `parameters` and `drift`."""
     table, size, edges = around.table, around.size, supports.edges
     searching = size < len(table)
     tapering = searching and around.rule.kind == NEAREST
@@ -75,7 +75,7 @@ def krige(
     rows = search.rows if searching else counting
     anchors, centre = np.zeros((around.anchors, DAY + 1)), np.zeros(DAY + 1)
     out = np.zeros((len(days), 3))
-    strength, state, speed = 0.0, 0, around.rule.speed
+    strength, state, km_per_day = 0.0, 0, around.rule.km_per_day
 
     for k in range(len(days)):
         model, weights = parameters[k], supports.weights[edges[k] : edges[k + 1]]
@@ -83,7 +83,9 @@ def krige(
         used = _place_anchors(supports.centres[k], points, days[k], anchors)
         gap = _gap_to_data(around.times, days[k])
         again = tapering and used == 1
-        if searching and not (again and find_again(around.tree, speed, anchors[0], gap, search)):
+        if searching and not (
+            again and find_again(around.tree, km_per_day, anchors[0], gap, search)
+        ):
             find(around.tree, table, around.rule, anchors[:used], gap, structure, model, search)
         fresh = k == 0 or not around.shared
         if fresh:
@@ -114,11 +116,11 @@ def krige(
 def nearest_data(
     around: Neighbourhood, structure: Structure, supports: Supports, days: Floats
 ) -> Floats:
-    """Rows of the km and the days to the observation that is nearest in space and time.
+    """Return rows of the km and the days to the observation that is nearest in space and time.
 
-    For this the neighbourhood must be one without weights or merged rows.
+    For this the neighbourhood must be one without weights or super-observations.
     """
-    search, rule = new_search(structure, 1), Rule(NEAREST, around.rule.speed, 0.0)
+    search, rule = new_search(structure, 1), Rule(NEAREST, around.rule.km_per_day, 0.0)
     anchors, out = np.zeros((around.anchors, DAY + 1)), np.zeros((len(days), 2))
     for k in range(len(days)):
         points = supports.points[supports.edges[k] : supports.edges[k + 1]]
@@ -126,7 +128,7 @@ def nearest_data(
         gap = _gap_to_data(around.times, days[k])
         find(around.tree, around.table, rule, anchors[:used], gap, structure, days, search)
         out[k, 1] = abs(around.table[search.rows[0], DAY] - days[k])
-        out[k, 0] = max(search.scores[0] - (rule.speed * (out[k, 1] - gap)) ** 2, 0.0) ** 0.5
+        out[k, 0] = max(search.scores[0] - (rule.km_per_day * (out[k, 1] - gap)) ** 2, 0.0) ** 0.5
     return out
 
 
@@ -176,7 +178,7 @@ def _support_variance(
     weights: Floats,
     batch: Batch,
 ) -> float:
-    """The mean covariance over all pairs of the support's points."""
+    """Return the mean covariance over all pairs of the support's points."""
     total, first, size = 0.0, 0, len(weights)
     while first < size:
         last, count = first, 0
@@ -203,7 +205,7 @@ def _support_covariances(
     system: System,
     batch: Batch,
 ) -> None:
-    """The mean covariance of each neighbour with the support's points."""
+    """Write the mean covariance of each neighbour with the support's points."""
     out = system.covariances
     size = len(out)
     for i in range(size):
@@ -254,7 +256,7 @@ def _factorise(
         fill_matrix(structure, parameters, strength, system.local, size, batch, matrix)
         floor = LEAST_NOISE * sill * 100.0**attempt
         for i in range(size):
-            # A merged row samples its patch with only so many observations.
+            # A super-observation samples its patch with only so many observations.
             sampling = max(sill - matrix[i, i], 0.0) * table[rows[i], SHARE]
             matrix[i, i] += max(system.noise[i], floor) + sampling + system.fading[i]
         if cholesky(matrix, size, system.flags):
@@ -284,7 +286,7 @@ def _factorise_drift(table: Floats, rows: Ints, system: System) -> bool:
 def _solve(
     system: System, own_variance: float, wanted: Floats, tapering: bool, out: Floats
 ) -> None:
-    """With whitened vectors the weights are R^-1 (q + F v), where F holds the drift.
+    """Solve for the weights, which with whitened vectors are R^-1 (q + F v), for the drift F.
 
     The multipliers v make the weights add up to 1, and reproduce the `wanted` covariates.
     """

@@ -1,4 +1,4 @@
-"""What the diagnostics say of each estimate."""
+"""The status of an estimate says whether anything about its fit is in doubt."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 
 
 class Status(IntEnum):
-    """The numbers are stored in outputs, so new ones go at the end."""
+    """A status is stored in outputs as its number, so new ones go at the end."""
 
     OK = 0
     ON_BOUND = 1

@@ -1,4 +1,4 @@
-"""What legends, logs and reports need of a set of maps, gathered as the tiles go by."""
+"""Gathers what legends, logs and reports need of a set of maps, as the tiles go by."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ PREVIEW_DATES = 3
 
 
 class MapSummary:
-    """Its memory does not grow with the grid: it keeps thinned maps of a few dates."""
+    """A summary keeps thinned maps of a few dates, so its memory does not grow with the grid."""
 
     def __init__(self, grid: Grid, dates: int) -> None:
         self.grid = grid
@@ -36,9 +36,7 @@ class MapSummary:
     def add(self, sheet: Sheet) -> None:
         tile, layers, stride = sheet.tile, sheet.layers, self._stride
         self.statuses += count_statuses(layers["status"])
-        self.nearest_km = float(
-            np.fmin.reduce(layers["distance_km"], None, initial=self.nearest_km)
-        )
+        self.nearest_km = np.fmin.reduce(layers["distance_km"], None, initial=self.nearest_km)
         self._cells[sheet.date] += np.isfinite(layers["estimate"]).sum()
         for name in SHOWN:
             self._sums[name][sheet.date] += np.nansum(layers[name])
@@ -48,10 +46,10 @@ class MapSummary:
             preview[row : row + thinned.shape[0], column : column + thinned.shape[1]] = thinned
 
     def means(self, name: str) -> Floats:
-        """Over the cells, on each date."""
+        """Return the mean of a quantity over the cells, on each date."""
         return self._sums[name] / np.maximum(self._cells, 1)
 
     def legend(self, name: str) -> Legend:
-        """One range for all the dates."""
+        """Return one range of a quantity for all the dates."""
         values = np.concatenate([layers[name].ravel() for layers in self.previews.values()])
         return legend_of(values if np.isfinite(values).any() else self.means(name))

@@ -1,4 +1,4 @@
-"""What is estimated: the weighted mean of the field over a set of points.
+"""A support is what is estimated: the weighted mean of the field over a set of points.
 
 A point may stand for a small patch. Its blur is then half the patch's mean squared radius, and the
 covariance of two patches is that of points whose squared distance is longer by both blurs. That is
@@ -16,7 +16,8 @@ from ..arrays import Floats, Ints
 from .observations import BLUR, DAY
 
 Locate = Callable[[Floats, Floats], Floats]  # map coordinates to positions (n, 3) in km
-MOST_POINTS_A_SIDE = 12
+MOST_POINTS_A_SIDE = 12  # of a cell
+PATCHES_A_SIDE = 12  # of a polygon
 
 
 class Supports(NamedTuple):
@@ -29,7 +30,7 @@ class Supports(NamedTuple):
     def of(
         cls, centres: Floats, positions: Floats, blurs: Floats, weights: Floats, counts: Ints
     ) -> Supports:
-        """Points without a position, such as those beyond a projection's edge, get no weight."""
+        """Gather supports. A point without a position, as beyond a projection, gets no weight."""
         owner = np.repeat(np.arange(len(counts)), counts)
         known = np.isfinite(positions).all(axis=1) & np.isfinite(blurs * weights)
         points = np.zeros((len(positions), BLUR + 1))
@@ -46,7 +47,7 @@ def point_supports(positions: Floats) -> Supports:
 
 
 class CellRule(NamedTuple):
-    """How a grid cell is averaged."""
+    """This rule says how the field is averaged over a grid cell."""
 
     footprint_km: tuple[float, float] | None  # None: over its whole area
     whole_footprints: bool  # as published; otherwise the rest of a side counts as a part of one
@@ -56,7 +57,7 @@ class CellRule(NamedTuple):
 def cell_supports(
     locate: Locate, x: Floats, y: Floats, size: tuple[float, float], rule: CellRule
 ) -> Supports:
-    """Cells of `size` in map units, centred on (x, y)."""
+    """Return the supports of cells of `size` in map units, centred on (x, y)."""
     sides_km = side_lengths(locate, x, y, size)
     counts = np.full(sides_km.shape, float(rule.patches_a_side))
     patches = np.ones(sides_km.shape, dtype=bool)
@@ -88,12 +89,8 @@ def cell_supports(
 
 
 def side_lengths(locate: Locate, x: Floats, y: Floats, size: tuple[float, float]) -> Floats:
-    """Widths and heights (2, n) in km, from the local scale at the cells' centres."""
+    """Return the widths and heights (2, n) of cells in km, by the scale at their centres."""
     nudge, centres = 1e-3, locate(x, y)
-    lengths = np.array(
-        [
-            np.linalg.norm(locate(x + nudge * size[0], y) - centres, axis=1),
-            np.linalg.norm(locate(x, y + nudge * size[1]) - centres, axis=1),
-        ]
-    )
+    nudged = locate(x + nudge * size[0], y), locate(x, y + nudge * size[1])
+    lengths = np.linalg.norm(np.array(nudged) - centres, axis=2)
     return np.where(np.isfinite(lengths), lengths / nudge, 1e-9)

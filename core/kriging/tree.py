@@ -1,4 +1,7 @@
-"""k-d trees over place and time, for searches whose metric changes from target to target."""
+"""Builds k-d trees over place and time, for searches whose metric changes with the target.
+
+SciPy's tree has one metric, no weights, and cannot be searched from a compiled loop.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +23,7 @@ Boxes = tuple[Ints, Floats, Floats]  # nodes, low and high, as in a tree
 
 
 class Tree(NamedTuple):
-    """A forest: points whose weights are alike share a tree, which keeps search bounds tight."""
+    """This is a forest: points of like weight share a tree, which keeps search bounds tight."""
 
     points: Floats  # (5, n): x, y, z, day and weight, in tree order
     rows: Ints  # the table row of each point
@@ -31,26 +34,29 @@ class Tree(NamedTuple):
 
 
 def build_tree(
-    table: Floats, speed: float, weights: Floats | None = None, executor: Executor | None = None
+    table: Floats,
+    km_per_day: float,
+    weights: Floats | None = None,
+    executor: Executor | None = None,
 ) -> Tree:
-    """`speed` (km a day) only shapes the boxes; a search may use any other."""
-    weights = np.ones(len(table)) if weights is None else weights
+    """Index a table. `km_per_day` only shapes the boxes, and a search may use any other."""
+    weights, km_per_day = np.ones(len(table)) if weights is None else weights, float(km_per_day)
     classes = np.floor(np.log2(np.maximum(weights / weights.max(), 1e-30)) + 1e-9).astype(np.int8)
     rows = np.argsort(classes, kind="stable")
     edges = np.r_[0, np.flatnonzero(np.diff(classes[rows])) + 1, len(rows)]
     points = np.column_stack([table[:, :WEIGHT], weights])[rows]
     size = max(-(-len(rows) // BRANCHES), SMALLEST_BRANCH)
-    trunk = _grow(points, rows, edges, float(speed), size)
+    trunk = _grow(points, rows, edges, km_per_day, size)
     tips = np.flatnonzero(trunk[0][:, CHILD] == 0)
     branches = (executor or Inline()).map(
-        lambda tip: _grow(points, rows, trunk[0][tip, :CHILD], float(speed), LEAF_SIZE), tips
+        lambda tip: _grow(points, rows, trunk[0][tip, :CHILD], km_per_day, LEAF_SIZE), tips
     )
     nodes, low, high = _grafted(trunk, tips, list(branches))
     return Tree(np.ascontiguousarray(points.T), rows, nodes, low, high, len(edges) - 1)
 
 
 def _grafted(trunk: Boxes, tips: Ints, branches: list[Boxes]) -> Boxes:
-    """The root of each branch takes the place of its tip, and its other nodes go to the end."""
+    """Join the branches: the root of each takes the place of its tip, and the rest go last."""
     count = len(trunk[0])
     for tip, (nodes, _, _) in zip(tips, branches):
         nodes[nodes[:, CHILD] > 0, CHILD] += count - 1
@@ -64,7 +70,7 @@ def _grafted(trunk: Boxes, tips: Ints, branches: list[Boxes]) -> Boxes:
 
 
 @compiled
-def _grow(points: Floats, rows: Ints, edges: Ints, speed: float, leaf_size: int) -> Boxes:
+def _grow(points: Floats, rows: Ints, edges: Ints, km_per_day: float, leaf_size: int) -> Boxes:
     capacity = 4 * (edges[-1] - edges[0]) // leaf_size + 2 * len(edges)
     nodes = np.zeros((capacity, 3), dtype=np.int64)
     low, high = np.empty((capacity, 5)), np.empty((capacity, 5))
@@ -80,7 +86,7 @@ def _grow(points: Floats, rows: Ints, edges: Ints, speed: float, leaf_size: int)
             for i in range(start, stop):
                 least, most = min(least, points[i, k]), max(most, points[i, k])
             low[node, k], high[node, k] = least, most
-            width = (most - least) * (speed if k == DAY else 1.0)
+            width = (most - least) * (km_per_day if k == DAY else 1.0)
             if k < WEIGHT and width > widest:
                 axis, widest = k, width
         if stop - start > leaf_size:
@@ -116,12 +122,12 @@ def split_at(points: Floats, rows: Ints, axis: int, start: int, stop: int, middl
             right = j
 
 
-def distances_to_earlier(table: Floats, speed: float, executor: Executor) -> Floats:
-    """For each row, the space-time distance to the nearest row above it; infinite for the first."""
-    tree = build_tree(table, speed, executor=executor)
+def distances_to_earlier(table: Floats, km_per_day: float, executor: Executor) -> Floats:
+    """Return each row's space-time distance to the nearest row above it, or infinity for none."""
+    tree = build_tree(table, km_per_day, executor=executor)
     earliest = _earliest_rows(tree)
     spans = [(start, min(start + 20_000, len(table))) for start in range(0, len(table), 20_000)]
-    parts = executor.map(lambda span: _nearest_earlier(tree, earliest, speed, *span), spans)
+    parts = executor.map(lambda span: _nearest_earlier(tree, earliest, km_per_day, *span), spans)
     distances = np.empty(len(table))
     distances[tree.rows] = np.concatenate(list(parts))
     return distances
@@ -140,7 +146,9 @@ def _earliest_rows(tree: Tree) -> Ints:
 
 
 @compiled
-def _nearest_earlier(tree: Tree, earliest: Ints, speed: float, first: int, last: int) -> Floats:
+def _nearest_earlier(
+    tree: Tree, earliest: Ints, km_per_day: float, first: int, last: int
+) -> Floats:
     out, stack, points = np.empty(last - first), np.zeros(128, dtype=np.int64), tree.points
     for at in range(first, last):
         row, best, depth = tree.rows[at], np.inf, 1
@@ -151,7 +159,7 @@ def _nearest_earlier(tree: Tree, earliest: Ints, speed: float, first: int, last:
             for axis in range(WEIGHT):
                 here = points[axis, at]
                 outside = max(tree.low[node, axis] - here, here - tree.high[node, axis], 0.0)
-                bound += (outside * (speed if axis == DAY else 1.0)) ** 2
+                bound += (outside * (km_per_day if axis == DAY else 1.0)) ** 2
             if bound >= best or earliest[node] >= row:
                 continue
             child = tree.nodes[node, CHILD]
@@ -161,7 +169,7 @@ def _nearest_earlier(tree: Tree, earliest: Ints, speed: float, first: int, last:
                 depth += 2
                 continue
             for other in range(tree.nodes[node, START], tree.nodes[node, STOP]):
-                lag2 = (speed * (points[DAY, other] - points[DAY, at])) ** 2
+                lag2 = (km_per_day * (points[DAY, other] - points[DAY, at])) ** 2
                 for axis in range(DAY):
                     lag2 += (points[axis, other] - points[axis, at]) ** 2
                 best = lag2 if lag2 < best and tree.rows[other] < row else best

@@ -1,4 +1,4 @@
-"""Cross-validation: withhold observations, estimate them from the rest, and score the result."""
+"""Cross-validation withholds observations, estimates them from the rest, and scores the result."""
 
 from __future__ import annotations
 
@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from ...errors import UserError
+from ...jobs.kriging import KrigingSettings
 from ..arrays import Bools, Floats, Ints
 from ..tasks import Inline, farm_out
 from .blocks import partition
-from .kriger import Kriger, KrigingSettings
+from .kriger import Kriger
 from .observations import Observations
 from .support import point_supports
 
@@ -31,40 +31,33 @@ SCORES = (
 )
 
 
-class Scheme(IntEnum):
-    OBSERVATIONS = 0
-    LOCATIONS = 1
-    BLOCKS = 2
-    TIME_STEPS = 3
-
-
 class Trial(NamedTuple):
-    """For each observation: the group that is withheld with it, and whether it is estimated."""
+    """A trial says which group each observation is withheld with, and whether it is tested."""
 
     groups: Ints
     tested: Bools
 
 
-def time_steps(days: Floats) -> Ints:
-    """The UTC day of each time, or where all are on one day, the time's own rank."""
-    whole = np.floor(days + 1e-9)
-    return (whole if np.ptp(whole) else np.unique(days, return_inverse=True)[1]).astype(np.int64)
+def _utc_days(seen: Observations) -> Ints:
+    return np.floor(0 * seen.values if seen.days is None else seen.days + 1e-9).astype(np.int64)
 
 
-def plan_trial(seen: Observations, scheme: Scheme, size: int, seed: int) -> Trial:
+def plan_trial(seen: Observations, scheme: str, size: int, seed: int) -> Trial:
     count = len(seen.values)
     groups: Ints = np.arange(count)
-    if scheme in (Scheme.LOCATIONS, Scheme.BLOCKS):
+    if scheme in ("locations", "blocks"):
         places, place = np.unique(seen.positions, axis=0, return_inverse=True)
         groups = place.ravel()
-    if scheme == Scheme.BLOCKS:
+    if scheme == "blocks":
         table, block = np.column_stack([places, np.zeros(len(places))]), np.zeros(len(places), int)
         parts = partition(table, np.arange(len(places)), -(-len(places) // BLOCKS), 0.0)
         for number, members in enumerate(parts):
             block[members] = number
         groups = block[groups]
-    elif scheme == Scheme.TIME_STEPS:
-        groups = np.zeros(count, dtype=np.int64) if seen.days is None else time_steps(seen.days)
+    elif scheme == "time_steps":
+        groups = _utc_days(seen)
+        if seen.days is not None and not np.ptp(groups):  # within one day, each time is a step
+            groups = np.unique(seen.days, return_inverse=True)[1]
     if not np.ptp(groups):
         raise UserError(
             "This scheme would withhold all the observations at once, as they share one place or "
@@ -80,10 +73,10 @@ def withheld_estimates(
     seen: Observations,
     trial: Trial,
     executor: Executor,
-    progress: Callable[[float], None],
+    progress: Callable[[float], None] = lambda share: None,
     work: int = FOLD_WORK,
 ) -> Floats:
-    """Rows of the estimate and the standard deviation of a measurement; NaN where not tested."""
+    """Return two rows: the estimates and the sd of a measurement, with NaN where not tested."""
     count, like = len(seen.values), kriger.neighbourhood()
     days = np.zeros(count) if seen.days is None else seen.days
     errors = np.zeros(count) if seen.errors is None else seen.errors
@@ -120,16 +113,16 @@ def spatial_estimates(
     executor: Executor,
     progress: Callable[[float], None],
 ) -> Floats:
-    """As `withheld_estimates`, with the days within reach taken as simultaneous.
+    """Do as `withheld_estimates` does, with the days within reach taken as simultaneous.
 
     Each day has a fit of its own, so at most `COMPARED_DAYS` are done, spread over the period.
     """
     found = np.full((2, len(seen.values)), np.nan)
-    day = np.zeros(len(seen.values)) if seen.days is None else np.floor(seen.days + 1e-9)
+    day = _utc_days(seen)
     days = np.unique(day[trial.tested])
     days = days[np.linspace(0, len(days) - 1, min(len(days), COMPARED_DAYS)).round().astype(int)]
 
-    def estimate(today: float) -> tuple[Ints, Floats]:
+    def estimate(today: int) -> tuple[Ints, Floats]:
         near = np.abs(day - today) <= reach_days
         window = replace(seen.only(near), days=None)
         part = Trial(trial.groups[near], (trial.tested & (day == today))[near])
@@ -137,7 +130,7 @@ def spatial_estimates(
         if np.ptp(part.groups):
             with suppress(UserError):  # too few observations to fit
                 kriger, share = Kriger(window, settings, Inline()), FOLD_WORK // (4 * len(days))
-                estimates = withheld_estimates(kriger, window, part, Inline(), _ignore, share)
+                estimates = withheld_estimates(kriger, window, part, Inline(), work=share)
         return np.flatnonzero(near)[part.tested], estimates[:, part.tested]
 
     for number, (_, (rows, estimates)) in enumerate(farm_out(executor, estimate, days), start=1):
@@ -146,12 +139,10 @@ def spatial_estimates(
     return found
 
 
-def _ignore(share: float) -> None:
-    """Progress that no one follows."""
-
-
-def binned_estimates(values: Floats, bins: Ints, trial: Trial) -> Floats:
-    """The mean of the bin's observations outside the withheld group. It has no spread."""
+def binned_estimates(seen: Observations, cells: Ints, trial: Trial) -> Floats:
+    """Return the mean of the day's observations in the cell, less the withheld group, and NaN."""
+    values, keys = seen.values, _utc_days(seen) * (cells.max() + 1) + cells
+    bins = np.unique(keys, return_inverse=True)[1]
     own = np.unique(np.column_stack([bins, trial.groups]), axis=0, return_inverse=True)[1].ravel()
     offsets = values - values.mean()
     counts = np.bincount(bins)[bins] - np.bincount(own)[own]
@@ -161,16 +152,13 @@ def binned_estimates(values: Floats, bins: Ints, trial: Trial) -> Floats:
 
 
 def score(observed: Floats, found: Floats) -> dict[str, float]:
-    """`SCORES` over the observations that have an estimate. Relative ones are in per cent."""
+    """Return the `SCORES` of the observations with an estimate. Relative ones are in per cent."""
     known = np.isfinite(found[0])
     if not known.any():
         return {**dict.fromkeys(SCORES, np.nan), "count": 0}
     observed, errors, sd = observed[known], (found[0] - observed)[known], found[1, known]
-    relative = (
-        100 * errors[observed != 0] / observed[observed != 0]
-        if observed.any()
-        else np.array([np.nan])
-    )
+    nonzero = observed != 0
+    relative = 100 * errors[nonzero] / observed[nonzero] if nonzero.any() else np.array([np.nan])
     z = np.abs(errors) / np.maximum(sd, 1e-150)
     density = np.exp(-(z.clip(max=40) ** 2) / 2) / np.sqrt(2 * np.pi)
     crps = np.abs(errors) * (2 * ndtr(z) - 1) + sd * (2 * density - np.pi**-0.5)
@@ -184,8 +172,17 @@ def score(observed: Floats, found: Floats) -> dict[str, float]:
     return dict(zip(SCORES, map(float, figures)))
 
 
+def compare(observed: Floats, methods: dict[str, Floats]) -> dict[str, dict[str, float]]:
+    """Score each method, and give the first one's RMSE on the same observations beside it."""
+    first = next(iter(methods.values()))
+    return {
+        name: {**score(observed, own), "rmse_of_first": score(observed, first + 0 * own[0])["rmse"]}
+        for name, own in methods.items()
+    }
+
+
 def verdict(scores: dict[str, float]) -> str:
-    """Whether the uncertainty can be trusted, in one sentence."""
+    """Say in one sentence whether the uncertainty can be trusted."""
     count, coverage = round(scores["count"]), scores["coverage"]
     found = f"{100 * coverage:.1f} % of {count:,} withheld observations lie in their 95 % intervals"
     if count < 50:

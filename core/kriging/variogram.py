@@ -1,4 +1,4 @@
-"""Questions about a model's curve: its semivariance at a lag, and the lag of a semivariance."""
+"""Reads a model's variogram: its semivariance at a lag, and the lag of a semivariance."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def _covariance_at(structure: Structure, parameters: Floats, km: Floats, days: F
 def semivariance(
     structure: Structure, parameters: Floats, km: Floats | float, days: Floats | float
 ) -> Floats:
-    """Of the field without its errors, at the mean of the ranges over all directions."""
+    """Return the field's semivariance without errors, at the mean range over all directions."""
     distance, gap = (np.array(lag, dtype=float) for lag in np.broadcast_arrays(km, days))
     straight = structure._replace(arc=False)
     covariance = _covariance_at(straight, parameters, distance.ravel(), gap.ravel())
@@ -37,7 +37,7 @@ def semivariance(
 
 
 def lag_reaching(structure: Structure, parameters: Floats, level: float, in_time: bool) -> float:
-    """The distance in km, or the days, at which the semivariance passes `level`; or infinity."""
+    """Return the km, or the days, at which the semivariance passes `level`; or infinity."""
     lags = np.geomspace(1e-8, 1e8, 800)
     km, days = (0 * lags, lags) if in_time else (lags, 0 * lags)
     curve = np.maximum.accumulate(semivariance(structure, parameters, km, days))
@@ -45,7 +45,7 @@ def lag_reaching(structure: Structure, parameters: Floats, level: float, in_time
 
 
 def correlation_lengths(structure: Structure, parameters: Floats) -> tuple[Floats, Floats]:
-    """Km and days over which correlation falls to 1/e, for rows of parameters; NaN if it stays.
+    """Return the km and days over which correlation falls to 1/e, or NaN, for rows of parameters.
 
     With several terms it is the harmonic mean of theirs, weighted by their sills, which is what
     sets the slope of the variogram at short lags.
@@ -64,13 +64,18 @@ def correlation_lengths(structure: Structure, parameters: Floats) -> tuple[Float
     return found[0], found[1]
 
 
-def natural_speed(structure: Structure, parameters: Floats) -> float:
-    """The kilometres over which a model decorrelates as much as it does in a day; 0 if never."""
+def correlation_length(structure: Structure, parameters: Floats) -> tuple[float, float]:
+    km, days = correlation_lengths(structure, parameters[None])
+    return float(km[0]), float(days[0])
+
+
+def space_time_anisotropy(structure: Structure, parameters: Floats) -> float:
+    """Return the km over which a model decorrelates as much as it does in a day; 0 if never."""
     if not len(structure.time_shapes):
         return 0.0
     # The terms that vary in both say most about how the two compare.
     joint, chosen = (structure.terms >= 0).all(axis=1), parameters.copy()
     if chosen[structure.sills][joint].any():
         chosen[structure.sills] *= joint
-    km, days = (float(length[0]) for length in correlation_lengths(structure, chosen[None]))
+    km, days = correlation_length(structure, chosen)
     return (1e4 if math.isnan(km) else km) / (1e-3 if math.isnan(days) else days)

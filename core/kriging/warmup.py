@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...jobs.kriging import METHODS, KrigingSettings
 from ..tasks import thread_pool
-from .kriger import Kriger, KrigingSettings, Method
+from .kriger import Kriger
 from .observations import Observations
 from .support import point_supports
 
@@ -16,6 +17,6 @@ def compile_loops() -> None:
     values = np.sin(positions[:, 0] / 10 + days) + rng.normal(0, 0.2, 400)
     observations = Observations(positions, values, days)
     with thread_pool() as executor:
-        for method in Method:
+        for method in METHODS:
             kriger = Kriger(observations, KrigingSettings(method), executor)
             kriger.predict(kriger.neighbourhood(), point_supports(positions[:2]), days[:2])

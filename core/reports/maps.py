@@ -1,10 +1,9 @@
-"""The report of block kriging."""
+"""Draws the report of block kriging."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -12,14 +11,13 @@ from matplotlib.figure import Figure
 
 from ..arrays import Floats
 from ..dates import SECONDS_A_DAY, iso
-from ..feedback import Feedback
 from ..kriging.kriger import Kriger
 from ..kriging.model import CovarianceModel, pack
 from ..kriging.observations import Observations
 from ..kriging.status import Status
 from ..kriging.summary import MapSummary
-from ..kriging.variogram import correlation_lengths, semivariance
-from .page import KRIGING_PAPER, WIDTH, Page, literal, write_page
+from ..kriging.variogram import correlation_length, semivariance
+from .page import KRIGING_PAPER, WIDTH, Page, literal
 from .panels import map_frame
 
 
@@ -36,10 +34,10 @@ class MapReport:
         return literal(f"{name} ({self.unit})" if self.unit else name)
 
 
-def write_map_report(path: Path, report: MapReport, feedback: Feedback) -> None:
+def map_page(report: MapReport) -> Page:
     summary, model = report.summary, report.kriger.model
     scores = {
-        "Method": "As published" if report.kriger.is_published else "Local likelihood",
+        "Method": "As published" if report.kriger.settings.is_published else "Local likelihood",
         "Observations": f"{len(report.observations.values):,}",
         "Estimates": f"{summary.statuses.sum():,}",
         "Flagged estimates": f"{summary.statuses.sum() - summary.statuses[Status.OK]:,}",
@@ -60,9 +58,7 @@ def write_map_report(path: Path, report: MapReport, feedback: Feedback) -> None:
             "A lower curve means that values that far apart are more alike."
         )
         figures.append((_variogram(report, model), caption))
-    write_page(
-        path, Page(f"Block kriging of {report.field}", scores, figures, [KRIGING_PAPER]), feedback
-    )
+    return Page(f"Block kriging of {report.field}", scores, figures, [KRIGING_PAPER])
 
 
 def _maps(report: MapReport) -> Figure:
@@ -113,15 +109,13 @@ def _series(report: MapReport, days: Floats) -> Figure:
 
 def _variogram(report: MapReport, model: CovarianceModel) -> Figure:
     structure, parameters = pack(model, report.observations.radius_km)
-    range_km, range_days = (float(r[0]) for r in correlation_lengths(structure, parameters[None]))
+    range_km, range_days = correlation_length(structure, parameters)
     width_km = float(np.ptp(report.observations.positions, axis=0).max())
     km = np.linspace(0, np.fmin(3 * range_km, width_km / 2 or np.nan), 200)
     figure = Figure((WIDTH, 3.0), layout="constrained")
     panel = figure.add_subplot()
-    gaps = (
-        [0.0] if math.isnan(range_days) else [float(f"{s * range_days:.1g}") for s in (0, 0.5, 2)]
-    )
-    for gap in gaps:
+    gaps = [float(f"{share * range_days:.1g}") for share in (0, 0.5, 2)]
+    for gap in [0.0] if math.isnan(range_days) else gaps:
         label = f"{gap:g} days apart" if gap else "At the same time"
         panel.plot(km, semivariance(structure, parameters, km, gap), label=label)
     squared = literal(f" ({report.unit})²") if report.unit else ""

@@ -1,4 +1,4 @@
-"""The report of a cross-validation."""
+"""Draws the report of a cross-validation."""
 
 from __future__ import annotations
 
@@ -36,25 +36,19 @@ def validation_page(
     methods: dict[str, Floats],
     scores: dict[str, dict[str, float]],
 ) -> Page:
-    """`where` is x, y and their unit. The first of the methods is the one under test."""
+    """Report on the first of the methods beside the others. `where` is x, y and their unit."""
     rows = [["", *(name.capitalize() for name in scores)]]
-    rows += [
-        [title, *(_shown(key, s[key]) for s in scores.values())] for key, title in HEADINGS.items()
-    ]
+    for key, title in HEADINGS.items():
+        rows.append([title, *(_shown(key, own[key]) for own in scores.values())])
     residuals = next(iter(methods.values()))[0] - observed
-    figures = [
-        (
-            calibration_figure(observed, methods),
-            "Calibration. On the dashed line the intervals hold what they promise; below it they "
-            "are too narrow, and above it too wide.",
-        ),
-        (
-            _residual_map(
-                where, residuals, f"Estimate less observed{f' ({unit})' if unit else ''}"
-            ),
-            "Residuals at the tested points. Patches of one colour are a bias of the model.",
-        ),
-    ]
+    calibration = (
+        "Calibration. On the dashed line the intervals hold what they promise; below it they are "
+        "too narrow, and above it too wide."
+    )
+    bias = "Residuals at the tested points. Patches of one colour are a bias of the model."
+    label = f"Estimate less observed ({unit})" if unit else "Estimate less observed"
+    mapped = _residual_map(where, residuals, label)
+    figures = [(calibration_figure(observed, methods), calibration), (mapped, bias)]
     lead = verdict(next(iter(scores.values())))
     return Page(f"Cross-validation of {field}", {}, figures, [KRIGING_PAPER], lead, rows)
 
@@ -85,10 +79,8 @@ def _residual_map(where: tuple[Floats, Floats, str], residuals: Floats, label: s
     known = np.isfinite(residuals)
     x, y, residuals = where[0][known], where[1][known], residuals[known]
     figure = Figure((WIDTH, 5), layout="constrained")
-    panel, reach = (
-        figure.add_subplot(facecolor="#e4e4e4"),
-        float(np.quantile(abs(residuals), 0.98) or 1),
-    )
+    panel = figure.add_subplot(facecolor="#e4e4e4")
+    reach = float(np.quantile(abs(residuals), 0.98) or 1)
     size = min(max(8000 / len(np.unique(x)), 3), 45)
     dots = panel.scatter(
         x, y, size, residuals, cmap="RdBu_r", vmin=-reach, vmax=reach, linewidths=0

@@ -1,4 +1,4 @@
-"""The report of a variogram fit."""
+"""Draws the report of a variogram fit."""
 
 from __future__ import annotations
 

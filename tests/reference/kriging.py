@@ -80,6 +80,33 @@ def krige(model, points, days, values, errors, support, day, neighbours=None, ce
     return weights @ values, own - weights @ q + multiplier
 
 
+class DenseKriging:
+    """Ordinary kriging from all the observations, as weights, and fields drawn from its model."""
+
+    def __init__(self, model, points, days, errors):
+        self.model, self.points, self.days = model, points, days
+        noise = model.get("nugget", 0) + model.get("error_scale", 1) * errors**2
+        self.matrix = covariance(model, points, days, points, days) + np.diag(noise)
+        self.factor = np.linalg.cholesky(self.matrix)
+
+    def weights(self, supports, days):
+        """The weights (observations, supports) and the variances of the supports' means."""
+        q, own = [], []
+        for support, day in zip(supports, days):
+            when = np.full(len(support), day)
+            q.append(covariance(self.model, self.points, self.days, support, when).mean(axis=1))
+            own.append(covariance(self.model, support, when, support, when).mean())
+        right = np.vstack([np.transpose(q), np.ones(len(q))])
+        system = np.pad(self.matrix, (0, 1), constant_values=1)
+        system[-1, -1] = 0
+        solution = np.linalg.solve(system, right)
+        return solution[:-1], own - (solution * right).sum(axis=0)
+
+    def fields(self, count, seed=0):
+        """Noisy values (count, observations)."""
+        return np.random.default_rng(seed).normal(size=(count, len(self.days))) @ self.factor.T
+
+
 def krige_with_drift(model, points, values, drift, target, target_drift):
     """Kriging with external drift at one point; `drift` is (n, covariates)."""
     n, none = len(values), np.zeros(len(values))

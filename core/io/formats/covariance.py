@@ -1,4 +1,7 @@
-"""The covariance file: JSON, described in docs/formats.md."""
+"""Reads and writes the covariance file, whose JSON docs/formats.md describes.
+
+People edit it by hand, so the reader is our own: it names each fault and its remedy.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +37,7 @@ KEYS = (
 
 
 class _Fault(Exception):
-    """What is wrong with a file, without its name."""
+    """It says what is wrong with a file, without the file's name."""
 
 
 def read_covariance(path: Path) -> CovarianceModel:
@@ -45,6 +48,10 @@ def read_covariance(path: Path) -> CovarianceModel:
 
 
 def write_covariance(model: CovarianceModel, path: Path) -> None:
+    path.write_text(covariance_text(model), encoding="utf-8")
+
+
+def covariance_text(model: CovarianceModel) -> str:
     def factor(correlation: Correlation) -> dict[str, Any]:
         direction = {"azimuth": correlation.azimuth, "ratio": correlation.ratio}
         shape = {"model": correlation.model, "range": correlation.range}
@@ -56,7 +63,7 @@ def write_covariance(model: CovarianceModel, path: Path) -> None:
     ]
     distance = "arc" if model.arc else "chord"
     content = (FORMAT, VERSION, "km", "day", distance, model.nugget, model.error_scale, terms)
-    path.write_text(json.dumps(dict(zip(KEYS, content)), indent=1) + "\n", encoding="utf-8")
+    return json.dumps(dict(zip(KEYS, content)), indent=1) + "\n"
 
 
 def _load(path: Path) -> Any:

@@ -1,10 +1,10 @@
-"""Reads a whole raster or time cube into memory."""
+"""Reads a whole time cube, or the first band of each covariate, into memory."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,16 @@ from ....errors import UserError
 from ....jobs.inputs import Raster
 from ...arrays import Floats
 from ...feedback import Feedback
+from ...geometry.alignment import placer
 from ...geometry.grid import Grid
-from ...geometry.space import Space, quarter_turn, transformer
+from ...geometry.space import Space
 from ...kriging.observations import Covariates
 from .sources import open_source
 
 MOST_CELLS = 30_000_000
 
 
-@dataclass(frozen=True)
-class Cube:
+class Cube(NamedTuple):
     grid: Grid
     values: Floats  # (bands, rows, columns)
     days: Floats | None  # if every band has a time
@@ -29,49 +29,39 @@ class Cube:
     unit: str
 
 
-def read_cube(raster: Raster, feedback: Feedback, first_band_only: bool = False) -> Cube:
-    """A single band that is too large is read at a coarser resolution; a whole cube is refused."""
+def read_cube(raster: Raster) -> Cube:
     with open_source(raster) as source:
-        grid, count = source.grid, 1 if first_band_only else source.count
-        cells = count * grid.columns * grid.rows
-        if cells > MOST_CELLS and not first_band_only:
+        grid, bands = source.grid, range(source.count)
+        if (cells := source.count * grid.columns * grid.rows) > MOST_CELLS:
             raise UserError(
                 f"The raster '{source.layer}' has {cells:,} cells over its bands, and the limit is "
                 f"{MOST_CELLS:,}. Clip it, or take fewer bands at a time."
             )
-        if (shrink := math.ceil(math.sqrt(cells / MOST_CELLS))) == 1:
-            values = source.read(range(count))
-        else:
-            feedback.info(
-                f"The raster '{source.layer}' is averaged over {shrink} x {shrink} pixels."
-            )
-            rows, columns = math.ceil(grid.rows / shrink), math.ceil(grid.columns / shrink)
-            size = grid.pixel_x * grid.columns / columns, grid.pixel_y * grid.rows / rows
-            grid = Grid(grid.crs, grid.west, grid.north, *size, columns, rows)
-            values = source.read_onto(grid, resampling="average")
-        days = None if first_band_only else source.days
-        return Cube(grid, values, days, source.names[:count], source.unit)
+        return Cube(grid, source.read(bands), source.days, source.names, source.unit)
 
 
-def read_covariates(rasters: list[Raster], space: Space, feedback: Feedback) -> Covariates | None:
-    """The first band of each raster, as a function of position: the value of the pixel there."""
-    cubes = [read_cube(raster, feedback, first_band_only=True) for raster in rasters]
-    converters = [transformer(space.crs, cube.grid.crs) for cube in cubes]
+def read_covariates(rasters: list[Raster], space: Space, feedback: Feedback) -> Covariates:
+    """Return a function from positions (n, 3) to the value of each raster's pixel there."""
+    samplers = [_sampler(raster, space, feedback) for raster in rasters]
+    return lambda positions: np.column_stack([sample(positions) for sample in samplers])
+
+
+def _sampler(raster: Raster, space: Space, feedback: Feedback) -> Covariates:
+    with open_source(raster) as source:
+        grid = source.grid
+        if (shrink := math.ceil(math.sqrt(grid.columns * grid.rows / MOST_CELLS))) > 1:
+            size = f"{shrink} x {shrink} pixels"
+            feedback.info(f"The raster '{source.layer}' is averaged over {size}.")
+            across, down = (side / math.ceil(side / shrink) for side in (grid.columns, grid.rows))
+            grid = grid.resized(grid.pixel_x * across, grid.pixel_y * down)
+        image = (source.read([0]) if shrink == 1 else source.read_onto(grid, [0], "average"))[0]
+    place = placer(space.crs, grid, slack=1e-7)
 
     def sample(positions: Floats) -> Floats:
-        own, found = space.coordinates(positions), []
-        for cube, convert in zip(cubes, converters):
-            grid, (x, y) = cube.grid, own if convert is None else convert.transform(*own)
-            east = np.where(np.isfinite(x), x, np.nan) - grid.west
-            if grid.crs.is_geographic:
-                east = (east + 1e-9) % (4 * quarter_turn(grid.crs))
-            column, row = (
-                np.floor(east / grid.pixel_x + 1e-7),
-                np.floor((grid.north - y) / grid.pixel_y + 1e-7),
-            )
-            inside = (column >= 0) & (column < grid.columns) & (row >= 0) & (row < grid.rows)
-            found.append(values := np.full(len(positions), np.nan))
-            values[inside] = cube.values[0, row[inside].astype(int), column[inside].astype(int)]
-        return np.column_stack(found)
+        column, row = np.floor(place(*space.coordinates(positions)))
+        inside = (column >= 0) & (column < grid.columns) & (row >= 0) & (row < grid.rows)
+        values = np.full(len(positions), np.nan)
+        values[inside] = image[row[inside].astype(int), column[inside].astype(int)]
+        return values
 
-    return sample if cubes else None
+    return sample

@@ -1,4 +1,4 @@
-"""From the columns of a point layer to observations, with a count of what was left out."""
+"""Turns the columns of a point layer into observations, and counts what was left out."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ....jobs.inputs import Column, Points
 from ...arrays import Bools, Floats
 from ...dates import iso
 from ...feedback import Feedback
-from ...geometry.space import Space, quarter_turn
+from ...geometry.space import PLANE, Space, quarter_turn
 from ...kriging.observations import Observations
 from ..tables.numbers import is_fill, read_numbers, read_texts
 from ..tables.times import read_times
@@ -27,7 +27,11 @@ class Soundings:
     crs: CRS  # of x and y
     x: Floats
     y: Floats
-    skipped: int
+    kept: Bools  # for each point of the layer
+
+    @property
+    def skipped(self) -> int:
+        return len(self.kept) - len(self.x)
 
 
 def read_points(points: Points, feedback: Feedback) -> Soundings:
@@ -56,23 +60,22 @@ def read_points(points: Points, feedback: Feedback) -> Soundings:
     errors = read_errors(points.error, feedback, keep) if points.error else None
     x, y, days = x[keep], y[keep], None if days is None else days[keep]
     space = Space.around(crs, x, y)
-    observations = Observations(
-        space.locate(crs, x, y), values[keep], days, errors, space.radius_km
-    )
-    if not np.isfinite(observations.positions).all():
+    positions = space.locate(crs, x, y)
+    observations = Observations(positions, values[keep], days, errors, space.radius_km)
+    if not np.isfinite(positions).all():
         raise UserError(
             f"Some points of layer '{layer}' lie where '{crs.name}' is not defined. "
             "Check the layer's CRS, or remove those points."
         )
     period = "" if days is None else f", from {iso(days.min())} to {iso(days.max())}"
     feedback.info(f"Using {len(x):,} observations of '{field}'{period}.")
-    surface = "the globe" if space.is_globe else f"the plane of {crs.name}"
-    feedback.info(f"Distances are measured on {surface}.")
-    return Soundings(observations, space, crs, x, y, int((~keep).sum()))
+    plane = crs.name if crs == PLANE else f"the plane of {crs.name}"
+    feedback.info(f"Distances are measured on {'the globe' if space.is_globe else plane}.")
+    return Soundings(observations, space, crs, x, y, keep)
 
 
 def read_errors(column: Column, feedback: Feedback, keep: Bools | None = None) -> Floats | None:
-    """Where one is missing, the root mean square of the others stands in. None if all are."""
+    """Read errors, with their root mean square for the missing ones. Return None if all are."""
     errors = read_numbers(column)
     errors = errors if keep is None else errors[keep]
     missing = ~np.isfinite(errors) | (errors < 0) | is_fill(errors)
@@ -89,7 +92,7 @@ def read_errors(column: Column, feedback: Feedback, keep: Bools | None = None) -
 
 
 def impossible_coordinates(crs: CRS, x: Floats, y: Floats, layer: str, feedback: Feedback) -> Bools:
-    """Fill values and strays. Too many of those mean that the CRS is wrong, which is an error."""
+    """Mark fill values and strays. Too many mean that the CRS is wrong, which is an error."""
     fills = is_fill(x) | is_fill(y)
     plain = np.isfinite(x) & np.isfinite(y) & ~fills
     if not crs.is_geographic:
@@ -131,7 +134,7 @@ def _require_some(parsed: Floats, column: Column, layer: str, what: str) -> None
 
 
 def _keep(faults: dict[str, Bools], layer: str, feedback: Feedback) -> Bools:
-    """Each row that is left out is counted once, under its first fault."""
+    """Mark the rows without a fault, and count each of the others under its first one."""
     keep, counts = np.ones(len(next(iter(faults.values()))), dtype=bool), []
     for fault, rows in faults.items():
         if (keep & rows).any():

@@ -1,35 +1,24 @@
-"""Points in, maps of cell means and their standard deviations out."""
+"""Block-kriges observations to maps of cell means and their standard deviations."""
 
 from __future__ import annotations
 
-from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import DateRequest, GridRequest, Points, Shapes
-from ....jobs.kriging import Kriging
+from ....jobs.kriging import BlockKrigingJob
 from ...arrays import Floats
 from ...dates import plan_maps
 from ...feedback import Feedback
 from ...geometry.grid import Grid, plan_grid
 from ...io.rasters.layout import MOST_BANDS, Band, RasterLayout
-from ...io.rasters.writing import check_format, raster_writer
-from ...io.ringlists import read_mask
+from ...io.results import Results
 from ...io.soundings.points import Soundings
 from ...kriging.maps import MapRequest, krige_maps
 from ...kriging.summary import NEEDED, MapSummary
 from ...tasks import thread_pool
-from .steps import (
-    fit_kriger,
-    read_settings,
-    read_soundings,
-    report_statuses,
-    settings_record,
-    warn_of_time_gaps,
-)
+from . import steps
 
 # The quantities of each raster with their units, in the order of its bands on each date.
 RASTERS = {
@@ -48,33 +37,24 @@ RASTERS = {
 }
 
 
-def run(
-    points: Points,
-    kriging: Kriging,
-    grid: GridRequest,
-    dates: DateRequest,
-    footprint_m: list[float] | None,
-    mask: Shapes | None,
-    unit: str,
-    outputs: dict[str, str],
-    feedback: Feedback,
-) -> dict[str, Any]:
+def run(job: BlockKrigingJob, results: Results, feedback: Feedback) -> None:
+    points, settings, footprint_m = job.points, steps.read_settings(job), job.footprint_m
     footprint_km = (footprint_m[0] / 1000, footprint_m[1] / 1000) if footprint_m else None
-    settings = read_settings(kriging, min(footprint_km) if footprint_km else None)
-    soundings = read_soundings(points, kriging, feedback)
-    days = plan_maps(dates, soundings.observations.days, feedback)
+    soundings = steps.read_soundings(points, job.covariates, feedback)
+    seen, used = soundings.observations, len(soundings.x)
+    days = plan_maps(job.dates, seen.days, feedback)
     count = 1 if days is None else len(days)
-    cells = plan_grid(grid, soundings.crs, soundings.x, soundings.y, count)
-    feedback.info(f"Grid: {cells.describe()}.")
+    grid = plan_grid(job.grid, soundings.crs, soundings.x, soundings.y, count)
+    feedback.info(f"Grid: {grid.describe()}.")
     if footprint_m:
         size = f"{footprint_m[0]:g} x {footprint_m[1]:g} m"
         feedback.info(f"A cell is the mean of the footprints of {size} that fit in it.")
     else:
         feedback.info("A cell is the mean over its whole area.")
-    inside = read_mask(mask, cells) if mask else None
-    if mask and inside and not any(inside(tile).any() for tile in cells.tiles()):
+    inside = steps.read_mask(job.mask, grid) if job.mask else None
+    if job.mask and inside and not any(inside(tile).any() for tile in grid.tiles()):
         raise UserError(
-            f"No cell centre lies in a polygon of the mask '{mask.layer}'. Check its CRS, the "
+            f"No cell centre lies in a polygon of the mask '{job.mask.layer}'. Check its CRS, the "
             "extent and the pixel size, or run without the mask."
         )
     record = {
@@ -83,50 +63,40 @@ def run(
         "field": points.value.name,
         "error_field": points.error and points.error.name,
         "footprint_m": footprint_m,
-        **settings_record(kriging, settings),
+        **steps.settings_record(settings, job.covariates),
     }
-    layouts = {key: _layout(key, cells, days, unit, record) for key in RASTERS if key in outputs}
-    for key, layout in layouts.items():
-        check_format(Path(outputs[key]), layout)
-    observations = soundings.observations
-    times = np.zeros(count) if days is None or observations.days is None else days
-    quantities = {*NEEDED, *(name for key in layouts for name in RASTERS[key])}
-    request = MapRequest(cells, times, footprint_km, inside, quantities)
-    warn_of_time_gaps(observations, request.days, settings, feedback)
+    wanted = {key: list(names) for key, names in RASTERS.items() if results.wants(key)}
+    for key in wanted:
+        results.declare(key, _layout(key, grid, days, job.unit, record))
+    times = np.zeros(count) if days is None or seen.days is None else days
+    request = MapRequest(grid, times, footprint_km, inside, set(NEEDED).union(*wanted.values()))
+    steps.warn_of_time_gaps(seen, times, settings, feedback)
 
-    summary = MapSummary(cells, count)
-    size_of_job = cells.columns * cells.rows * count
-    feedback.announce(
-        f"{size_of_job:,} cells in {count:,} map(s), from {len(observations.values):,} observations"
-    )
-    fitting = 0.4 / (1 + size_of_job / 100_000)
-    with thread_pool() as executor, ExitStack() as files:
+    summary, cells = MapSummary(grid, count), grid.columns * grid.rows * count
+    feedback.announce(f"{cells:,} cells in {count:,} map(s), from {used:,} observations")
+    fitting = 0.4 / (1 + cells / 100_000)
+    with thread_pool() as executor:
         feedback.stage(0.0, fitting)
-        kriger = fit_kriger(observations, settings, executor, feedback)
+        floor_km = min(footprint_km) if footprint_km else None
+        kriger = steps.fit_kriger(seen, settings, executor, feedback, footprint_km=floor_km)
         feedback.stage(fitting, 0.98)
-        writers = {
-            key: files.enter_context(raster_writer(Path(outputs[key]), layout))
-            for key, layout in layouts.items()
-        }
-        for sheet in krige_maps(kriger, soundings.space, request, executor, feedback.progress):
-            summary.add(sheet)
-            for key, writer in writers.items():
-                for k, name in enumerate(RASTERS[key]):
-                    writer(sheet.date * len(RASTERS[key]) + k, sheet.tile, sheet.layers[name])
+        with results.writing() as write:
+            for sheet in krige_maps(kriger, soundings.space, request, executor, feedback.progress):
+                summary.add(sheet)
+                for key, names in wanted.items():
+                    for band, name in enumerate(names, start=sheet.date * len(names)):
+                        write(key, band, sheet.tile, sheet.layers[name])
     _check_coverage(summary, soundings, feedback)
-    flagged = report_statuses(summary.statuses, feedback)
-    if "REPORT" in outputs:
-        from ...reports.maps import MapReport, write_map_report
+    flagged, mean_sd = steps.report_statuses(summary.statuses, feedback), summary.means("sd").mean()
+    results.numbers.update(OBSERVATIONS=used, SKIPPED=soundings.skipped)
+    results.numbers.update(FLAGGED=flagged, MEAN_SD=float(mean_sd))
+    results.legends.update({key: summary.legend(names[0]) for key, names in wanted.items()})
+    if results.wants("REPORT"):
+        from ...reports.maps import MapReport, map_page
+        from ...reports.page import render
 
-        report = MapReport(points.value.name, unit, observations, kriger, summary, days)
-        write_map_report(Path(outputs["REPORT"]), report, feedback)
-    return {
-        "OBSERVATIONS": len(observations.values),
-        "SKIPPED": soundings.skipped,
-        "FLAGGED": flagged,
-        "MEAN_SD": float(summary.means("sd").mean()),
-        "legends": {key: summary.legend(next(iter(RASTERS[key]))) for key in layouts},
-    }
+        report = MapReport(points.value.name, job.unit, seen, kriger, summary, days)
+        results.put_text("REPORT", render(map_page(report), feedback))
 
 
 def _layout(

@@ -1,26 +1,18 @@
-"""Points in; residuals, scores and a verdict on the uncertainty out."""
+"""Cross-validates kriging, and gives residuals, scores and a verdict on the uncertainty."""
 
 from __future__ import annotations
 
-from concurrent.futures import Executor
-from pathlib import Path
-from typing import Any
-
 import numpy as np
 
-from ....jobs.inputs import GridRequest, Points
-from ....jobs.kriging import Kriging
-from ...arrays import Floats
+from ....jobs.inputs import GridRequest
+from ....jobs.kriging import SCHEMES, CrossValidateJob
 from ...dates import iso
 from ...feedback import Feedback
 from ...geometry.binning import cell_of
-from ...geometry.grid import Grid, plan_grid
+from ...geometry.grid import plan_grid
 from ...geometry.space import unit_name
-from ...io.soundings.points import Soundings
-from ...io.tables.columns import write_columns
+from ...io.results import Results
 from ...kriging import validation
-from ...kriging.kriger import KrigingSettings
-from ...kriging.validation import Scheme, Trial
 from ...legends import legend_of
 from ...tasks import thread_pool
 from .steps import fit_kriger, read_settings, read_soundings, report_fit
@@ -30,30 +22,20 @@ SPATIAL_FORMS = {"same-day spatial kriging": 0, "seven-day spatial kriging": 3}
 WITHHELD = ("single observations", "whole locations", "spatial blocks", "whole time steps")
 
 
-def run(
-    points: Points,
-    kriging: Kriging,
-    scheme: int,
-    sample_size: float | None,
-    pixel_size: float | None,
-    unit: str,
-    outputs: dict[str, str],
-    feedback: Feedback,
-) -> dict[str, Any]:
-    settings, soundings = read_settings(kriging), read_soundings(points, kriging, feedback)
-    seen, compared = soundings.observations, bool(outputs.keys() & {"SCORES", "REPORT"})
-    grid = _binning_grid(soundings, pixel_size) if compared else None
-    if sample_size is None:
-        sample_size = TESTED_AS_PUBLISHED if settings.method and not settings.model else TESTED
-    trial = validation.plan_trial(
-        seen, Scheme(scheme), int(sample_size) or len(seen.values), settings.seed
-    )
-    feedback.info(
-        f"Testing {trial.tested.sum():,} observations, with {WITHHELD[scheme]} withheld."
-        + ("" if settings.model else " They take part in fitting the covariance.")
-    )
-    feedback.announce(f"{trial.tested.sum():,} estimates from {len(seen.values):,} observations")
-    share = 0.4 if compared and seen.has_time else 1.0
+def run(job: CrossValidateJob, results: Results, feedback: Feedback) -> None:
+    settings, soundings = read_settings(job), read_soundings(job.points, job.covariates, feedback)
+    seen, crs, x, y = soundings.observations, soundings.crs, soundings.x, soundings.y
+    binning = GridRequest(crs.to_wkt(), pixel_size=job.pixel_size)  # as that of `binpoints`
+    grid = plan_grid(binning, crs, x, y, 1) if results.wants("SCORES", "REPORT") else None
+    if (size := job.sample_size) is None:
+        size = TESTED_AS_PUBLISHED if settings.is_published and not settings.covariance else TESTED
+    trial = validation.plan_trial(seen, job.scheme, size or len(x), settings.seed)
+    tested, withheld = trial.tested.sum(), WITHHELD[SCHEMES.index(job.scheme)]
+    fitted = "" if settings.covariance else " They take part in fitting the covariance."
+    feedback.info(f"Testing {tested:,} observations, with {withheld} withheld.{fitted}")
+    feedback.announce(f"{tested:,} estimates from {len(x):,} observations")
+    spatial_forms = SPATIAL_FORMS if grid and seen.has_time else {}
+    share = 0.4 if spatial_forms else 1.0
     with thread_pool() as executor:
         feedback.stage(0.0, 0.3 * share)
         kriger = fit_kriger(seen, settings, executor, feedback)
@@ -62,20 +44,28 @@ def run(
         feedback.stage(0.3 * share, share)
         found = validation.withheld_estimates(kriger, seen, trial, executor, feedback.progress)
         methods = {"space-time kriging" if seen.has_time else "spatial kriging": found}
-        if grid:
-            methods.update(_rivals(soundings, trial, settings, grid, executor, feedback))
-    table = {}
-    for name, theirs in methods.items():
-        alike = validation.score(seen.values, found + 0 * theirs[0])["rmse"]
-        table[name] = {**validation.score(seen.values, theirs), "rmse_of_first": alike}
+        for k, (name, reach_days) in enumerate(spatial_forms.items()):
+            feedback.stage(0.4 + 0.3 * k, 0.7 + 0.3 * k)
+            methods[name] = validation.spatial_estimates(
+                seen, trial, reach_days, settings, executor, feedback.progress
+            )
+    if grid:
+        cells = f"cells of {grid.pixel_x:g}, in the layer's unit"
+        feedback.info(f"Binning takes the mean of a day in {cells}.")
+        methods["binning"] = validation.binned_estimates(seen, cell_of(grid, crs, x, y), trial)
+    table = results.objects["scores"] = validation.compare(seen.values, methods)
     scores = next(iter(table.values()))
     feedback.info(validation.verdict(scores))
+    results.numbers = {key.upper(): scores[key] for key in ("rmse", "mae", "crps", "coverage")}
+    by_score = {key: np.array([row[key] for row in table.values()]) for key in scores}
+    counts = by_score["count"].astype(int)
+    results.put_table("SCORES", {"method": list(table), **by_score, "count": counts})
 
     rows = np.flatnonzero(np.isfinite(found[0]))
     residuals, sd = found[0, rows] - seen.values[rows], found[1, rows]
     columns = {
-        "x": soundings.x[rows],
-        "y": soundings.y[rows],
+        "x": x[rows],
+        "y": y[rows],
         "time": ["" if seen.days is None else iso(seen.days[row]) for row in rows],
         "observed": seen.values[rows],
         "estimate": found[0, rows],
@@ -83,49 +73,14 @@ def run(
         "residual": residuals,
         "z": residuals / np.where(sd > 0, sd, np.nan),
     }
-    write_columns(outputs["OUTPUT"], columns)
-    if "SCORES" in outputs:
-        by_score = {key: np.array([row[key] for row in table.values()]) for key in scores}
-        counts = by_score["count"].astype(int)
-        write_columns(outputs["SCORES"], {"method": list(table), **by_score, "count": counts})
-    if "REPORT" in outputs:
-        from ...reports.page import write_page
+    results.put_table("OUTPUT", columns, crs)
+    results.objects["tested"] = np.flatnonzero(soundings.kept)[rows]
+    reach = legend_of(np.r_[0.0, np.abs(residuals)])["high"]
+    results.legends["OUTPUT"] = {"low": -reach, "high": reach}
+    if results.wants("REPORT"):
+        from ...reports.page import render
         from ...reports.validation import validation_page
 
-        where = (soundings.x, soundings.y, unit_name(soundings.crs))
-        page = validation_page(points.value.name, unit, where, seen.values, methods, table)
-        write_page(Path(outputs["REPORT"]), page, feedback)
-    reach = legend_of(np.r_[0.0, np.abs(residuals)])["high"]
-    numbers = {key.upper(): scores[key] for key in ("rmse", "mae", "crps", "coverage")}
-    return {**numbers, "legends": {"OUTPUT": {"low": -reach, "high": reach}}}
-
-
-def _binning_grid(soundings: Soundings, pixel_size: float | None) -> Grid:
-    """That which `binpoints` would take."""
-    request = GridRequest(
-        crs=soundings.crs.to_wkt(), extent=None, pixel_size=pixel_size, pixel_size_y=None
-    )
-    return plan_grid(request, soundings.crs, soundings.x, soundings.y, 1)
-
-
-def _rivals(
-    soundings: Soundings,
-    trial: Trial,
-    settings: KrigingSettings,
-    grid: Grid,
-    executor: Executor,
-    feedback: Feedback,
-) -> dict[str, Floats]:
-    seen, found = soundings.observations, {}
-    for k, (name, reach) in enumerate(SPATIAL_FORMS.items() if seen.has_time else ()):
-        feedback.stage(0.4 + 0.3 * k, 0.7 + 0.3 * k)
-        found[name] = validation.spatial_estimates(
-            seen, trial, reach, settings, executor, feedback.progress
-        )
-    feedback.info(
-        f"Binning takes the mean of a day in cells of {grid.pixel_x:g}, in the layer's unit."
-    )
-    cells = cell_of(grid, soundings.crs, soundings.x, soundings.y)
-    days = 0 * cells if seen.days is None else np.floor(seen.days + 1e-9).astype(np.int64)
-    bins = np.unique(days * (grid.rows * grid.columns) + cells, return_inverse=True)[1]
-    return {**found, "binning": validation.binned_estimates(seen.values, bins, trial)}
+        where = (x, y, unit_name(crs))
+        page = validation_page(job.points.value.name, job.unit, where, seen.values, methods, table)
+        results.put_text("REPORT", render(page, feedback))

@@ -1,7 +1,8 @@
-"""The steps that the kriging tools share."""
+"""These are the steps that the kriging tools share."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
@@ -10,92 +11,104 @@ from typing import Any
 import numpy as np
 
 from ....errors import UserError
-from ....jobs.inputs import Points
-from ....jobs.kriging import Kriging
-from ...arrays import Floats, Ints
+from ....jobs.inputs import Points, Raster, Shapes
+from ....jobs.kriging import KrigingJob, KrigingSettings
+from ...arrays import Bools, Floats, Ints
 from ...feedback import Feedback
+from ...geometry.grid import Grid, Tile
 from ...io.formats.covariance import read_covariance
-from ...io.rasters.cubes import read_covariates
 from ...io.soundings.points import Soundings, read_points
-from ...kriging.kriger import Kriger, KrigingSettings, Method
+from ...kriging.kriger import Kriger
 from ...kriging.model import CovarianceModel
 from ...kriging.observations import Observations
-from ...kriging.published import Sampling
-from ...kriging.selection import Form
 from ...kriging.status import MEANINGS, Status
 
 
-def read_settings(kriging: Kriging, footprint_km: float | None = None) -> KrigingSettings:
-    return KrigingSettings(
-        method=Method(kriging["method"]),
-        model=read_covariance(Path(kriging["model"])) if kriging["model"] else None,
-        neighbours=kriging["neighbours"],
-        seed=kriging["seed"],
-        form=Form(kriging["family"], kriging["anisotropic"]),
-        sampling=Sampling(kriging["sample_size"], kriging["space_weight"], kriging["time_weight"]),
-        footprint_km=footprint_km,
-    )
+def read_settings(job: KrigingJob) -> KrigingSettings:
+    """Return the job's settings, with the model of any covariance file in place of its path."""
+    if (given := job.settings.covariance) is None or isinstance(given, CovarianceModel):
+        return job.settings
+    return replace(job.settings, covariance=read_covariance(Path(given)) if given else None)
 
 
-def settings_record(kriging: Kriging, settings: KrigingSettings) -> dict[str, Any]:
-    """For an output's metadata: names and numbers in place of paths."""
-    covariates = [raster.layer for raster in kriging["covariates"]]
-    model = settings.model and describe_model(settings.model)
-    return {**kriging, "model": model, "covariates": covariates}
+def settings_record(settings: KrigingSettings, covariates: list[Raster]) -> dict[str, Any]:
+    """Return the settings as an output's metadata records them."""
+    return {
+        "method": int(settings.is_published),
+        "model": settings.covariance and describe_model(settings.covariance),
+        "neighbours": settings.neighbours,
+        "covariates": [raster.layer for raster in covariates],
+        **{name: getattr(settings, name) for name in ("family", "anisotropic", "seed")},
+        "sample_size": settings.fit_sample_size,
+        "space_weight": settings.space_weight_per_km,
+        "time_weight": settings.time_weight_per_day,
+    }
 
 
-def read_soundings(points: Points, kriging: Kriging, feedback: Feedback) -> Soundings:
-    """The points at which every covariate is known."""
+def read_mask(mask: Shapes, grid: Grid) -> Callable[[Tile], Bools]:
+    """Return a function that tells which cells of a tile have their centres in a polygon."""
+    from ...geometry.rasterising import Rasteriser
+    from ...io.shapes import read_polygons
+
+    rasteriser = Rasteriser(read_polygons(mask, grid.crs))
+    return lambda tile: rasteriser.labels(grid.part(tile)) > 0
+
+
+def read_soundings(points: Points, rasters: list[Raster], feedback: Feedback) -> Soundings:
+    """Read the points at which each of these covariates is known."""
     found = read_points(points, feedback)
-    covariates = read_covariates(kriging["covariates"], found.space, feedback)
-    if covariates is None:
+    if not rasters:
         return found
+    from ...io.rasters.cubes import read_covariates
+
+    covariates = read_covariates(rasters, found.space, feedback)
     known = np.isfinite(covariates(found.observations.positions))
-    for raster, column in zip(kriging["covariates"], known.T):
+    for layer, column in zip((raster.layer for raster in rasters), known.T):
         if not column.any():
             raise UserError(
-                f"The covariate '{raster.layer}' has no value at any point of "
-                f"'{points.layer}'. Check that they overlap, and their CRS."
+                f"The covariate '{layer}' has no value at any point of '{points.layer}'. Check "
+                "that they overlap, and their CRS."
             )
         if not column.all():
-            feedback.warn(
-                f"Skipped {(~column).sum():,} points where '{raster.layer}' has no value."
-            )
-    keep = np.asarray(known.all(axis=1))
+            feedback.warn(f"Skipped {(~column).sum():,} points where '{layer}' has no value.")
+    keep, kept = np.asarray(known.all(axis=1)), found.kept.copy()
+    kept[found.kept] = keep
     seen = replace(found.observations.only(keep), covariates=covariates)
-    skipped = found.skipped + int((~keep).sum())
-    return replace(found, observations=seen, x=found.x[keep], y=found.y[keep], skipped=skipped)
+    return replace(found, observations=seen, x=found.x[keep], y=found.y[keep], kept=kept)
 
 
 def fit_kriger(
-    observations: Observations,
+    seen: Observations,
     settings: KrigingSettings,
     executor: Executor,
     feedback: Feedback,
-    overall_only: bool = False,
+    local: bool = True,
+    footprint_km: float | None = None,
 ) -> Kriger:
-    """Fit, and write to the log what was fitted."""
-    kriger = Kriger(observations, replace(settings, local=not overall_only), executor, feedback)
-    if len(kriger.slopes):
-        slopes = ", ".join(f"{slope:.4g}" for slope in kriger.slopes)
-        feedback.info(f"Overall slope on each covariate, in their order: {slopes}.")
-    if settings.form != Form() and (settings.model is not None or kriger.is_published):
+    """Make a `Kriger`, and write to the log what it has fitted."""
+    kriger = Kriger(seen, settings, executor, feedback, local, footprint_km)
+    if slopes := ", ".join(f"{slope:.4g}" for slope in kriger.slopes):
+        feedback.info(f"Kriging with external drift. Overall slope on each covariate: {slopes}.")
+    else:
+        feedback.info("Ordinary kriging: the mean is unknown, and constant in each neighbourhood.")
+    given, has_form = settings.covariance, settings.family or settings.anisotropic is not None
+    if has_form and (given or settings.is_published):
         feedback.warn("The model family and anisotropy apply only to fits by local likelihood.")
-    if settings.model is not None:
-        feedback.info(f"Given covariance: {describe_model(settings.model)}.")
-        has_time = any(term.time for term in settings.model.terms)
-        if observations.has_time and not has_time:
+    if given:
+        feedback.info(f"Given covariance: {describe_model(given)}.")
+        has_time = any(term.time for term in given.terms)
+        if seen.has_time and not has_time:
             feedback.warn("The covariance file has no time term, so all times count as one.")
-        if observations.days is None and has_time:
+        if seen.days is None and has_time:
             feedback.warn("There is no time field, so the covariance's time terms have no effect.")
     elif kriger.model is not None:
-        feedback.info(f"Fitted covariance: {describe_model(kriger.model)}.")
+        feedback.info(f"Fitted covariance (REML): {describe_model(kriger.model)}.")
         if kriger.node_count > 1:
             feedback.info(f"Its parameters are refitted locally, at {kriger.node_count} nodes.")
-    elif kriger.is_published and not overall_only:
+    elif settings.is_published and local:
         feedback.info("The covariance is fitted anew for every estimate, as published.")
-    if kriger.is_literal and not overall_only:
-        count = min(kriger.neighbour_count, len(observations.values))
+    if kriger.is_literal and local:
+        count = min(kriger.neighbour_count, len(seen.values))
         feedback.info(f"Each estimate uses the {count:,} observations that covary most with it.")
     return kriger
 
@@ -141,7 +154,7 @@ def warn_of_time_gaps(
         return
     gaps = np.maximum(observed.min() - days, days - observed.max())
     if not observations.has_time:
-        if settings.model is None and np.nanmax(gaps) > 1e-6:
+        if settings.covariance is None and np.nanmax(gaps) > 1e-6:
             feedback.warn(
                 "The observations are all from one time, so nothing is known of change: every "
                 "time gets the estimate and the spread of that one. Give data from several times, "

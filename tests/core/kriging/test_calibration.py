@@ -8,9 +8,10 @@ from reference.simulation import CELLS, simulate
 
 from terrakrig.core.geometry.grid import Grid
 from terrakrig.core.geometry.space import Space
-from terrakrig.core.kriging.kriger import Kriger, KrigingSettings
+from terrakrig.core.kriging.kriger import Kriger
 from terrakrig.core.kriging.maps import MapRequest, krige_maps
 from terrakrig.core.kriging.observations import Observations
+from terrakrig.jobs.kriging import KrigingSettings
 
 GRID = Grid(CRS.from_epsg(32632), 0, 1e6, 2e4, 2e4, CELLS, CELLS)
 WORLDS = {

@@ -6,15 +6,16 @@ from reference import kriging as oracle
 from reference import published
 from reference.simulation import simulate
 
-from terrakrig.core.kriging.fitting import Evidence
-from terrakrig.core.kriging.kriger import Kriger, KrigingSettings, Method
+from terrakrig.core.kriging.fitting import Likelihood
+from terrakrig.core.kriging.kriger import Kriger
 from terrakrig.core.kriging.model import Correlation, CovarianceModel, Term, pack
 from terrakrig.core.kriging.observations import Observations
-from terrakrig.core.kriging.published import Sampling, WindowFits
+from terrakrig.core.kriging.published import WindowFits
 from terrakrig.core.kriging.scales import Scales
 from terrakrig.core.kriging.simulation import RandomField
 from terrakrig.core.kriging.support import point_supports
 from terrakrig.core.kriging.variogram import correlation_lengths, semivariance
+from terrakrig.jobs.kriging import KrigingSettings
 
 SHAPES = ["exponential", "gaussian", "spherical", "matern32", "matern52"]
 
@@ -30,9 +31,9 @@ def test_likelihood_and_gradient_equal_the_oracle(as_model, shape):
     terms = [{"sill": 1.0, "space": space, "time": time}, {"sill": 0.4, "space": space}]
     model = {"terms": terms, "nugget": 0.3, "error_scale": 0.8}
     table, groups = seen.table(0.0, 1.0, seen.order(0)), [np.arange(50), np.arange(50, 90)]
-    evidence, (structure, parameters) = Evidence(table, groups, 1.0), pack(as_model(model), 0.0)
+    likelihood, (structure, parameters) = Likelihood(table, groups, 1.0), pack(as_model(model), 0.0)
     free = np.arange(structure.size)
-    cost, gradient, _ = evidence.weigh(structure, parameters, free)
+    cost, gradient, _ = likelihood.evaluate(structure, parameters, free)
     blocks = [table[rows] for rows in groups]
     costs = [
         oracle.restricted_cost(model, b[:, :3], b[:, 3], b[:, 5], b[:, 7] ** 0.5) for b in blocks
@@ -41,7 +42,7 @@ def test_likelihood_and_gradient_equal_the_oracle(as_model, shape):
 
     def nudged(step):
         moved = structure.to_parameters(structure.to_coordinates(parameters) + step)
-        return evidence.weigh(structure, moved, free)[0]
+        return likelihood.evaluate(structure, moved, free)[0]
 
     slopes = [(nudged(step) - nudged(-step)) / 2e-5 for step in 1e-5 * np.eye(structure.size)]
     assert gradient == pytest.approx(slopes, abs=1e-4)
@@ -118,7 +119,9 @@ def test_the_published_sample_has_the_published_weights(soundings):
 
     ours, theirs = [], []
     for seed in range(150):
-        fits = WindowFits(table, scales, oracle.EARTH_KM, Sampling(size=100), 20.0, seed)
+        fits = WindowFits(
+            table, scales, oracle.EARTH_KM, KrigingSettings(seed=seed, fit_sample_size=100), 20.0
+        )
         ours.append(traits(fits.sample(np.r_[centre, 1.0])))
         theirs.append(traits(table[rng.choice(1500, 100, False, weights / weights.sum())]))
     assert np.mean(ours, axis=0) == pytest.approx(np.mean(theirs, axis=0), abs=0.03)
@@ -127,7 +130,7 @@ def test_the_published_sample_has_the_published_weights(soundings):
 @pytest.mark.parametrize("place", [(2.0, 2.0), (7.0, 4.0), (4.5, 8.0)])
 def test_the_published_fit_is_as_good_as_scipys_on_all_pairs(soundings, place):
     table = soundings.table(400.0, 1.0, soundings.order(0))
-    fits = WindowFits(table, Scales.of(table), oracle.EARTH_KM, Sampling(), 10.0, 0)
+    fits = WindowFits(table, Scales.of(table), oracle.EARTH_KM, KrigingSettings(), 10.0)
     sample = fits.sample(np.r_[oracle.on_globe(*place), 2.0])
     parameters, _ = fits.fit(sample)
     km, days, seen = published.pairs_of(
@@ -138,11 +141,11 @@ def test_the_published_fit_is_as_good_as_scipys_on_all_pairs(soundings, place):
 
 
 def test_the_published_method_krigs_with_its_own_fit_and_500_neighbours(soundings, executor):
-    kriger = Kriger(soundings, KrigingSettings(Method.PUBLISHED, footprint_km=10.0), executor)
+    kriger = Kriger(soundings, KrigingSettings("published"), executor, footprint_km=10.0)
     centre = oracle.on_globe([4.0], [5.0])
     found = kriger.predict(kriger.neighbourhood(), point_supports(centre), np.array([2.0]))
     table = soundings.table(0.0, 1.0, soundings.order(0))
-    fits = WindowFits(table, Scales.of(table), oracle.EARTH_KM, Sampling(), 10.0, 0)
+    fits = WindowFits(table, Scales.of(table), oracle.EARTH_KM, KrigingSettings(), 10.0)
     sample = fits.sample(np.r_[centre[0], 2.0])
     pairs = published.pairs_of(sample[:, :3], sample[:, 3], sample[:, 5], sample[:, 7] ** 0.5)
     columns = (soundings.positions, soundings.days, soundings.values, soundings.errors)

@@ -18,7 +18,7 @@ def random_table(rng, count):
 
 @settings(max_examples=30)
 @given(st.integers(0, 999), st.integers(30, 2000), st.floats(0, 3), st.floats(0, 1))
-def test_both_searches_find_the_lowest_scores(seed, count, speed, gap):
+def test_both_searches_find_the_lowest_scores(seed, count, km_per_day, gap):
     rng = np.random.default_rng(seed)
     table, weights = random_table(rng, count), rng.uniform(0.01, 1, count)
     structure, parameters = pack(CovarianceModel((Term(1.0),)), 0.0)
@@ -27,13 +27,13 @@ def test_both_searches_find_the_lowest_scores(seed, count, speed, gap):
 
     def lowest():
         lags2 = ((table[:, :3] - anchor[0, :3]) ** 2).sum(axis=1)
-        scores = weights * (lags2 + (speed * np.maximum(abs(table[:, 3] - 2) - gap, 0)) ** 2)
+        scores = weights * (lags2 + (km_per_day * np.maximum(abs(table[:, 3] - 2) - gap, 0)) ** 2)
         return np.argsort(scores)[:20]
 
-    find(tree, table, Rule(NEAREST, speed), anchor, gap, structure, parameters, search)
+    find(tree, table, Rule(NEAREST, km_per_day), anchor, gap, structure, parameters, search)
     assert set(search.rows) == set(lowest())
     anchor[0, :3] += 0.003
-    assert find_again(tree, speed, anchor[0], gap, search)
+    assert find_again(tree, km_per_day, anchor[0], gap, search)
     assert set(search.rows) == set(lowest())
     assert search.rows[0] == lowest()[-1]
 

@@ -4,9 +4,10 @@ from reference import kriging as oracle
 from scipy.stats import norm
 
 from terrakrig.core.kriging import validation
-from terrakrig.core.kriging.kriger import Kriger, KrigingSettings
+from terrakrig.core.kriging.kriger import Kriger
 from terrakrig.core.kriging.observations import Observations
-from terrakrig.core.kriging.validation import Scheme, Trial
+from terrakrig.core.kriging.validation import Trial
+from terrakrig.jobs.kriging import SCHEMES, KrigingSettings
 
 SPACE, TIME = {"model": "exponential", "range": 30}, {"model": "exponential", "range": 2}
 MODEL = {"nugget": 0.2, "terms": [{"sill": 1, "space": SPACE, "time": TIME}]}
@@ -27,11 +28,11 @@ def literal(row, kept, simultaneous=False):
     return estimate, np.sqrt(variance + 0.2 + SEEN.errors[row] ** 2)
 
 
-@pytest.mark.parametrize(("scheme", "groups"), list(zip(Scheme, (250, 50, 25, 5))))
+@pytest.mark.parametrize(("scheme", "groups"), list(zip(SCHEMES, (250, 50, 25, 5))))
 def test_each_scheme_equals_kriging_without_the_group(executor, as_model, scheme, groups):
     trial = validation.plan_trial(SEEN, scheme, 20, 0)
     assert len(set(trial.groups)) == groups
-    kriger = Kriger(SEEN, KrigingSettings(model=as_model(MODEL)), executor)
+    kriger = Kriger(SEEN, KrigingSettings(covariance=as_model(MODEL)), executor)
     found = validation.withheld_estimates(kriger, SEEN, trial, executor, float)
     assert np.isfinite(found[0]).sum() == 20
     for row in np.flatnonzero(trial.tested):
@@ -41,8 +42,8 @@ def test_each_scheme_equals_kriging_without_the_group(executor, as_model, scheme
 @pytest.mark.parametrize("reach", [0, 3])
 def test_the_spatial_forms_take_their_days_as_simultaneous(executor, as_model, reach):
     trial, settings = (
-        validation.plan_trial(SEEN, Scheme.LOCATIONS, 20, 0),
-        KrigingSettings(model=as_model(MODEL)),
+        validation.plan_trial(SEEN, "locations", 20, 0),
+        KrigingSettings(covariance=as_model(MODEL)),
     )
     found = validation.spatial_estimates(SEEN, trial, reach, settings, executor, float)
     for row in np.flatnonzero(trial.tested):
@@ -52,9 +53,8 @@ def test_the_spatial_forms_take_their_days_as_simultaneous(executor, as_model, r
 
 def test_binning_leaves_the_whole_group_out():
     trial = Trial(np.array([0, 0, 1, 2, 3]), np.ones(5, dtype=bool))
-    means, _ = validation.binned_estimates(
-        np.array([1.0, 2, 6, 10, 7]), np.array([0, 0, 0, 0, 1]), trial
-    )
+    seen = Observations(STATIONS[:5], np.array([1.0, 2, 6, 10, 7]))
+    means, _ = validation.binned_estimates(seen, np.array([0, 0, 0, 0, 1]), trial)
     assert means == pytest.approx([8, 8, 13 / 3, 3, np.nan], nan_ok=True)
 
 

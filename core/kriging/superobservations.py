@@ -1,4 +1,4 @@
-"""Replaces crowds of observations by their means, so that a few neighbours carry all of them."""
+"""Averages close observations into super-observations, so that a few neighbours carry them all."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from .model import ERROR_SCALE, NUGGET, Structure
 from .observations import BLUR, DAY, DRIFT, ERROR2, SHARE, VALUE
 from .variogram import lag_reaching
 
-CROWD = 3  # fewer than this stay apart
-NOISE_SHARE = 0.05  # the field may vary within a crowd by this share of the error variance
+FEWEST_MEMBERS = 3  # fewer than this stay apart
+NOISE_SHARE = 0.05  # the field may vary within a group by this share of the error variance
 SILL_SHARE = 0.01  # and over its time by this share of the sill
 
 
-def merge_crowds(
+def super_observations(
     table: Floats, structure: Structure, parameters: Floats, detail_km: float
 ) -> Floats:
-    """Merge what is too close to be told apart, or closer than the `detail_km` that is wanted.
+    """Average what is too close to be told apart, or within `detail_km`, weighted by its errors.
 
     Rows stay in random order.
     """
@@ -26,7 +26,7 @@ def merge_crowds(
     level = NOISE_SHARE * float(np.median(noise))
     km = max(detail_km, lag_reaching(structure, parameters, min(level, NOISE_SHARE * sill), False))
     days = lag_reaching(structure, parameters, min(level, SILL_SHARE * sill), in_time=True)
-    group, first = _crowds(table[:, : DAY + 1], np.array([km, km, km, days]))
+    group, first = _groups(table[:, : DAY + 1], np.array([km, km, km, days]))
     if len(first) == len(table):
         return table
     weights = 1 / noise
@@ -43,8 +43,8 @@ def merge_crowds(
     return merged
 
 
-def _crowds(points: Floats, box: Floats) -> tuple[Ints, Ints]:
-    """The group of each row on a lattice of boxes, and the first row of each group, ascending."""
+def _groups(points: Floats, box: Floats) -> tuple[Ints, Ints]:
+    """Return the group of each row on a lattice of boxes, and each group's first row, ascending."""
     keys = np.zeros(len(points), dtype=np.uint64)
     for axis in range(points.shape[1]):
         index = ((points[:, axis] - points[:, axis].min()) / box[axis]).astype(np.uint64)
@@ -54,6 +54,6 @@ def _crowds(points: Floats, box: Floats) -> tuple[Ints, Ints]:
         keys, return_index=True, return_inverse=True, return_counts=True
     )
     rows = np.arange(len(points))
-    leader = np.where(sizes[inverse] >= CROWD, first[inverse], rows)
+    leader = np.where(sizes[inverse] >= FEWEST_MEMBERS, first[inverse], rows)
     leads = leader == rows
     return (np.cumsum(leads) - 1)[leader], np.flatnonzero(leads)

@@ -1,4 +1,4 @@
-"""Widens the variance for the fact that the covariance was estimated, and is not known.
+"""Variance inflation allows for the fact that the covariance was estimated, and is not known.
 
 Fitted weights are not quite the best, which adds d = E(change of the estimate)^2 to the true error,
 and the fitted variance falls short of the best one by about as much. So the variance is raised by
@@ -20,7 +20,7 @@ LONGEST_STEP = 1.5  # beyond this, in a log-parameter, the normal approximation 
 MOST = 2.0
 
 
-def variance_factor(around: Neighbourhood, fit: Fit, executor: Executor) -> float:
+def variance_inflation(around: Neighbourhood, fit: Fit, executor: Executor) -> float:
     if around.size > ALL_UP_TO:
         around = around._replace(size=NEIGHBOURS, shared=False)
     structure, (supports, days, drift) = fit.structure, trial_targets(around.table)
