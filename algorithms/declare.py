@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
     QgsProcessingParameterDateTime,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
@@ -59,6 +60,10 @@ def rasters(name: str, label: str, text: str, optional: bool = False) -> Paramet
 
 def extent(text: str = "Only the pixels that touch it are used. By default all are.") -> Parameter:
     return described(QgsProcessingParameterExtent("EXTENT", "Extent", optional=True), text)
+
+
+def crs(name: str, label: str, text: str) -> Parameter:
+    return described(QgsProcessingParameterCrs(name, label, optional=True), text)
 
 
 def words(name: str, label: str, text: str, default: str | None = None) -> Parameter:

@@ -4,12 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsProcessingOutputNumber,
-    QgsProcessingParameterCrs,
-    QgsRasterLayer,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingOutputNumber, QgsRasterLayer
 
 from ...errors import UserError
 from ...jobs.inputs import DateRequest, GridRequest
@@ -69,8 +64,9 @@ class BuildCube(Algorithm):
         yield declare.words(
             "FILL_VARIABLE", "Variable of the second source", "By default its sea temperature."
         )
-        yield declare.described(
-            QgsProcessingParameterCrs("TARGET_CRS", "Output CRS", optional=True),
+        yield declare.crs(
+            "TARGET_CRS",
+            "Output CRS",
             "By default that of the first image, or EPSG:4326 for GOES and for curvilinear grids.",
         )
         yield declare.extent(
@@ -152,9 +148,8 @@ def _rare_parameters() -> Iterator[Any]:
         least=1,
         whole=True,
     )
-    yield declare.described(
-        QgsProcessingParameterCrs("SOURCE_CRS", "CRS of files that state none", optional=True),
-        "Files that state their CRS keep it.",
+    yield declare.crs(
+        "SOURCE_CRS", "CRS of files that state none", "Files that state their CRS keep it."
     )
     yield declare.words("UNIT", "Unit of files that state none", "Such as K or °C.")
 

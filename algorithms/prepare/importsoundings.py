@@ -12,7 +12,6 @@ from qgis.core import (
     QgsPointXY,
     QgsProcessingOutputNumber,
     QgsProcessingOutputString,
-    QgsProcessingParameterCrs,
     QgsProcessingParameterFeatureSink,
     QgsWkbTypes,
 )
@@ -105,23 +104,18 @@ def _rare_parameters() -> Iterator[Any]:
         "Variable of the errors (sd, in the value's unit)",
         "By default the one named like the values, with uncertainty, precision, error or std.",
     )
-    yield declare.words(
-        "X_VARIABLE",
-        "Variable or column of longitude or x",
-        "By default the one with a name such as lon, longitude, x or easting.",
-    )
-    yield declare.words(
-        "Y_VARIABLE",
-        "Variable or column of latitude or y",
-        "By default the one with a name such as lat, latitude, y or northing.",
-    )
+    for axis, angle, length in (("x", "longitude", "easting"), ("y", "latitude", "northing")):
+        text = f"By default the one with a name such as {angle[:3]}, {angle}, {axis} or {length}."
+        label = f"Variable or column of {angle} or {axis}"
+        yield declare.words(f"{axis.upper()}_VARIABLE", label, text)
     yield declare.words(
         "TIME_VARIABLE",
         "Variable or column of the times (UTC)",
         "By default one such as time or date. For a date in three columns, name the year's.",
     )
-    yield declare.described(
-        QgsProcessingParameterCrs("CRS", "CRS of a table's x and y", optional=True),
+    yield declare.crs(
+        "CRS",
+        "CRS of a table's x and y",
         "The output has this CRS too. By default longitude and latitude, EPSG:4326.",
     )
     yield declare.words(

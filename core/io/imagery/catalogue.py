@@ -5,9 +5,8 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Optional
 
@@ -16,7 +15,7 @@ import numpy as np
 from ....errors import UserError
 from ....jobs.inputs import Raster
 from ...datasets import file_and_variable, is_netcdf
-from ...feedback import Feedback
+from ..faults import Faults
 from .cffiles import netcdf_stack
 from .gdalfiles import file_raster, raster_stack
 from .scenefiles import ARCHIVES, find_scenes, unpack
@@ -26,31 +25,7 @@ from .stack import Choice, Mesh, Stack, unit_shift
 SIDECARS = re.compile(
     r".*\.(xml|json|txt|md|csv|qml|ovr|prj|tfw|hdr|idx|jpe?g|png|html?|pdf)", re.I
 )
-MOST_NAMED = 20  # skipped files, in the log
 Input = tuple[Raster, Optional[float]]
-
-
-@dataclass
-class Faults:
-    """This stops the run at a bad file, or skips the file and keeps its message."""
-
-    skip: bool
-    feedback: Feedback
-    skipped: list[str] = field(default_factory=list)
-
-    @contextmanager
-    def of(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except (UserError, OSError) as error:
-            message = f"'{name}': {error}"
-            if not self.skip:
-                raise UserError(
-                    f"{message} To go on without such files, switch on SKIP_BAD_FILES."
-                ) from error
-            self.skipped.append(message)
-            if len(self.skipped) <= MOST_NAMED:
-                self.feedback.warn(f"Skipped {message}")
 
 
 def catalogue(
@@ -78,8 +53,7 @@ def catalogue(
                 stacks.append(_share_mesh(stack, stacks[-1]) if stacks else stack)
         faults.feedback.progress(done / len(inputs))
     if not stacks:
-        first = f" The first was {faults.skipped[0]}" if faults.skipped else " Choose other files."
-        raise UserError(f"None of the files holds an image that can be used.{first}")
+        raise faults.nothing_left()
     return _one_product(stacks, choice, faults)
 
 

@@ -22,7 +22,7 @@ SAMPLES = 201  # a side, to find where a source lies
 
 
 def known_datum(source: Grid | Mesh) -> Grid | Mesh:
-    """A weather model's longitude and latitude on its own sphere are meant as the usual ones."""
+    """The grid in EPSG:4326 if it is in degrees on a weather model's sphere, as that is meant."""
     if isinstance(source, Grid) and source.crs.is_geographic and not source.crs.is_derived:
         shape = source.crs.ellipsoid
         if shape and not shape.inverse_flattening and abs(shape.semi_major_metre - 6.37e6) < 2e4:

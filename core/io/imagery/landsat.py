@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +15,8 @@ import numpy as np
 from ....errors import UserError
 from ....jobs.prepare import Quality
 from ...arrays import Bools, Floats
-from .mtl import level_1_scaling, look_up, parse_mtl
+from ..tables.text import decode
+from ..tables.times import from_text
 from .scenefiles import ARCHIVES, Layer, Scene, find_scenes, read_file, unpack
 
 NAMES = ("BLUE", "RED", "NIR", "SWIR1", "SWIR2", "THERMAL")
@@ -29,16 +32,68 @@ LEVEL_2 = {
 }
 
 
+class Mtl:
+    """A scene's metadata (MTL) file, however it was saved."""
+
+    def __init__(self, content: bytes, name: str) -> None:
+        self._texts: dict[str, str] = {}
+        nesting = [""]
+        try:
+            lines = decode(content).splitlines()
+        except UserError:  # it is not text
+            lines = []
+        for line in lines:
+            key, equals, text = (part.strip(' \t\ufeff\u00a0"') for part in line.partition("="))
+            if key.upper() == "GROUP":
+                nesting.append(text.upper())
+            elif key.upper() == "END_GROUP" and len(nesting) > 1:
+                nesting.pop()
+            elif equals and not nesting[-1].startswith("LEVEL2"):  # which repeats Level 1's keys
+                self._texts.setdefault(key.upper(), text)
+        if len(nesting) > 1 or not self.text("DATE_ACQUIRED"):
+            raise UserError(f"'{name}' is cut off, or is no Landsat MTL file. Download it again.")
+
+    def text(self, key: str) -> str:
+        return self._texts.get(key, "")
+
+    def number(self, key: str) -> float:
+        try:
+            return float(self.text(key))
+        except ValueError:
+            raise UserError(f"The MTL file has no number for {key}. Download it again.") from None
+
+    def day(self) -> float:
+        """The time at which the scene's centre was taken, in days since 1970."""
+        text = f"{self.text('DATE_ACQUIRED')} {self.text('SCENE_CENTER_TIME')}"
+        if math.isnan(day := from_text(text)):
+            raise UserError(f"The time in its MTL file, '{text}', is no time. Download it again.")
+        return day
+
+    def sun(self) -> float:
+        """The sine of the sun's elevation."""
+        return math.sin(math.radians(self.number("SUN_ELEVATION")))
+
+    def scaling(self, band: str) -> tuple[Callable[[Floats], Floats], str]:
+        """What makes brightness temperature or reflectance of Level-1 counts, and its unit."""
+        if self.text(f"K1_CONSTANT_BAND_{band}"):
+            keys = ("RADIANCE_MULT", "RADIANCE_ADD", "K1_CONSTANT", "K2_CONSTANT")
+            gain, bias, k1, k2 = (self.number(f"{key}_BAND_{band}") for key in keys)
+            return lambda counts: k2 / np.log(k1 / np.maximum(counts * gain + bias, 1e-9) + 1), "K"
+        gain, bias = (self.number(f"REFLECTANCE_{key}_BAND_{band}") for key in ("MULT", "ADD"))
+        sun = self.sun()
+        return lambda counts: (counts * gain + bias) / sun, ""
+
+
 class LandsatScene:
-    """A scene's layers. Its `mtl` is empty if it has no such file."""
+    """A scene's layers, and its MTL file if it has one."""
 
     def __init__(self, scene: Scene, otherwise_crs: str | None = None) -> None:
         self._scene, self._crs, self.name = scene, otherwise_crs, scene.name
         path = scene.files.get("MTL")
-        self.mtl = parse_mtl(read_file(path), os.path.basename(path)) if path else {}
+        self.mtl = Mtl(read_file(path), os.path.basename(path)) if path else None
 
     @classmethod
-    def at(cls, path: Path) -> LandsatScene:
+    def at(cls, path: Path) -> tuple[LandsatScene, Mtl]:
         """The scene of an MTL file, of any file of the scene beside it, or of their archive."""
         if not path.is_file():
             raise UserError(f"There is no file '{path}'. Give a scene's _MTL.txt file or archive.")
@@ -51,16 +106,17 @@ class LandsatScene:
         own = {scene for scene in scenes if path.name.upper().startswith(f"{scene.name.upper()}_")}
         if len(own := scenes if is_archive and not own else own) > 1:
             raise UserError(f"'{path.name}' holds {len(own)} scenes. Unpack it, and give one.")
-        if not own:
+        if not (own and (scene := cls(own.pop())).mtl):
             raise UserError(
                 f"'{path.name}' has no file that ends in _MTL.txt with it, and the bands cannot be "
                 "scaled without that. Download it with the scene, and keep the files' names."
             )
-        return cls(own.pop())
+        return scene, scene.mtl
 
     def find(self, name: str) -> tuple[str, float]:
         """The most processed layer of one of the `NAMES`, and its wavelength in micrometres."""
-        if not (sensor := look_up(self.mtl, "SENSOR_ID").upper()).startswith(("OLI", "TM", "ETM")):
+        sensor = self.mtl.text("SENSOR_ID").upper() if self.mtl else ""
+        if not sensor.startswith(("OLI", "TM", "ETM")):
             raise UserError(
                 f"The sensor of '{self.name}' is '{sensor}'. Use a scene of Landsat 4 to 9 that "
                 "has the reflective bands of TM, ETM+ or OLI."
@@ -86,12 +142,12 @@ class LandsatScene:
                 "Only Level 2 bands, and Level 1 bands with the scene's MTL file beside them, can "
                 "be scaled. Add that file, or choose another layer."
             )
-        convert, unit = level_1_scaling(self.mtl, layer[1:])
+        convert, unit = self.mtl.scaling(layer[1:])
         return Layer(layer, raster, np.asarray if source.is_scaled else convert, unit)
 
     def clouds(self, quality: Quality) -> Layer | None:
         """The layer that tells the clear pixels. Before Collection 1 its bits are not known."""
-        stated = look_up(self.mtl, "COLLECTION_NUMBER").lstrip("0")
+        stated = self.mtl and self.mtl.text("COLLECTION_NUMBER").lstrip("0")
         layer = "BQA" if "1" in (stated, str(self._scene.version)) else ""
         layer = "QA_PIXEL" if "QA_PIXEL" in self._scene.files else layer
         if quality is Quality.ANY or layer not in self._scene.files:

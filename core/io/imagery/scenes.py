@@ -17,7 +17,6 @@ from ...geometry.grid import Tile
 from ..rasters.sources import open_source
 from .filenames import time_in_name
 from .landsat import LandsatScene
-from .mtl import scene_day
 from .scenefiles import Layer, Scene
 from .stack import PASS_SECONDS, Choice, Images, Stack, standard_unit
 
@@ -40,7 +39,7 @@ def scene_stack(path: str, scene: Scene, layer: str, choice: Choice) -> Stack | 
     if scene.is_landsat:
         landsat = LandsatScene(scene, choice.crs)
         band, masks = landsat.band(layer), [landsat.clouds(choice.quality)]
-        day = scene_day(landsat.mtl) if landsat.mtl else time_in_name(name)[0]
+        day = landsat.mtl.day() if landsat.mtl else time_in_name(name)[0]
         if not landsat.mtl:
             warning = "Without its MTL file a Landsat scene has no time of day, and gets 00:00."
         product = f"Landsat Level {2 if layer[0] == 'S' else 1} {'thermal' if band.unit else layer}"

@@ -13,7 +13,7 @@ from ...arrays import Floats
 from ...dates import SECONDS_A_DAY, iso
 from ...feedback import Feedback
 from ...geometry.grid import Grid
-from .catalogue import Faults
+from ..faults import Faults
 from .cubegrid import known_datum
 from .regridding import regridder
 from .stack import Images, Stack, unit_shift
@@ -23,7 +23,7 @@ class Series:
     """Images of the same time, such as the tiles of one pass, are averaged into one."""
 
     def __init__(self, stacks: list[Stack], grid: Grid, resampling: str, faults: Faults) -> None:
-        self._faults, self._shape = faults, (grid.rows, grid.columns)
+        self.grid, self._faults, self._shape = grid, faults, (grid.rows, grid.columns)
         self._regridder = lru_cache(4)(lambda own: regridder(known_datum(own), grid, resampling))
         self._files = ExitStack()
         self._current: tuple[Stack, Images] | None = None

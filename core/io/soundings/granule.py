@@ -22,23 +22,18 @@ QUALITY_RULES: dict[str, tuple[float | None, float | None]] = {
 
 
 @dataclass(frozen=True)
-class Measured:
-    """The value and the error of each row, with NaN for none, and whether its quality passed."""
+class Granule:
+    """The soundings of one file, with a number for each row and NaN where there is none."""
 
     variable: str
     values: Floats
     errors: Floats
     passed: Bools
     rule: str  # the quality rule in words; empty if there is none
-
-
-@dataclass(frozen=True)
-class Granule:
     x: Floats
     y: Floats
     in_degrees: bool  # whatever CRS was given
     days: Floats | None
-    measured: Measured
     unit: str
     malformed: int = 0  # further rows, which could not be split into cells
 
@@ -49,8 +44,8 @@ def measure(
     read: Callable[[str], Floats],
     settings: SoundingSettings,
     feedback: Feedback,
-) -> Measured:
-    """Read the values, with the errors and the quality that are among `numeric`."""
+) -> tuple[str, Floats, Floats, Bools, str]:
+    """The first five fields of a `Granule`, with the errors and the quality from `numeric`."""
     values = read(value)
     values = np.where(is_fill(values, settings.nodata), np.nan, values)
     if settings.error:
@@ -67,7 +62,7 @@ def measure(
     elif quality := _quality_variable(numeric, value, settings, feedback):
         passed, rule = _judge(quality, read(quality), settings)
         feedback.info(f"Quality rule: {rule}.")
-    return Measured(names.plain(value), values, np.where(usable, errors, np.nan), passed, rule)
+    return names.plain(value), values, np.where(usable, errors, np.nan), passed, rule
 
 
 def _quality_variable(

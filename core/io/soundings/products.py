@@ -52,8 +52,9 @@ def read_product(path: Path, settings: SoundingSettings, feedback: Feedback) -> 
         companions = [name for name in fitting if name not in (across, along, time)]
         measured = measure(value, companions, read, settings, feedback)
         unit = netcdf.attribute(target, "units")
+        unit = UNITS.get(unit, unit)
         in_degrees = names.plain(along) in names.LATITUDES or not settings.y
-        return Granule(read(across), read(along), in_degrees, days, measured, UNITS.get(unit, unit))
+        return Granule(*measured, read(across), read(along), in_degrees, days, unit)
 
 
 def _coordinate(

@@ -72,7 +72,7 @@ def read_table_soundings(path: Path, settings: SoundingSettings, feedback: Feedb
     numeric += [n for n in headings if n not in {*taken, *numeric} and not names.measurements([n])]
     measured = measure(value, numeric, read, settings, feedback)
     in_degrees = projected and called_degrees and bool(like_degrees)
-    return Granule(x, y, in_degrees, days, measured, names.unit_in(value), len(table.overlong))
+    return Granule(*measured, x, y, in_degrees, days, names.unit_in(value), len(table.overlong))
 
 
 def _coordinates(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -20,7 +19,6 @@ from ...evapotranspiration.quantities import typical_of
 from ...feedback import Feedback
 from ...geometry.alignment import covering_tile
 from ...geometry.grid import Grid, Tile, extent_in
-from ...io.imagery import mtl
 from ...io.imagery.landsat import LandsatScene
 from ...io.rasters.aligned import absence, cropped
 from ...io.rasters.layout import Band, RasterLayout
@@ -85,13 +83,12 @@ def run(job: SurfaceInputsJob, results: Results, feedback: Feedback) -> None:
 def _landsat(
     job: SurfaceInputsJob, with_lst: bool, stack: ExitStack, feedback: Feedback
 ) -> Imagery:
-    scene = LandsatScene.at(Path(job.scene))
-    day = mtl.scene_day(scene.mtl)
-    if (sun := math.sin(math.radians(mtl.number(scene.mtl, "SUN_ELEVATION")))) < 0.05:
+    scene, mtl = LandsatScene.at(Path(job.scene))
+    if (sun := mtl.sun()) < 0.05:
         raise UserError(
             f"'{scene.name}' was taken at night, so it has no reflectance. Use a day's."
         )
-    feedback.info(f"'{scene.name}' was taken at {iso(day)}.")
+    feedback.info(f"'{scene.name}' was taken at {iso(mtl.day())}.")
     found = {name: scene.find(name) for name in (*surface.ALBEDO_WEIGHTS, *["THERMAL"] * with_lst)}
     bands = {name: scene.band(layer) for name, (layer, _) in found.items()}
     sources = {name: stack.enter_context(open_source(band.raster)) for name, band in bands.items()}
@@ -119,7 +116,7 @@ def _landsat(
         clear = not clouds or clouds.convert(flags.read_onto(grid, resampling="nearest")[0])
         return {name: np.where(clear, image, np.nan) for name, image in images.items()}
 
-    return Imagery(scene.name, sources["RED"].grid, day, read, bool(clouds), wavelength)
+    return Imagery(scene.name, sources["RED"].grid, mtl.day(), read, bool(clouds), wavelength)
 
 
 def _reflectances(job: SurfaceInputsJob, stack: ExitStack, feedback: Feedback) -> Imagery:

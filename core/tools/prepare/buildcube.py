@@ -14,8 +14,8 @@ from ....jobs.inputs import DateRequest
 from ....jobs.prepare import BuildCubeJob
 from ...dates import check_period, iso
 from ...feedback import Feedback
-from ...geometry.grid import Grid
-from ...io.imagery.catalogue import Faults, catalogue
+from ...io.faults import Faults
+from ...io.imagery.catalogue import catalogue
 from ...io.imagery.cubegrid import plan_cube_grid
 from ...io.imagery.series import Filler, Series
 from ...io.imagery.stack import Choice, Stack, standard_unit
@@ -25,12 +25,13 @@ from ...legends import legend_of
 from ...tasks import core_count
 
 SAMPLE_CELLS = 200_000  # for the legend
+MOST_NAMED = 20  # skipped files, in the log
 
 
 def run(job: BuildCubeJob, results: Results, feedback: Feedback) -> None:
     check_period(job.period.start, job.period.end)
-    settings, faults = job.settings, Faults(job.settings.skip_bad_files, feedback)
-    choice = Choice(**asdict(settings))
+    settings, choice = job.settings, Choice(**asdict(job.settings))
+    faults = Faults(settings.skip_bad_files, feedback, len([*job.files, *job.layers]), MOST_NAMED)
     # The second source may lie in the folder of the first.
     second = {Path(path).resolve() for path in job.fill_files}
     files = [path for path in job.files if Path(path).resolve() not in second] or job.files
@@ -40,19 +41,20 @@ def run(job: BuildCubeJob, results: Results, feedback: Feedback) -> None:
         stacks = _in_period(catalogue(files, job.layers, choice, faults), job.period)
         grid = plan_cube_grid(job.grid, job.extent_crs, (stack.grid for stack in stacks))
         series = Series(stacks, grid, settings.resampling, faults)
-        _describe(series, len(stacks), grid, feedback)
-        unit, fill = series.unit or standard_unit(settings.unit), None
+        _describe(series, len(stacks), feedback)
+        series.unit, fill = series.unit or standard_unit(settings.unit), None
         if job.fill_files or job.fill_layers:
             own = replace(choice, variable=settings.fill_variable, is_fill=True)
             feedback.stage(0.1, 0.12)
             found = catalogue(job.fill_files, job.fill_layers, own, faults)
-            fill = Filler(Series(found, grid, settings.resampling, faults), unit, own.fill_hours)
+            other = Series(found, grid, settings.resampling, faults)
+            fill = Filler(other, series.unit, settings.fill_hours)
         record = {"algorithm": "buildcube", "product": stacks[0].product, **asdict(settings)}
-        bands = [Band(stacks[0].variable, unit, day) for day in series.days.tolist()]
-        results.declare("OUTPUT", layout := RasterLayout(grid, bands, record))
+        bands = [Band(stacks[0].variable, series.unit, day) for day in series.days.tolist()]
+        results.declare("OUTPUT", RasterLayout(grid, bands, record))
         feedback.stage(0.12, 0.95)
         with closing(series):
-            _write(layout, series, fill, settings.valid, results, feedback)
+            _write(job, series, fill, results, feedback)
     if fill:
         fill.report(len(bands), feedback)
     results.numbers.update(FILES=len(series.stacks), SKIPPED_FILES=len(faults.skipped))
@@ -73,18 +75,18 @@ def _in_period(stacks: list[Stack], period: DateRequest) -> list[Stack]:
     return sorted(kept, key=lambda stack: np.nanmin(stack.days))
 
 
-def _describe(series: Series, stacks: int, grid: Grid, feedback: Feedback) -> None:
+def _describe(series: Series, stacks: int, feedback: Feedback) -> None:
     if not series.stacks:
         raise UserError(
-            f"None of the images overlaps the output grid: {grid.describe()}. Check the extent and "
-            "its CRS, or leave it unset."
+            f"None of the images overlaps the output grid: {series.grid.describe()}. Check the "
+            "extent and its CRS, or leave it unset."
         )
     if len(series.days) > MOST_BANDS:
         raise UserError(
             f"There are {len(series.days):,} times, and a cube holds {MOST_BANDS:,}. Give a "
             "shorter period with START and END."
         )
-    feedback.info(f"Grid: {grid.describe()}.")
+    feedback.info(f"Grid: {series.grid.describe()}.")
     feedback.info(
         f"Times: {len(series.days):,}, from {iso(series.days[0])} to {iso(series.days[-1])}."
     )
@@ -95,16 +97,11 @@ def _describe(series: Series, stacks: int, grid: Grid, feedback: Feedback) -> No
 
 
 def _write(
-    layout: RasterLayout,
-    series: Series,
-    fill: Filler | None,
-    valid: tuple[float | None, float | None],
-    results: Results,
-    feedback: Feedback,
+    job: BuildCubeJob, series: Series, fill: Filler | None, results: Results, feedback: Feedback
 ) -> None:
-    grid, days, counts, samples = layout.grid, series.days, [], []
+    grid, days, counts, samples = series.grid, series.days, [], []
     stride = max(1, round((grid.rows * grid.columns * len(days) / SAMPLE_CELLS) ** 0.5))
-    least, most = (np.nan if limit is None else limit for limit in valid)
+    least, most = (np.nan if limit is None else limit for limit in job.settings.valid)
     with results.writing() as write:
         for step, day in enumerate(days.tolist()):
             image = series.image(step)
@@ -123,6 +120,6 @@ def _write(
     share = 100 * sum(counts) / (len(days) * grid.rows * grid.columns)
     feedback.info(f"{share:.1f} % of the cube has values. {counts.count(0):,} image(s) are empty.")
     legend = results.legends["OUTPUT"] = legend_of(np.concatenate(samples))
-    legend["unit"] = layout.bands[0].unit
+    legend["unit"] = series.unit
     legend["band"] = 1 if counts[0] else int(np.argmax(counts)) + 1
     results.numbers.update(BANDS=len(days), VALID_PERCENT=share)

@@ -14,13 +14,14 @@ import numpy as np
 from pyproj import CRS
 
 from ....errors import UserError
-from ....jobs.prepare import ImportSoundingsJob, SoundingSettings
+from ....jobs.prepare import ImportSoundingsJob
 from ...arrays import Bools, Floats
 from ...datasets import is_netcdf
 from ...dates import SECONDS_A_DAY, check_period, iso
 from ...feedback import Feedback
 from ...geometry.grid import LONGITUDE_LATITUDE
 from ...geometry.space import full_turn, transformer
+from ...io.faults import Faults
 from ...io.results import Results
 from ...io.soundings.granule import Granule
 from ...io.soundings.points import impossible_coordinates
@@ -48,30 +49,26 @@ class Kept:
 
 def run(job: ImportSoundingsJob, results: Results, feedback: Feedback) -> None:
     check_period(job.period.start, job.period.end)
-    files, once, read = job.files, _without_repeats(feedback), []
+    faults = Faults(job.settings.skip_bad_files, feedback, len(job.files))
+    once, read = _without_repeats(feedback), []
     first: Kept | None = None
     feedback.stage(0.0, 0.5)
-    for done, path in enumerate(map(Path, files), start=1):
-        try:
-            kept = _sift(path, _read(path, job.settings, once), job, once)
+    for done, path in enumerate(map(Path, job.files), start=1):
+        with faults.of(str(path)):
+            reader = read_product if is_netcdf(path) else read_table_soundings
+            kept = _sift(path, reader(path, job.settings, once), job, once)
             if len(kept.rows):
                 _require_alike(kept, first := first or kept)
             read.append(kept)
-        except UserError as error:
-            if len(files) > 1 and job.settings.skip_bad_files:
-                feedback.warn(f"Skipped '{path}'. {error}")
-            else:
-                option = " To go on without it, set SKIP_BAD_FILES." if len(files) > 1 else ""
-                raise UserError(f"'{path}' cannot be imported. {error}{option}") from None
-        feedback.progress(done / len(files))
-    source = f"'{files[0]}'" + (f" and {len(files) - 1:,} more file(s)" if len(files) > 1 else "")
+        feedback.progress(done / len(job.files))
     if not read:
-        raise UserError(f"None of {source} could be imported. The log gives the cause for each.")
+        raise faults.nothing_left()
     removed: Counter[str] = Counter()
     for kept in read:
         removed.update(kept.removed)
     if first is None:
-        raise UserError(f"No sounding of {source} is left. {_why_none(removed)}")
+        more = f" and {len(read) - 1:,} more file(s)" if len(read) > 1 else ""
+        raise UserError(f"No sounding of '{read[0].path}'{more} is left. {_why_none(removed)}")
     rows = np.concatenate([kept.rows for kept in read])
     results.objects["OUTPUT"] = rows
     if output := results.path("OUTPUT"):
@@ -83,7 +80,7 @@ def run(job: ImportSoundingsJob, results: Results, feedback: Feedback) -> None:
         SKIPPED=sum(removed.values()),
         LOW_QUALITY=sum(n for rule, n in removed.items() if rule.startswith(LOW_QUALITY)),
         FILES=len(read),
-        SKIPPED_FILES=len(files) - len(read),
+        SKIPPED_FILES=len(faults.skipped),
         UNIT=first.unit,
     )
 
@@ -98,24 +95,14 @@ def _without_repeats(feedback: Feedback) -> Feedback:
     return Feedback(pass_on)
 
 
-def _read(path: Path, settings: SoundingSettings, feedback: Feedback) -> Granule:
-    try:
-        reader = read_product if is_netcdf(path) else read_table_soundings
-        return reader(path, settings, feedback)
-    except OSError as error:
-        raise UserError(
-            f"It cannot be opened ({error.strerror}). Check its permissions."
-        ) from error
-
-
 def _sift(path: Path, granule: Granule, job: ImportSoundingsJob, feedback: Feedback) -> Kept:
-    crs, measured = CRS.from_user_input(job.settings.crs or LONGITUDE_LATITUDE), granule.measured
+    crs = CRS.from_user_input(job.settings.crs or LONGITUDE_LATITUDE)
     start, end, slack = job.period.start, job.period.end, 0.0005 / SECONDS_A_DAY
     x, y = _placed(granule, crs, path, feedback)
     days = np.full(len(x), np.nan) if granule.days is None else granule.days
     rules: dict[str, Bools] = {
         "without possible coordinates": np.isfinite(x) & np.isfinite(y),
-        "without a value (empty, text or a fill value)": np.isfinite(measured.values),
+        "without a value (empty, text or a fill value)": np.isfinite(granule.values),
     }
     if granule.days is not None:
         rules[NO_TIME] = np.isfinite(days)
@@ -125,8 +112,8 @@ def _sift(path: Path, granule: Granule, job: ImportSoundingsJob, feedback: Feedb
         )
     else:
         feedback.warn(f"No times were found in '{path.name}'. If it has any, set TIME_VARIABLE.")
-    if measured.rule:
-        rules[f"{LOW_QUALITY} ({measured.rule})"] = measured.passed
+    if granule.rule:
+        rules[f"{LOW_QUALITY} ({granule.rule})"] = granule.passed
     if job.extent is not None:
         west, south, east, north = job.extent
         ahead = (x - west) % full_turn(crs) if crs.is_geographic else x - west
@@ -140,8 +127,8 @@ def _sift(path: Path, granule: Granule, job: ImportSoundingsJob, feedback: Feedb
     for rule, passed in rules.items():
         removed[rule] = int((keep & ~passed).sum())
         keep &= passed
-    rows = np.column_stack([c[keep] for c in (x, y, days, measured.values, measured.errors)])
-    return Kept(path, rows, removed, measured.variable, granule.unit)
+    rows = np.column_stack([c[keep] for c in (x, y, days, granule.values, granule.errors)])
+    return Kept(path, rows, removed, granule.variable, granule.unit)
 
 
 def _placed(granule: Granule, crs: CRS, path: Path, feedback: Feedback) -> tuple[Floats, Floats]:

@@ -9,7 +9,6 @@ from terrakrig.core.dates import iso
 from terrakrig.core.evapotranspiration.covers import CROPS
 from terrakrig.core.io.formats.covers import read_covers, shipped_covers
 from terrakrig.core.io.imagery import landsat
-from terrakrig.core.io.imagery.mtl import level_1_scaling, parse_mtl, scene_day
 from terrakrig.errors import UserError
 
 MTL = """GROUP = LANDSAT_METADATA_FILE
@@ -45,14 +44,14 @@ SAVED = {
 
 @pytest.mark.parametrize("form", SAVED)
 def test_level_1_is_scaled_by_its_own_group(form):
-    mtl = parse_mtl(SAVED[form](MTL), "a_MTL.txt")
-    assert iso(scene_day(mtl)) == "2021-07-04T10:43:08Z"
-    assert level_1_scaling(mtl, "4")[0](np.array([10_000.0])) == pytest.approx(0.2)
+    mtl = landsat.Mtl(SAVED[form](MTL), "a_MTL.txt")
+    assert iso(mtl.day()) == "2021-07-04T10:43:08Z"
+    assert mtl.scaling("4")[0](np.array([10_000.0])) == pytest.approx(0.2)
 
 
 def test_a_real_file(data):
     band = data("montana_landsat8/LC08_L1TP_038027_20140815_20170304_01_T1_B10.TIF")
-    _, _, scale, unit = landsat.LandsatScene.at(band).band("B10")
+    _, _, scale, unit = landsat.LandsatScene.at(band)[0].band("B10")
     expected = 1321.0789 / np.log(774.8853 / (3.342e-4 * 30_000 + 0.1) + 1)
     assert scale(np.array([30_000.0])) == pytest.approx(expected) and unit == "K"
 
@@ -60,15 +59,15 @@ def test_a_real_file(data):
 @given(st.integers(0, MTL.index("END_GROUP = LANDSAT")))
 def test_a_file_that_is_cut_off_is_refused(length):
     with pytest.raises(UserError, match="a_MTL.txt"):
-        parse_mtl(MTL[:length].encode(), "a_MTL.txt")
+        landsat.Mtl(MTL[:length].encode(), "a_MTL.txt")
 
 
 @given(st.binary(max_size=12), st.integers(0, len(MTL)), st.integers(0, 12))
 def test_a_damaged_file_gives_a_result_or_a_message(junk, place, length):
     try:
-        mtl = parse_mtl(MTL[:place].encode() + junk + MTL[place + length :].encode(), "a")
-        assert np.isfinite(scene_day(mtl))
-        level_1_scaling(mtl, "4")
+        mtl = landsat.Mtl(MTL[:place].encode() + junk + MTL[place + length :].encode(), "a")
+        assert np.isfinite(mtl.day())
+        mtl.scaling("4")
     except UserError as error:
         assert "again" in str(error)
 

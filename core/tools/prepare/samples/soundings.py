@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import json
-from typing import Any
 
 import numpy as np
 from pyproj import CRS
 
-from ....arrays import Floats
 from ....dates import iso
 from ....feedback import Feedback
 from ....geometry.grid import Grid
@@ -42,7 +40,7 @@ def simulate(seed: int, results: Results, feedback: Feedback) -> None:
     (tile,) = GRID.tiles()
     locate = Locator(Space.around(GRID.crs, *GRID.centres(tile)), GRID.crs)
     days = np.arange(DAYS, dtype=float)
-    features = []
+    features, table = [], ["longitude,latitude,time,xco2,xco2_uncertainty"]
     for day in range(DAYS):
         x, y = (np.round(c, 4) for c in swaths(GRID.bounds, day, SOUNDINGS_A_DAY, rng))
         clear = clouds(locate(x, y), days[[day]])[0] < 0.6
@@ -51,14 +49,14 @@ def simulate(seed: int, results: Results, feedback: Feedback) -> None:
         errors = rng.uniform(0.4, 1.2, len(x)).round(2)
         values = truth + rng.normal(0, np.sqrt(CO2.nugget + errors**2))
         rows = np.column_stack([x, y, values.round(3), errors, truth.round(3)])
-        features += [_feature(row, FIRST_NOON + day) for row in rows]
+        time = iso(FIRST_NOON + day)
+        for east, north, value, error, true in rows.tolist():
+            point = {"type": "Point", "coordinates": [east, north]}
+            properties = {"time": time, "value": value, "error": error, "truth": true}
+            features.append({"type": "Feature", "geometry": point, "properties": properties})
+            table.append(f"{east},{north},{time},{value},{error}")
         feedback.progress((day + 1) / DAYS)
     results.put_text("SOUNDINGS", json.dumps({"type": "FeatureCollection", "features": features}))
-
-    table = ["longitude,latitude,time,xco2,xco2_uncertainty"]
-    for feature in features:
-        (x, y), own = feature["geometry"]["coordinates"], feature["properties"]
-        table.append(f"{x},{y},{own['time']},{own['value']},{own['error']}")
     results.put_text("SOUNDINGS_TABLE", "\n".join(table) + "\n")
 
     size = (GRID.pixel_x, GRID.pixel_y)
@@ -72,12 +70,3 @@ def simulate(seed: int, results: Results, feedback: Feedback) -> None:
         write_covariance(CO2, path)
     feedback.info(f"Simulated {len(features):,} CO2 soundings on {DAYS} days.")
     results.legends.update(SOUNDINGS=legend_of(means), SOUNDINGS_TRUTH=legend_of(means))
-
-
-def _feature(row: Floats, day: float) -> dict[str, Any]:
-    x, y, value, error, truth = row.tolist()
-    return {
-        "type": "Feature",
-        "geometry": {"type": "Point", "coordinates": [x, y]},
-        "properties": {"time": iso(day), "value": value, "error": error, "truth": truth},
-    }
