@@ -34,7 +34,7 @@ def _neighbour_sums(shape: tuple[int, int]) -> Floats:
 
 
 class Lattice:
-    """Each side of `shape` is a multiple of `spacing`, which is even."""
+    """A lattice has a `shape` whose sides are multiples of its `spacing`, which is even."""
 
     def __init__(self, shape: tuple[int, int], spacing: int) -> None:
         self.shape, self.spacing = shape, spacing

@@ -47,7 +47,7 @@ class CorrelatedNoise:
 
 
 def with_error(value: Any, sd: Any, noise: Floats, is_positive: bool) -> Floats:
-    """A positive quantity gets a lognormal error, with the same mean and standard deviation."""
+    """Add an error. A positive quantity gets a lognormal one of the same mean and spread."""
     if not is_positive:
         return value + sd * noise
     variance = np.log1p((sd / np.maximum(value, 1e-9)) ** 2)

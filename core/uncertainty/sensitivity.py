@@ -24,7 +24,7 @@ def moments_of(daily: Floats, reference: Floats, value: Floats, given: Floats) -
 
 
 class Response:
-    """D is a member's ET minus the reference's. `moments` has those of each member."""
+    """This pools each member's `moments_of` D, which is its ET minus the reference run's."""
 
     def __init__(self, moments: Floats) -> None:
         pooled = moments.mean(axis=0)

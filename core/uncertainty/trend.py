@@ -20,7 +20,7 @@ USEFUL_SHARE = 1 / 16  # of the finest functions: 100 of 40 x 40
 
 @dataclass(frozen=True)
 class Design:
-    """Spacings are in pixels. `powers` are those of y and x in the polynomial terms."""
+    """A design has spacings in pixels, and the `powers` of y and x in its polynomial terms."""
 
     spacing: int  # of the random functions, S
     powers: tuple[tuple[int, int], ...] = ((0, 0),)

@@ -1,4 +1,4 @@
-"""Surface rasters and weather in; daily ET, the fluxes, the air temperature and flags out."""
+"""Maps daily ET, the fluxes, the air temperature and flags from surface rasters and weather."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Any ensemble in, a band a member; maps and tables of its quantiles out."""
+"""Makes maps and tables of the quantiles of any ensemble, which has a band for each member."""
 
 from __future__ import annotations
 

@@ -49,7 +49,7 @@ def member_bands(members: int, unit: str) -> list[Band]:
 
 
 def new_ensemble(results: Results, grid: Grid, members: int, shapes: Shapes | None) -> Ensemble:
-    """An empty ensemble over the zones, which is kept on disk where the results have room there."""
+    """Make an empty ensemble over the zones. It is kept on disk if there is a scratch folder."""
     zones = Zones.of(read_polygons(shapes, grid.crs), grid) if shapes else None
     if shapes and zones and not zones.areas.nnz:
         raise UserError(

@@ -1,4 +1,4 @@
-"""Varies the inputs of disALEXI one at a time; a ranking, and a map of the one that dominates."""
+"""Varies the inputs of disALEXI one at a time, ranks them, and maps the one that dominates."""
 
 from __future__ import annotations
 

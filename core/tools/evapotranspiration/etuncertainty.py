@@ -1,4 +1,4 @@
-"""disALEXI on the scene and on members of its inputs; maps and tables of how far they differ."""
+"""Runs disALEXI on a scene and on members of its inputs, and summarises how far they differ."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Rasters in; an ensemble of realisations of each out, drawn jointly."""
+"""Fits a fused Gaussian process to rasters, and draws an ensemble of realisations of each."""
 
 from __future__ import annotations
 
