@@ -81,7 +81,7 @@ class Simulator:
         return self.draw(random_stream(seed, number, "fields"))
 
     def _random(self, rng: np.random.Generator) -> Floats:
-        """Blend independent draws of the tiles by the roots of weights, which keeps the variance."""
+        """Blend draws of the tiles by the roots of their weights, which keeps the variance."""
         scores = np.zeros_like(self._trend)
         for k, patch in self.patches.items():
             weights = np.sqrt(np.outer(*self._weights[k]))

@@ -174,4 +174,4 @@ def test_a_file_name(name, pattern):
 def test_a_list_of_quantiles(text):
     with suppress(UserError):
         percents = parse_percents(text)
-        assert percents == sorted(set(percents)) and 0 <= percents[0] <= percents[-1] <= 100
+        assert percents == tuple(sorted(set(percents))) and 0 <= percents[0] <= percents[-1] <= 100
