@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -50,9 +49,10 @@ def choose_grid(
             )
     metres = Ground(grid).pixel_spacing()
     if pixel:
-        if first.crs != grid.crs:
-            pixel *= _metres_a_unit(first.part(covering_tile(grid, first))) / _metres_a_unit(grid)
-        grid = grid.resized(pixel, pixel)
+        sides = np.array([pixel, pixel], float)
+        if first.crs != grid.crs:  # the pixel keeps its width and its height on the ground
+            sides *= _unit_metres(first.part(covering_tile(grid, first))) / _unit_metres(grid)
+        grid = grid.resized(*sides.tolist())
     elif (factor := min(FIELD_SCALE_METRES / metres, max(grid.rows, grid.columns) / 512)) >= 2:
         grid = grid.coarsened(int(factor))
         feedback.info(
@@ -83,8 +83,9 @@ def _inside(grid: Grid, other: Grid) -> Tile:
     return other.touching(grid.bounds)
 
 
-def _metres_a_unit(grid: Grid) -> float:
-    return Ground(grid).pixel_spacing() / math.sqrt(grid.pixel_x * grid.pixel_y)
+def _unit_metres(grid: Grid) -> Floats:
+    """Return the length on the ground of one unit of x and of one unit of y."""
+    return np.array(Ground(grid).pixel_sides()[::-1]) / [grid.pixel_x, grid.pixel_y]
 
 
 class Imagery:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyproj import Geod, Transformer
 from reference.fields import farm, matched
-from scenes import WEST, image, saved
+from scenes import NORTH, UTM, WEST, image, saved
 
 import terrakrig.library as tk
 
@@ -91,6 +91,14 @@ def test_pixels_in_degrees_are_narrower_away_from_the_equator():
     # At 70 N they are 3.35 m high and 1.15 m wide, so their side is 1.96 m.
     found = labels(image(farm(1024, 128, 1)[0], 3e-5, 10, 70, "EPSG:4326"))
     assert "Pixels of 2 m" in found.history and found.shape == (512, 512)
+
+
+def test_a_pixel_size_in_metres_holds_on_the_ground_when_the_finest_raster_is_in_degrees():
+    corner = Transformer.from_crs(UTM, "EPSG:4326", always_xy=True).transform(WEST, NORTH)
+    found = labels([image(IMAGE), image(IMAGE, 1e-4, *corner, "EPSG:4326")], pixel_size=30)
+    x, y, row = found.x.values, found.y.values, len(found) // 2
+    sides = Geod(ellps="WGS84").inv([x[0]] * 2, [y[row]] * 2, [x[1], x[0]], [y[row], y[row + 1]])[2]
+    assert sides == pytest.approx([30, 30], rel=1e-4)  # as the cosine changes over 0.006 degrees
 
 
 def test_the_sizes_and_the_edge_strength_take_effect(data):
