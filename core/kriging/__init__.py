@@ -1,1 +1,1 @@
-"""Space-time moving-window block kriging: arrays in, arrays out."""
+"""This is space-time moving-window block kriging, with arrays in and arrays out."""

@@ -48,12 +48,12 @@ def partition(
 
 def sample_blocks(
     table: Floats,
-    kms_per_day: Sequence[float],
+    anisotropies: Sequence[float],
     budget: int,
     rng: np.random.Generator,
     executor: Executor | None = None,
 ) -> tuple[list[Ints], float]:
-    """Draw about `budget` blocks from all over the data, cut once for each of `kms_per_day`.
+    """Draw about `budget` blocks from all over the data, cut for each space-time anisotropy.
 
     They are blocks of all the rows, of a quarter of them, of a sixteenth, and so on. The thinner
     the sample the wider its blocks, so short and long lags are both seen, even along a narrow
@@ -68,8 +68,8 @@ def sample_blocks(
     shares = 0.7 ** np.arange(len(sizes))
 
     def cuts() -> Iterator[tuple[Ints, int, float, Ints]]:
-        for km_per_day in kms_per_day:
-            rows, left = rng.permutation(len(table)), budget / len(kms_per_day)
+        for km_per_day in anisotropies:
+            rows, left = rng.permutation(len(table)), budget / len(anisotropies)
             for k in reversed(range(len(sizes))):
                 parts = math.ceil(sizes[k] / BLOCK_SIZE)
                 count = min(parts, max(1, round(left * shares[k] / shares[: k + 1].sum())))

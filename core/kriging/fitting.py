@@ -32,7 +32,7 @@ class Likelihood:
     def evaluate(
         self, structure: Structure, parameters: Floats, free: Ints
     ) -> tuple[float, Floats, Floats]:
-        """Return minus the log-likelihood, and its gradient and curvature by the free ones."""
+        """Return minus the log-likelihood, with its gradient and curvature by free coordinates."""
         parts = self._mapper(
             lambda blocks: block_likelihood(self._table, blocks, structure, parameters, free),
             self._tasks,

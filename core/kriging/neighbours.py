@@ -103,8 +103,8 @@ def _best_km_per_day(
         variances = krige(trial, structure, models, supports, days, drift)[:, VARIANCE]
         return float(np.log(variances + 1e-12).mean())
 
-    kms_per_day = [around.rule.km_per_day * 2.5**power for power in range(-4, 5)]
-    return kms_per_day[int(np.argmin(list(executor.map(variance, kms_per_day))))]
+    candidates = [around.rule.km_per_day * 2.5**power for power in range(-4, 5)]
+    return candidates[int(np.argmin(list(executor.map(variance, candidates))))]
 
 
 def trial_targets(table: Floats) -> tuple[Supports, Floats, Floats]:

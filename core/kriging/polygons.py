@@ -12,14 +12,13 @@ from ..arrays import Floats
 from ..geometry.polygons import Geometries, parts_of
 from .support import PATCHES_A_SIDE, Locate, Supports, side_lengths
 
-Part = Sequence[Floats]  # the rings (n, 2) of one polygon, the outer one first; or a lone point
-Shape = Sequence[Part]  # TRANSITION
+Rings = Sequence[Floats]  # the rings (n, 2) of one polygon, the outer one first; or a lone point
 LINES_A_PATCH = 6
 
 
 def shape_supports(locate: Locate, shapes: Geometries) -> Supports:
     """Return the support of each shape's area, or for a shape without area, of its parts."""
-    parts: list[list[Part]] = [[] for _ in shapes]
+    parts: list[list[Rings]] = [[] for _ in shapes]
     for part, owner in (*zip(*parts_of(shapes)), *zip(*parts_of(shapes, 0))):
         parts[owner].append(
             list(map(shapely.get_coordinates, [*shapely.get_rings(part)] or [part]))
@@ -39,7 +38,7 @@ def shape_supports(locate: Locate, shapes: Geometries) -> Supports:
     return Supports.of(centres, positions, blurs, weights, counts)
 
 
-def _patches(shape: Sequence[Part]) -> Floats:
+def _patches(shape: Sequence[Rings]) -> Floats:
     """Return a row for each patch of a shape: x, y, their variances, and its area."""
     # These areas are of bounding boxes, which unlike a ring's own are not 0 for a figure of eight.
     areas = np.array([np.ptp(part[0], axis=0).prod() for part in shape])
@@ -53,7 +52,7 @@ def _patches(shape: Sequence[Part]) -> Floats:
     return np.array([[*part[0].mean(axis=0), 0.0, 0.0, 1.0] for part in shape])
 
 
-def _scan(part: Part, side: int) -> Floats:
+def _scan(part: Rings, side: int) -> Floats:
     """Cut the bounding box into side x side, and measure what lies inside by the even-odd rule."""
     origin, size = part[0].min(axis=0), np.ptp(part[0], axis=0)
     start = (np.concatenate(part) - origin) / size

@@ -39,20 +39,20 @@ def select_model(
     """Start from the roughest product-sum, and keep each change that the likelihood pays for."""
     rng = np.random.default_rng([settings.seed, 1])
 
-    def fitter(kms_per_day: list[float], budget: int) -> _Fitter:
-        groups, overlap = sample_blocks(table, kms_per_day, budget, rng, executor)
+    def fitter(anisotropies: list[float], budget: int) -> _Fitter:
+        groups, overlap = sample_blocks(table, anisotropies, budget, rng, executor)
         return _Fitter(Likelihood(table, groups, overlap, executor.map), scales, radius_km)
 
-    start, kms_per_day = _with_time_shape(first_guess(scales), "exponential"), [0.0]
+    start, anisotropies = _with_time_shape(first_guess(scales), "exponential"), [0.0]
     if scales.span_days:
         # How many kilometres a day is worth is not known yet, so blocks of every shape are tried.
         slowest, fastest = scales.extent_km / scales.span_days, scales.extent_km / scales.step_days
         pilot = fitter(list(np.geomspace(slowest / 10, fastest, 4)), BLOCK_BUDGET // 3)(start)
         start, km_per_day = pilot.model, space_time_anisotropy(pilot.structure, pilot.parameters)
-        kms_per_day = [km_per_day / 3, km_per_day * 3]
+        anisotropies = [km_per_day / 3, km_per_day * 3]
         if scales.revisits:
-            kms_per_day.append(scales.spacing_km / scales.step_days / 4)
-    fit = fitter(kms_per_day, BLOCK_BUDGET)
+            anisotropies.append(scales.spacing_km / scales.step_days / 4)
+    fit = fitter(anisotropies, BLOCK_BUDGET)
     progress(0.2)
     best = _best_of_family(fit, start, settings.family)
     progress(0.8)

@@ -40,7 +40,8 @@ def build_tree(
     executor: Executor | None = None,
 ) -> Tree:
     """Index a table. `km_per_day` only shapes the boxes, and a search may use any other."""
-    weights, km_per_day = np.ones(len(table)) if weights is None else weights, float(km_per_day)
+    weights = np.ones(len(table)) if weights is None else weights
+    km_per_day = float(km_per_day)
     classes = np.floor(np.log2(np.maximum(weights / weights.max(), 1e-30)) + 1e-9).astype(np.int8)
     rows = np.argsort(classes, kind="stable")
     edges = np.r_[0, np.flatnonzero(np.diff(classes[rows])) + 1, len(rows)]

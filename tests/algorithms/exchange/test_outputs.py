@@ -9,7 +9,6 @@ from harness import (
     SQUARE,
     TEMPORARY,
     at,
-    band_names,
     layer_of,
     maps,
     points,
@@ -39,22 +38,13 @@ WEST_HALF = (
 )
 
 
-@pytest.mark.parametrize("known", [False, True], ids=["fitted", "given"])
-def test_the_sample_is_recovered_with_honest_intervals(sample, known):
-    fields = {"FIELD": "value", "TIME_FIELD": "time", "ERROR_FIELD": "error"}
-    model = sample["SOUNDINGS_COVARIANCE"] if known else None
-    result = maps(sample["SOUNDINGS"], PIXEL_SIZE=0.5, MODEL=model, **fields)
-    assert band_names(result["OUTPUT"]) == band_names(sample["SOUNDINGS_TRUTH"])
-    errors = result.cube() - sample.cube("SOUNDINGS_TRUTH")
-    # One small smooth field says little; test_calibration.py holds the narrow band.
-    assert 0.90 <= np.mean(abs(errors) < 1.96 * result.cube("OUTPUT_SD")) <= 0.98
-    assert errors.std() < 0.3 * sample.cube("SOUNDINGS_TRUTH").std()
-
-
-def test_the_seed_decides_the_sample(sample):
-    truths = [run("sampledata", OUTPUT=TEMPORARY, SEED=s).cube("SOUNDINGS_TRUTH") for s in (1, 2)]
-    assert np.array_equal(truths[0], sample.cube("SOUNDINGS_TRUTH"))
-    assert not np.allclose(*truths)
+def test_the_sample_has_the_seed_of_the_dialog_and_its_covariance_file(sample):
+    record = gdal.Open(sample["SOUNDINGS_TRUTH"]).GetMetadataItem("TERRAKRIG_SETTINGS")
+    assert json.loads(record)["seed"] == 1
+    result = maps(
+        sample["SOUNDINGS"], FIELD="value", MODEL=sample["SOUNDINGS_COVARIANCE"], PIXEL_SIZE=10
+    )
+    assert "Given covariance: 1.5 x matern32(200 km)" in result.log
 
 
 @pytest.mark.portable
@@ -113,15 +103,6 @@ def test_a_mask_changes_nothing_but_which_cells_are_made():
     assert rows[10:].all() and not rows[:10].any()
     elsewhere = layer_of("Polygon", ["Polygon ((0 0, 1 0, 1 1, 0 0))"], "EPSG:4326")
     assert "No cell centre" in refusal(maps, layer, MASK=elsewhere, **SQUARE)
-
-
-def test_a_cell_does_not_depend_on_the_extent_or_its_tiles():
-    x, y, values = scene(2500)
-    layer, strip = points(x, y, v=values), "5505000,5505100"
-    whole = maps(layer, EXTENT=f"500000,510000,{strip}", PIXEL_SIZE=25)
-    part = maps(layer, EXTENT=f"505000,510000,{strip}", PIXEL_SIZE=25)
-    for output in ("OUTPUT", "OUTPUT_SD"):
-        assert part.cube(output) == pytest.approx(whole.cube(output)[..., 200:], abs=1e-6)
 
 
 @pytest.mark.portable

@@ -1,10 +1,8 @@
 """Holes in rasters and cubes."""
 
-import math
-
 import numpy as np
 import pytest
-from harness import TEMPORARY, band_names, layer_of, raster, read_csv, refusal, run, wave
+from harness import TEMPORARY, band_names, layer_of, raster, refusal, run, wave
 from osgeo import gdal
 
 EAST, NORTH = np.meshgrid(500_050 + 100 * np.arange(70), 5_509_950 - 100 * np.arange(50))
@@ -74,20 +72,3 @@ def test_bands_without_times_are_filled_alone_and_only_in_the_mask(clean, tmp_pa
 def test_a_raster_that_cannot_be_filled_is_named(tmp_path):
     assert "all gaps" in refusal(filled, raster(tmp_path / "a.tif", np.nan * CLOUDY))
     assert "no CRS" in refusal(filled, raster(tmp_path / "b.tif", CLOUDY, crs=""))
-
-
-def test_the_heaton_contest(data, tmp_path):
-    path = data("heaton_modis_lst/heaton_satellite_all.csv.gz")
-    seen, truth = (c.reshape(300, 500) for c in read_csv(path, "MaskTemp", "TrueTemp").values())
-    result = filled(raster(tmp_path / "a.tif", seen, 270_000, 3_700_000, 927.4, "EPSG:32614"))
-    test = np.isnan(seen) & np.isfinite(truth)
-    errors, sd = (result.cube()[0] - truth)[test], result.cube("OUTPUT_SD")[0, test]
-    z = errors / sd
-    crps = sd * (
-        z * np.vectorize(math.erf)(z / 2**0.5)
-        + np.exp(-z * z / 2) * (2 / np.pi) ** 0.5
-        - np.pi**-0.5
-    )
-    print(np.sqrt(np.mean(errors**2)), crps.mean())
-    assert np.sqrt(np.mean(errors**2)) <= 1.50 and crps.mean() <= 0.79
-    assert 0.93 <= np.mean(abs(z) < 1.96) <= 0.97

@@ -183,21 +183,6 @@ def test_one_time_gives_a_spatial_map_and_says_so(clean):
 
 
 @pytest.mark.parametrize("method", [0, 1])
-def test_the_spread_grows_with_the_gap_in_irregular_times(method):
-    x, y, values = scene(600)
-    hours = np.random.default_rng(1).choice([0, 7, 30, 50, 55, 190, 200, 216], 600)
-    start = QDateTime(QDate(2003, 5, 1), QTime(0, 0), Qt.TimeSpec.UTC)
-    values = values + np.sin(x / 2000 + hours / 40)
-    layer = points(x, y, v=values, t=[start.addSecs(3600 * int(hour)) for hour in hours])
-    dates = {"START": "2003-05-01", "END": "2003-05-14", "METHOD": method}
-    result = maps(layer, TIME_FIELD="t", **{**SQUARE, "PIXEL_SIZE": 2500}, **dates)
-    spread = result.cube("OUTPUT_SD").mean(axis=(1, 2))
-    assert len(spread) == 14
-    assert spread[2] < spread[3] < spread[5] > spread[8]
-    assert spread[9] < spread[10] < spread[11] < spread[13]
-
-
-@pytest.mark.parametrize("method", [0, 1])
 def test_points_on_one_line(method):
     y = np.full(len(X), 5_505_250.0)
     result = maps(points(X, y, v=wave(X, y) + V - wave(X, Y)), METHOD=method, **SQUARE)

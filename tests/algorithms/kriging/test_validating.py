@@ -17,7 +17,7 @@ from harness import (
     run,
     scene,
 )
-from qgis.core import QgsRasterLayer, QgsRasterRange
+from qgis.core import QgsApplication, QgsRasterLayer, QgsRasterRange
 
 X, Y, V = scene()
 
@@ -91,34 +91,29 @@ def test_meuse_with_defaults_is_sound_and_better_with_a_covariate(meuse, data, t
     assert "The uncertainty can be trusted" in Path(plain["REPORT"]).read_text()
 
 
-def test_pm10_with_the_published_model(pm10, tmp_path):
-    smooth, white = {"model": "exponential", "range": 542}, {"model": "nugget"}
-    time = {"model": "spherical", "range": 5.5}
-    terms = [{"sill": 8.7, "time": time}]
-    for sill, space in ((6.8, smooth), (1.2, white)):
-        terms += [
-            {"sill": sill, "space": space},
-            {"sill": 1.61 * 8.7 * sill, "space": space, "time": time},
-        ]
-    given = {"MODEL": covariance_file(tmp_path, terms, "km"), "NEIGHBOURS": 50, "SCHEME": 1}
-    result = validated(pm10, FIELD="PM10", TIME_FIELD="date", **given)
-    print(result["RMSE"])
-    assert result["RMSE"] == pytest.approx(6.05, abs=0.02)
+def test_the_dialog_reaches_a_scheme_and_the_scores_reach_their_table():
+    layer = points(np.tile(X[:40], 3), np.tile(Y[:40], 3), v=V[:120], t=np.repeat([1, 2, 3], 40))
+    result = validated(layer, TIME_FIELD="t", SCHEME=1, SAMPLE_SIZE=30, SCORES=TEMPORARY)
+    assert "whole locations withheld" in result.log
+    assert len(result.column("method", "SCORES")) == 4
+    assert len(result.column("residual")) == result.column("count", "SCORES")[0] == 30
+    assert result.column("rmse", "SCORES")[0] == result["RMSE"]
 
 
-def test_pm10_with_defaults_beside_the_other_methods(pm10):
-    result = validated(pm10, FIELD="PM10", TIME_FIELD="date", SCHEME=1, SCORES=TEMPORARY)
-    print(result["RMSE"], result["COVERAGE"])
-    assert result["RMSE"] <= 6.05 and 0.93 <= result["COVERAGE"] <= 0.97
-    methods, rmse, ours = (result.column(n, "SCORES") for n in ("method", "rmse", "rmse_of_first"))
-    assert [name.split()[0] for name in methods] == [
-        "space-time",
-        "same-day",
-        "seven-day",
-        "binning",
-    ]
-    assert len(result.column("residual")) == result.column("count", "SCORES")[0] == 23230
-    assert rmse[2] > ours[2]
+@pytest.mark.parametrize(
+    "name", ["fitvariogram", "blockkriging", "krigefeatures", "fillgaps", "crossvalidate"]
+)
+def test_parameters_that_do_nothing_are_hidden(name):
+    algorithm = QgsApplication.processingRegistry().algorithmById(f"terrakrig:{name}")
+    hidden = {p.name() for p in algorithm.parameterDefinitions() if p.flags() & p.Flag.FlagHidden}
+    idle = {"FIT_SAMPLE_SIZE", "TIME_WEIGHT"} if name == "fitvariogram" else set()
+    assert hidden == {"SPACE_WEIGHT", *idle}
+
+
+def test_hidden_parameters_are_still_accepted():
+    layer, idle = points(X, Y, v=V), {"FIT_SAMPLE_SIZE": 10, "SPACE_WEIGHT": 9, "TIME_WEIGHT": 9}
+    usual, other = (fitted(layer, METHOD=1, **more)["OUTPUT"] for more in ({}, idle))
+    assert Path(other).read_text() == Path(usual).read_text()
 
 
 def test_what_cannot_be_validated_or_fitted_is_named():

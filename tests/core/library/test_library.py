@@ -143,7 +143,8 @@ def test_bad_input_names_its_cause(call, message):
 def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     manual = (Path(__file__).parents[3] / "docs" / "library.md").read_text()
-    names = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", manual, re.S)), names)
+    names, section = {}, manual.partition("\n## Kriging\n")[2].partition("\n## ")[0]
+    exec("\n".join(re.findall(r"```python\n(.*?)```", section, re.S)), names)
     assert xr.load_dataset("co2.nc")["estimate"].shape == (7, 25, 40)
     assert np.isfinite(names["sites"]["estimate"]).all()
+    assert names["result"]["estimate"].count() == 7 * 8 * 6  # the days and the cells of the mask
