@@ -40,6 +40,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
     TITLE: ClassVar[str]
     TAGS: ClassVar[str] = ""
+    STARTS_ENGINE: ClassVar[bool] = True  # at once; False where `execute` may first add to it
 
     def declare(self) -> Iterable[Any]:
         """The parameters and the further outputs, in the order of the dialog."""
@@ -92,6 +93,8 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> dict[str, Any]:
         run = Run(self, parameters, context, feedback or QgsProcessingFeedback())
         try:
+            if self.STARTS_ENGINE:
+                run.start_engine()
             return run.finish(self.execute(run))
         except UserError as error:
             if isinstance(error, BrokenEngine):

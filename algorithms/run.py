@@ -153,13 +153,13 @@ class Run:
             self._job = Job(f"{self.algorithm.groupId()}.{self.algorithm.name()}", self.feedback)
         return self._job
 
-    def call(self, job: object = None, **arguments: Any) -> dict[str, Any]:
+    def call(self, job: object) -> dict[str, Any]:
         """Run a job of `jobs/` in the engine, for the declared outputs. Returns its numbers."""
         is_long = self.algorithm.parameterDefinition("SCHEDULER") is not None
         scheduler = self.text("SCHEDULER").strip() if is_long else None
         scratch = [self.scratch, *self.outputs.folders]
         outputs = self.outputs.paths | {n: str(self.table_path(n)) for n in self.outputs.tables}
-        results = self.start_engine().run(job or arguments, outputs, scratch, scheduler)
+        results = self.start_engine().run(job, outputs, scratch, scheduler)
         self.outputs.legends = results.pop("legends", {})
         return results
 

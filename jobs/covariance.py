@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from numbers import Integral, Real
 from typing import Any
 
-from ..errors import UserError
+from .checks import as_number, as_positive, as_whole, check
 from .inputs import Column, Raster, Shapes
 
 PARAMETERS = ("variance", "gamma", "lambda", "a")  # the fields that every fit has
@@ -59,20 +57,12 @@ class CovarianceSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        def require(kind: type, holds: Callable[[Any], bool], wanted: str, *names: str) -> None:
-            for name in names:
-                value, default = getattr(self, name), getattr(CovarianceSettings, name)
-                if not (value is default or (isinstance(value, kind) and holds(value))):
-                    raise UserError(f"'{name}' is {value!r}. Give {wanted}, or leave it out.")
-
-        sizes = "window_size", "step", "lag_step_hours", "max_distance"
-        shares = "max_missing_share", "max_shift_share", "min_land_share"
-        require(Real, lambda size: 0 < size < math.inf, "a number above 0", *sizes)
-        require(Real, lambda share: 0 <= share <= 1, "a share from 0 to 1", *shares)
-        require(Real, lambda hours: 0 <= hours < math.inf, "0 or more", "max_time_lag_hours")
-        require(Real, lambda hours: 0 <= hours <= 12, "0 to 12 hours", "daytime_margin_hours")
-        require(Integral, lambda count: count > 0, "a whole number above 0", "min_steps")
-        require(Integral, lambda k: 0 <= k < 2**32, "a whole number from 0", "clusters", "seed")
+        check(self, "window_size step lag_step_hours max_distance", as_positive)
+        check(self, "max_missing_share max_shift_share min_land_share", as_number, 0, 1)
+        check(self, "max_time_lag_hours", as_number)
+        check(self, "daytime_margin_hours", as_number, 0, 12)
+        check(self, "min_steps", as_whole, 1)
+        check(self, "clusters seed", as_whole, 0, 2**32 - 1)
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 from ..errors import UserError
+from .checks import as_number, as_positive, as_whole, check
 from .inputs import Column, GridRequest, Raster, Shapes
 
 KERNEL_COLUMNS = ("length_m", "sd_coarse", "sd_fine")  # that `fitfields` writes for `downscale`
@@ -15,7 +14,7 @@ EDGE_STRENGTHS, MOST_HARMONICS = (0.1, 10), 6
 
 
 @dataclass(frozen=True)
-class Settings:
+class DownscalingSettings:
     """The choices of the five algorithms. Noise is in the unit of the image."""
 
     average: bool = False  # whether the imagery's rasters are dates
@@ -34,29 +33,19 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        self._require(int, 0, math.inf, "min_pixels", "seed")
-        self._require(int, 0, MOST_HARMONICS, "annual_harmonics", "daily_harmonics")
-        self._require(float, *EDGE_STRENGTHS, "edge_strength")
-        self._require(float, 0, math.inf, "noise_sd", "coarse_noise_sd")
-        self._require(float, 1e-9, math.inf, "max_pixels", "psf_fwhm_m", "coarse_pixel_m")
+        check(self, "min_pixels seed", as_whole)
+        check(self, "annual_harmonics daily_harmonics", as_whole, 0, MOST_HARMONICS)
+        check(self, "edge_strength", as_number, *EDGE_STRENGTHS)
+        check(self, "noise_sd coarse_noise_sd", as_number)
+        check(self, "max_pixels psf_fwhm_m coarse_pixel_m", as_positive)
         if self.max_pixels is not None and self.max_pixels < self.min_pixels:
             raise UserError("MAX_PIXELS is under the smallest field. Raise or unset it.")
-
-    def _require(self, kind: type, least: float, most: float, *names: str) -> None:
-        for name in names:
-            if (value := getattr(self, name)) is None and getattr(Settings, name) is None:
-                continue
-            base, word = (Integral, "whole") if kind is int else (Real, "finite")
-            if not (isinstance(value, base) and least <= float(value) <= min(most, 1e300)):
-                limits = f"from {least:g} to {most:g}" if most < math.inf else f"from {least:g} up"
-                raise UserError(f"'{name}' is {value!r}. Give a {word} number {limits}.")
-            object.__setattr__(self, name, kind(value))  # JSON does not take NumPy's numbers
 
 
 @dataclass(frozen=True)
 class SegmentFieldsJob:
     rasters: list[Raster]
-    settings: Settings
+    settings: DownscalingSettings
     checkpoint: str | None  # of Segment Anything; None for the watershed
     extent: list[float] | None  # this and the pixel size are in the first raster's CRS
     pixel_size: float | None
@@ -65,7 +54,7 @@ class SegmentFieldsJob:
 @dataclass(frozen=True)
 class FitHarmonicsJob:
     cube: Raster
-    settings: Settings
+    settings: DownscalingSettings
 
 
 @dataclass(frozen=True)
@@ -73,13 +62,13 @@ class FitFieldsJob:
     fields: Shapes | Raster
     fine: Raster
     coarse: Raster | None
-    settings: Settings
+    settings: DownscalingSettings
 
 
 @dataclass(frozen=True)
 class DownscaleJob:
     raster: Raster
-    settings: Settings
+    settings: DownscalingSettings
     fields: Shapes | Raster | None
     kernels: dict[str, Column]  # those of KERNEL_COLUMNS that the polygons have
     guides: list[Raster]

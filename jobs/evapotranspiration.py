@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 
 from ..errors import UserError
+from .checks import as_choice, as_number, as_whole, check
 from .inputs import Raster, Shapes
 
 MOST_RASTERS, MOST_QUANTILES, SENSITIVITY_MEMBERS = 8, 101, 30
@@ -50,16 +51,11 @@ class EtSettings:
     percents: tuple[float, ...] = (5, 25, 50, 75, 95)  # of the quantiles, rising
 
     def __post_init__(self) -> None:
-        for kind, noun, table in ((Real, "number", NUMBERS), (Integral, "whole number", COUNTS)):
+        for convert, table in ((as_number, NUMBERS), (as_whole, COUNTS)):
             for name, least, most in table.values():
-                if (value := getattr(self, name)) is None is getattr(EtSettings, name):
-                    continue
-                if not (isinstance(value, kind) and least <= float(value) <= (most or 1e300)):
-                    span = f"from {least} to {most:,}" if most else f"of at least {least}"
-                    raise UserError(f"'{name}' is {value!r}. Give a {noun} {span}.")
+                check(self, name, convert, least, most or math.inf)
         for name, options in CHOICES.items():
-            if (value := getattr(self, name.lower())) not in options:
-                raise UserError(f"'{name.lower()}' is {value!r}. Give one of {options}.")
+            check(self, name.lower(), as_choice, options)
 
     def position(self, choice: str) -> int:
         """The index of the chosen option in the dialog, by which metadata record it."""

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import os
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 from ..errors import UserError
+from .checks import as_choice, as_number, as_whole, check
 from .inputs import Column, DateRequest, GridRequest, Points, Raster, Shapes, TimeColumns
 
 # The options of each choice are in the order of the dialog.
@@ -47,28 +47,16 @@ class KrigingSettings:
     time_weight_per_day: float = 0.5
 
     def __post_init__(self) -> None:
-        given = vars(self)  # NumPy's numbers become Python's, which JSON takes
-
-        def require(name: str, is_valid: bool, remedy: str) -> None:
-            if not is_valid:
-                raise UserError(f"'{name}' is {given[name]!r}. Give {remedy}.")
-
-        choices = {"method": METHODS, "family": FAMILIES, "anisotropic": ANISOTROPIES}
-        for name, options in choices.items():
-            require(name, given[name] in options, f"one of {', '.join(map(repr, options))}")
-            given[name] = options[options.index(given[name])]
-        for name, (least, most) in LIMITS.items():
-            if (count := given[name]) is not None or name != "neighbours":
-                span = f"from {least} to {most}" if most < math.inf else f"of at least {least}"
-                is_valid = isinstance(count, Integral) and least <= int(count) <= most
-                require(name, is_valid, f"a whole number {span}")
-                given[name] = int(count)
-        for name, lowest in LEAST_WEIGHTS.items():
-            is_valid = isinstance(given[name], Real) and lowest <= given[name] < math.inf
-            require(name, is_valid, f"a number of at least {lowest:g}")
-            given[name] = float(given[name])
+        check(self, "method", as_choice, METHODS)
+        check(self, "family", as_choice, FAMILIES)
+        check(self, "anisotropic", as_choice, ANISOTROPIES)
+        for name, limits in LIMITS.items():
+            check(self, name, as_whole, *limits)
+        for name, least in LEAST_WEIGHTS.items():
+            check(self, name, as_number, least)
         is_path = isinstance(self.covariance, (str, os.PathLike, type(None)))
-        require("covariance", is_path or hasattr(self.covariance, "terms"), "a model or a path")
+        if not (is_path or hasattr(self.covariance, "terms")):
+            raise UserError(f"'covariance' is {self.covariance!r}. Give a model or a path.")
 
     @property
     def is_published(self) -> bool:

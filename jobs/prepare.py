@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ..errors import UserError
+from .checks import as_choice, as_number, check
 from .inputs import Column, DateRequest, GridRequest, Raster
 
 # The files that are taken from a folder.
@@ -61,10 +61,8 @@ class CubeSettings:
     skip_bad_files: bool = False
 
     def __post_init__(self) -> None:
-        if self.resampling not in RESAMPLINGS:
-            raise UserError(f"'resampling' is {self.resampling!r}. Give one of {RESAMPLINGS}.")
-        if self.fill_hours is not None and not self.fill_hours >= 0:
-            raise UserError(f"'fill_hours' is {self.fill_hours:g}. Give 0 or more.")
+        check(self, "resampling", as_choice, RESAMPLINGS)
+        check(self, "fill_hours", as_number)
 
 
 @dataclass(frozen=True)

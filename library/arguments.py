@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import math
-import numbers
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -76,12 +73,6 @@ def as_crs(given: Any) -> CRS:
         raise UserError(f"The CRS {given!r} is not known. Give one such as 'EPSG:4326'.") from None
 
 
-def as_positive(given: Any, name: str) -> float | None:
-    if given is not None and not (isinstance(given, numbers.Real) and 0 < float(given) < math.inf):
-        raise UserError(f"'{name}' is {given!r}. Give a number above 0, or leave it out.")
-    return None if given is None else float(given)
-
-
 def as_size(given: Any, name: str) -> list[float] | None:
     """A width and a height, from one number or two."""
     if given is None:
@@ -102,19 +93,6 @@ def as_bounds(given: Any) -> list[float] | None:
             "180 degrees, give x as 170 to 190."
         )
     return edges.tolist()
-
-
-def as_whole(given: Any, name: str, least: int) -> int:
-    if not isinstance(given, numbers.Integral) or int(given) < least:
-        raise UserError(f"'{name}' is {given!r}. Give a whole number of at least {least}.")
-    return int(given)
-
-
-def as_option(given: Any, name: str, options: Sequence[Any]) -> int:
-    """The position of a choice among its options."""
-    if given not in options:
-        raise UserError(f"'{name}' is {given!r}. Give one of {', '.join(map(repr, options))}.")
-    return options.index(given)
 
 
 def aligned(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:

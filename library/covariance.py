@@ -17,6 +17,7 @@ from ..core.covariance.quantities import model_covariance
 from ..core.geometry.polygons import from_geojson
 from ..core.geometry.space import PLANE
 from ..errors import UserError
+from ..jobs.checks import as_option
 from ..jobs.covariance import (
     FIT_FIELDS,
     PARAMETERS,
@@ -32,7 +33,7 @@ from ..jobs.covariance import (
     WindowCovarianceJob,
 )
 from ..jobs.inputs import Column, Raster, Shapes
-from .arguments import as_crs, as_numbers, as_option
+from .arguments import as_crs, as_numbers
 from .calling import OptionalPath, Outcome, call
 from .features import as_frame, as_shapes, as_zone_names, attributes_of, with_crs
 from .rasters import RasterLike, as_dataset, as_raster
@@ -161,7 +162,7 @@ def window_covariance(
     so is one at night or within `daytime_margin_hours` of sunrise or sunset.
     """
     is_listed = isinstance(months, Iterable) and not isinstance(months, str)
-    settings = _settings(
+    settings = CovarianceSettings(
         window_size=window_size,
         step=step,
         months=",".join(map(str, months)) if is_listed else str(months),  # type: ignore[arg-type]
@@ -251,7 +252,7 @@ def cluster_covariance(
     """
     rule = Rescaling(as_option(scaling, "scaling", SCALINGS))
     table, windows, columns = _fitted(fit)
-    settings = _settings(clusters=clusters, scaling=rule, seed=seed)
+    settings = CovarianceSettings(clusters=clusters, scaling=rule, seed=seed)
     outcome = call(ClusterCovarianceJob(windows, columns, settings), [*OUTPUTS, "SUMMARY"], report)
     return CovarianceClusters(*_table_and_maps(outcome, table), as_frame(outcome, "SUMMARY"))
 
@@ -263,23 +264,14 @@ def persistence(fit: Any, *, scaling: str = SCALINGS[DEFAULT.scaling]) -> Window
     fields of a fit. `scaling` is "extremes", as published, or "robust". The table gains
     `persistence`, its terms `scaled_*`, their shares `share_*`, and `persistence_sd`.
     """
-    settings = _settings(scaling=Rescaling(as_option(scaling, "scaling", SCALINGS)))
+    settings = CovarianceSettings(scaling=Rescaling(as_option(scaling, "scaling", SCALINGS)))
     table, windows, columns = _fitted(fit)
     outcome = call(PersistenceJob(windows, columns, settings), OUTPUTS)
     return WindowResults(*_table_and_maps(outcome, table))
 
 
-def _settings(**options: Any) -> CovarianceSettings:
-    """Return the settings with NumPy's scalars as Python's, which JSON can record."""
-    plain: dict[str, Any] = {
-        name: value.item() if isinstance(value, np.generic) else value
-        for name, value in options.items()
-    }
-    return CovarianceSettings(**plain)
-
-
 def _fitting(family: str, weighted: bool, max_distance: Any, min_steps: Any) -> CovarianceSettings:
-    return _settings(
+    return CovarianceSettings(
         family=Family(as_option(family, "family", FAMILIES)),
         weighted=bool(weighted),
         max_distance=max_distance,

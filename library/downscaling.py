@@ -11,16 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from ..errors import UserError
+from ..jobs.checks import as_option, as_positive, as_whole
 from ..jobs.downscaling import (
     KERNEL_COLUMNS,
     DownscaleJob,
+    DownscalingSettings,
     FitFieldsJob,
     SegmentFieldsJob,
-    Settings,
     TestDownscalingJob,
 )
 from ..jobs.inputs import Column, GridRequest, Raster, Shapes
-from .arguments import as_bounds, as_crs, as_option, as_positive, as_whole, times_of
+from .arguments import as_bounds, as_crs, times_of
 from .calling import OptionalPath, Outcome, call
 from .downscalingmodel import DownscalingModel
 from .features import as_frame, as_shapes, attributes_of, with_crs
@@ -28,7 +29,7 @@ from .harmonics import Harmonics
 from .rasters import RasterLike, as_array, as_dataset, as_raster, as_rasters
 
 METHODS = ("combined", "published")
-DEFAULT_METHOD = METHODS[Settings.published]
+DEFAULT_METHOD = METHODS[DownscalingSettings.published]
 Guides = Union[RasterLike, Harmonics, Sequence[Union[RasterLike, Harmonics]], None]
 Bounds = Union[Sequence[float], None]
 
@@ -49,10 +50,10 @@ def segment_fields(
     imagery: RasterLike | Sequence[RasterLike],
     *,
     checkpoint: OptionalPath = None,
-    average: bool = Settings.average,
-    min_pixels: int = Settings.min_pixels,
-    max_pixels: float | None = Settings.max_pixels,
-    edge_strength: float = Settings.edge_strength,
+    average: bool = DownscalingSettings.average,
+    min_pixels: int = DownscalingSettings.min_pixels,
+    max_pixels: float | None = DownscalingSettings.max_pixels,
+    edge_strength: float = DownscalingSettings.edge_strength,
     bounds: Bounds = None,
     pixel_size: float | None = None,
 ) -> Segmentation:
@@ -62,7 +63,7 @@ def segment_fields(
     whose mean is taken. A greater `edge_strength` gives fewer borders. `bounds` (west, south, east,
     north) and `pixel_size` are in the units of the first raster's CRS.
     """
-    settings = Settings(bool(average), min_pixels, max_pixels, edge_strength)
+    settings = DownscalingSettings(bool(average), min_pixels, max_pixels, edge_strength)
     if not (rasters := as_rasters(imagery, "imagery")):
         raise UserError("'imagery' holds no raster. Give at least one.")
     if checkpoint is not None:
@@ -85,8 +86,8 @@ def fit_fields(
     fine_residuals: RasterLike | Harmonics,
     coarse_residuals: RasterLike | Harmonics | None = None,
     *,
-    psf_fwhm_m: float | None = Settings.psf_fwhm_m,
-    coarse_noise_sd: float = Settings.coarse_noise_sd,
+    psf_fwhm_m: float | None = DownscalingSettings.psf_fwhm_m,
+    coarse_noise_sd: float = DownscalingSettings.coarse_noise_sd,
 ) -> pd.DataFrame:
     """Fit a Gaussian covariance to each field by REML, and return the fields with its parameters.
 
@@ -94,7 +95,7 @@ def fit_fields(
     `sd_coarse`, `fit_pixels` and `fit_status`, and the table serves as `fields` in `downscale`.
     `sd_coarse` needs `coarse_residuals`, whose sensor `psf_fwhm_m` and `coarse_noise_sd` describe.
     """
-    settings = Settings(psf_fwhm_m=psf_fwhm_m, coarse_noise_sd=coarse_noise_sd)
+    settings = DownscalingSettings(psf_fwhm_m=psf_fwhm_m, coarse_noise_sd=coarse_noise_sd)
     fine = _residuals(fine_residuals, "fine_residuals")
     coarse = None if coarse_residuals is None else _residuals(coarse_residuals, "coarse_residuals")
     if (given := _fields(fields, fine.crs)) is None:
@@ -119,10 +120,10 @@ def downscale(  # type: ignore[misc]
     fields: Any = None,
     guides: Guides = None,
     method: str = DEFAULT_METHOD,
-    psf_fwhm_m: float | None = Settings.psf_fwhm_m,
-    noise_sd: float | None = Settings.noise_sd,
-    correct_shift: bool = Settings.correct_shift,
-    keep_gaps: bool = Settings.keep_gaps,
+    psf_fwhm_m: float | None = DownscalingSettings.psf_fwhm_m,
+    noise_sd: float | None = DownscalingSettings.noise_sd,
+    correct_shift: bool = DownscalingSettings.correct_shift,
+    keep_gaps: bool = DownscalingSettings.keep_gaps,
     pixel_size: float | None = None,
     bounds: Bounds = None,
     crs: Any = None,
@@ -189,12 +190,12 @@ def score_downscaling(
     fields: Any = None,
     guides: Guides = None,
     method: str = DEFAULT_METHOD,
-    coarse_pixel_m: float | None = Settings.coarse_pixel_m,
-    psf_fwhm_m: float | None = Settings.psf_fwhm_m,
-    noise_sd: float | None = Settings.noise_sd,
+    coarse_pixel_m: float | None = DownscalingSettings.coarse_pixel_m,
+    psf_fwhm_m: float | None = DownscalingSettings.psf_fwhm_m,
+    noise_sd: float | None = DownscalingSettings.noise_sd,
     pixel_size: float | None = None,
     bounds: Bounds = None,
-    seed: int = Settings.seed,
+    seed: int = DownscalingSettings.seed,
     report: OptionalPath = None,
 ) -> DownscalingScores:
     """Blur a sharp image as a coarse sensor would, recover it, and score that against the truth.
@@ -216,13 +217,18 @@ def score_downscaling(
     )
 
 
-def _settings(method: str, psf_fwhm_m: float | None, noise_sd: float | None) -> Settings:
+def _settings(method: str, psf_fwhm_m: float | None, noise_sd: float | None) -> DownscalingSettings:
     published = bool(as_option(method, "method", METHODS))
-    return Settings(published=published, psf_fwhm_m=psf_fwhm_m, noise_sd=noise_sd)
+    return DownscalingSettings(published=published, psf_fwhm_m=psf_fwhm_m, noise_sd=noise_sd)
 
 
 def _job(
-    raster: Raster, settings: Settings, fields: Any, guides: Any, bounds: Bounds, pixel_size: Any
+    raster: Raster,
+    settings: DownscalingSettings,
+    fields: Any,
+    guides: Any,
+    bounds: Bounds,
+    pixel_size: Any,
 ) -> DownscaleJob:
     """Return the job for a grid in the raster's own CRS."""
     if isinstance(guides, (list, tuple)):

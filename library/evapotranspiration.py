@@ -18,6 +18,7 @@ from ..core.geometry.ground import Ground
 from ..core.io.rasters.sources import open_source
 from ..core.tasks import in_order, thread_pool
 from ..errors import UserError
+from ..jobs.checks import as_whole
 from ..jobs.evapotranspiration import (
     MOST_QUANTILES,
     SENSITIVITY_MEMBERS,
@@ -31,7 +32,7 @@ from ..jobs.evapotranspiration import (
     Variable,
 )
 from ..jobs.inputs import Raster
-from .arguments import as_bounds, as_day, as_numbers, as_whole
+from .arguments import as_bounds, as_day, as_numbers
 from .calling import OptionalPath, Outcome, call
 from .features import as_frame, as_shapes, as_zone_names, attributes_of
 from .rasters import RasterLike, as_array, as_dataset, as_raster

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..core.downscaling.harmonics import Cycles
 from ..errors import UserError
-from ..jobs.downscaling import FitHarmonicsJob, Settings
+from ..jobs.downscaling import DownscalingSettings, FitHarmonicsJob
 from .arguments import as_times, days_of
 from .calling import call
 from .rasters import CRS_NAME, RasterLike, as_dataset, as_raster
@@ -70,15 +70,17 @@ class Harmonics:
 def fit_harmonics(
     cube: RasterLike,
     *,
-    annual_harmonics: int | None = Settings.annual_harmonics,
-    daily_harmonics: int | None = Settings.daily_harmonics,
+    annual_harmonics: int | None = DownscalingSettings.annual_harmonics,
+    daily_harmonics: int | None = DownscalingSettings.daily_harmonics,
 ) -> Harmonics:
     """Fit a mean and annual and daily harmonics to each pixel of a cube, by least squares.
 
     By default there is one annual harmonic if the dates span 60 days, and one daily if the time of
     day varies. Gaps are skipped, and a pixel with too few clear dates gets NaN.
     """
-    settings = Settings(annual_harmonics=annual_harmonics, daily_harmonics=daily_harmonics)
+    settings = DownscalingSettings(
+        annual_harmonics=annual_harmonics, daily_harmonics=daily_harmonics
+    )
     outcome = call(
         FitHarmonicsJob(as_raster(cube, "cube"), settings), ["OUTPUT", "OUTPUT_RESIDUALS"]
     )

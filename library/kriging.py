@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import UserError
+from ..jobs.checks import as_option, as_positive, as_whole
 from ..jobs.inputs import Column, DateRequest, GridRequest, Points, Raster, Shapes
 from ..jobs.kriging import (
     SCHEMES,
@@ -22,19 +23,7 @@ from ..jobs.kriging import (
     KrigeFeaturesJob,
     KrigingSettings,
 )
-from .arguments import (
-    aligned,
-    as_bounds,
-    as_crs,
-    as_day,
-    as_numbers,
-    as_option,
-    as_positive,
-    as_size,
-    as_times,
-    as_whole,
-    times_of,
-)
+from .arguments import aligned, as_bounds, as_crs, as_day, as_numbers, as_size, as_times, times_of
 from .calling import OptionalPath, Outcome, call
 from .features import as_frame, as_shapes, attributes_of, with_crs
 from .rasters import RasterLike, as_array, as_dataset, as_raster, as_rasters, described, shaped_like

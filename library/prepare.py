@@ -17,6 +17,7 @@ from ..core.dates import SECONDS_A_DAY
 from ..core.geometry.grid import LONGITUDE_LATITUDE
 from ..core.geometry.space import PLANE
 from ..errors import UserError
+from ..jobs.checks import as_option, as_positive, as_whole
 from ..jobs.evapotranspiration import SurfaceInputsJob
 from ..jobs.inputs import DateRequest, GridRequest, Raster
 from ..jobs.prepare import (
@@ -29,7 +30,7 @@ from ..jobs.prepare import (
     SoundingSettings,
 )
 from ..system.patterns import files_at
-from .arguments import as_bounds, as_crs, as_day, as_option, as_positive, as_whole, times_of
+from .arguments import as_bounds, as_crs, as_day, times_of
 from .calling import OptionalPath, call
 from .rasters import RasterLike, as_array, as_dataset, as_raster
 from .soundings import observations

@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from ..core.geometry.grid import LONGITUDE_LATITUDE
+from ..jobs.checks import as_whole
 from ..jobs.prepare import SampleDataJob
-from .arguments import as_crs, as_whole, times_of
+from .arguments import as_crs, times_of
 from .calling import Outcome, call
 from .features import as_shapes, attributes_of, with_crs
 from .rasters import as_array

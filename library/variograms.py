@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Floats
 from ..core.io.formats.covariance import read_covariance, write_covariance
 from ..core.kriging.model import CovarianceModel, pack
+from ..jobs.checks import as_positive
 from ..jobs.kriging import FitVariogramJob, KrigingSettings
-from .arguments import as_numbers, as_positive
+from .arguments import as_numbers
 from .calling import OptionalPath, call
 from .features import as_frame
 from .kriging import Covariates, krige_points, method_of

@@ -47,7 +47,6 @@ class ClusterCovariance(Algorithm):
         yield QgsProcessingOutputNumber("CLUSTER_COUNT", "Clusters")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.table("OUTPUT", Style("Windows with clusters", field="cluster"))
         run.outputs.file("OUTPUT_RASTER", Style("Clusters"))
         run.outputs.table("SUMMARY")

@@ -41,7 +41,6 @@ class CompareCovariance(Algorithm):
         yield QgsProcessingOutputNumber("NRMSD", "Median difference, as a share of the variance")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.table("OUTPUT", Style("Difference in variance", BLUE_RED, field="d_variance"))
         run.outputs.file("REPORT")
         own, reference = (Covariances(run.read("File", name)) for name in ("INPUT", "REFERENCE"))

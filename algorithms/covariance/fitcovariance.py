@@ -44,7 +44,6 @@ class FitCovariance(Algorithm):
         yield QgsProcessingOutputNumber("FLAGGED", "Windows with a status other than ok")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.table("OUTPUT", Style("Fitted windows: variance", field="variance"))
         run.outputs.file("OUTPUT_RASTER", Style("Parameter maps: variance"))
         run.outputs.file("REPORT")

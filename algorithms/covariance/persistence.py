@@ -37,7 +37,6 @@ class Persistence(Algorithm):
         yield QgsProcessingOutputNumber("MEAN_PERSISTENCE", "Mean persistence")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.table("OUTPUT", Style("Windows with persistence", MAGMA, field="persistence"))
         run.outputs.file("OUTPUT_RASTER", Style("Persistence", MAGMA))
         return parameters.extend_fitted(run, PersistenceJob)

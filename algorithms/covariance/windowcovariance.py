@@ -92,7 +92,6 @@ class WindowCovariance(Algorithm):
         yield QgsProcessingOutputNumber("TIME_STEPS", "Time steps in the chosen months")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.file("OUTPUT")
         cube = export_raster(run, run.raster("INPUT"))
         return run.call(WindowCovarianceJob(cube, _settings(run), *_zones(run), _land(run)))

@@ -76,7 +76,6 @@ class Downscale(Algorithm):
         yield QgsProcessingOutputNumber("SHIFT_NORTH", "Move that aligns the input (metres north)")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         layer = run.raster("INPUT")
         run.outputs.file("OUTPUT", Style(f"{layer.name()}: sharpened", INFERNO))
         run.outputs.file("OUTPUT_SD", Style(f"{layer.name()}: standard deviation"))

@@ -6,7 +6,7 @@ from typing import Any
 from qgis.core import QgsProcessingOutputNumber
 
 from ...errors import UserError
-from ...jobs.downscaling import FitFieldsJob, Settings
+from ...jobs.downscaling import DownscalingSettings, FitFieldsJob
 from ...ui.styles import Style
 from .. import declare
 from ..base import Algorithm
@@ -50,7 +50,7 @@ class FitFields(Algorithm):
             "SENSOR_NOISE",
             "Its noise (standard deviation, in the residuals' unit)",
             "'Downscale temperature' reports an estimate.",
-            default=Settings.coarse_noise_sd,
+            default=DownscalingSettings.coarse_noise_sd,
         )
         yield declare.polygon_output(
             "OUTPUT",
@@ -62,7 +62,6 @@ class FitFields(Algorithm):
         yield QgsProcessingOutputNumber("MEDIAN_LENGTH", "Median length (metres)")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.table("OUTPUT", Style("Fields: length", unit="m", field="length_m"))
         fields, members = parameters.read_fields(run)
         if fields is None:
@@ -70,7 +69,7 @@ class FitFields(Algorithm):
         fine, name = export_raster(run, run.raster("FINE_RESIDUALS")), "COARSE_RESIDUALS"
         coarse = export_raster(run, run.raster(name)) if run.is_set(name) else None
         noise = run.read("Double", "SENSOR_NOISE")
-        settings = Settings(psf_fwhm_m=run.positive("PSF_FWHM"), coarse_noise_sd=noise)
+        settings = DownscalingSettings(psf_fwhm_m=run.positive("PSF_FWHM"), coarse_noise_sd=noise)
         results = run.call(FitFieldsJob(fields, fine, coarse, settings))
         if run.is_set("FIELDS"):
             extend_sink(run, "OUTPUT", run.source("FIELDS"), members)

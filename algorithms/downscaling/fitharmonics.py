@@ -5,7 +5,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputNumber
 
-from ...jobs.downscaling import MOST_HARMONICS, FitHarmonicsJob, Settings
+from ...jobs.downscaling import MOST_HARMONICS, DownscalingSettings, FitHarmonicsJob
 from ...ui.styles import BLUE_RED, INFERNO, Style
 from .. import declare
 from ..base import Algorithm
@@ -52,7 +52,6 @@ class FitHarmonics(Algorithm):
         yield QgsProcessingOutputNumber("RESIDUAL_SD", "Median standard deviation of the residuals")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         layer = run.raster("INPUT")
         run.outputs.file("OUTPUT", Style(f"{layer.name()}: harmonic mean", INFERNO))
         run.outputs.file("OUTPUT_RESIDUALS", Style(f"{layer.name()}: residuals", BLUE_RED))
@@ -60,5 +59,5 @@ class FitHarmonics(Algorithm):
             run.read("Int", name) if run.is_set(name) else None
             for name in ("ANNUAL_CYCLES", "DAILY_CYCLES")
         )
-        settings = Settings(annual_harmonics=annual, daily_harmonics=daily)
+        settings = DownscalingSettings(annual_harmonics=annual, daily_harmonics=daily)
         return run.call(FitHarmonicsJob(export_raster(run, layer), settings))

@@ -8,7 +8,7 @@ from typing import Any
 from qgis.core import QgsProcessingMultiStepFeedback, QgsProcessingOutputNumber
 
 from ...errors import UserError
-from ...jobs.downscaling import EDGE_STRENGTHS, SegmentFieldsJob, Settings
+from ...jobs.downscaling import EDGE_STRENGTHS, DownscalingSettings, SegmentFieldsJob
 from ...system.paths import reachable
 from ...ui.styles import Style
 from .. import declare
@@ -40,6 +40,7 @@ class SegmentFields(Algorithm):
 
     TITLE = "Segment fields"
     TAGS = "sam,segment anything,watershed,parcels,boundaries,delineate,edges"
+    STARTS_ENGINE = False
 
     def declare(self) -> Iterable[Any]:
         yield declare.rasters(
@@ -77,7 +78,7 @@ class SegmentFields(Algorithm):
             "MIN_PIXELS",
             "Smallest field (pixels)",
             "Smaller regions are no field.",
-            default=Settings.min_pixels,
+            default=DownscalingSettings.min_pixels,
             whole=True,
         )
         yield declare.extent("The part to segment. By default the whole of the finest raster.")
@@ -96,7 +97,7 @@ class SegmentFields(Algorithm):
             "EDGE_STRENGTH",
             "Edge strength that parts two fields (1 is usual)",
             "Try 1.2 if fields come in pieces, and 0.8 if neighbours are joined.",
-            Settings.edge_strength,
+            DownscalingSettings.edge_strength,
             *EDGE_STRENGTHS,
         )
         yield declare.number(
@@ -118,7 +119,7 @@ class SegmentFields(Algorithm):
             raise UserError(f"{run.label('INPUT')} holds no raster. Choose at least one.")
         run.outputs.file("OUTPUT", Style("Field labels", _label_colours()))
         run.outputs.table("OUTPUT_POLYGONS", Style("Fields", OUTLINE, field="field", outline=True))
-        settings = Settings(
+        settings = DownscalingSettings(
             average=run.read("Boolean", "AVERAGE"),
             min_pixels=run.read("Int", "MIN_PIXELS"),
             max_pixels=run.positive("MAX_PIXELS"),

@@ -82,7 +82,6 @@ class TestDownscaling(Algorithm):
         yield QgsProcessingOutputNumber("COVERAGE", "Share inside the 95 % interval")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         layer = run.raster("INPUT")
         run.outputs.table("SCORES")
         for name, (label, _) in RASTERS.items():

@@ -50,7 +50,6 @@ class DisAlexi(Algorithm):
         yield QgsProcessingOutputNumber("UNMATCHED_CELLS", "Coarse cells that are not")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.file("OUTPUT", energy.DAILY)
         run.outputs.file("OUTPUT_FLUXES", Style("Fluxes: latent heat", unit="W/m²"))
         run.outputs.file("OUTPUT_AIR_TEMPERATURE", Style("Air temperature", MAGMA, "K"))

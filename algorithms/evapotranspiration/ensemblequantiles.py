@@ -56,7 +56,6 @@ class EnsembleQuantiles(Algorithm):
         yield QgsProcessingOutputNumber("MEAN", "Mean of the reference, or else of the members")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         layer, has_reference, point = run.raster("INPUT"), run.is_set("REFERENCE"), None
         ensembles.declare_summary(run, name := layer.name(), is_change=has_reference)
         if not run.skips("OUTPUT_CHANCE", "THRESHOLD"):

@@ -54,7 +54,6 @@ class EtSensitivity(Algorithm):
         yield QgsProcessingOutputNumber("FIRST_SD", "How far it moves ET (mm/day)")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.table("OUTPUT")
         run.outputs.file("OUTPUT_DOMINANT", Style("Input that moves ET most", INPUT_COLOURS))
         run.outputs.file("OUTPUT_EFFECTS", Style("Effect of the leading input", MAGMA, "mm/day"))

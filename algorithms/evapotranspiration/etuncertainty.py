@@ -49,7 +49,6 @@ class EtUncertainty(Algorithm):
         yield QgsProcessingOutputNumber("MEAN_ET", "Mean ET (mm/day)")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         ensembles.declare_summary(run, "ET", is_change=True, unit="mm/day")
         run.outputs.file("OUTPUT_ET", energy.DAILY)
         run.outputs.file("OUTPUT_FLAGS", energy.FLAGS)

@@ -65,7 +65,6 @@ class SimulateFields(Algorithm):
         yield QgsProcessingOutputNumber("CORRELATION_ERROR", "Largest miss of a correlation")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         layers = [own for own in run.read("LayerList", "INPUT") if isinstance(own, QgsRasterLayer)]
         given = run.parameters["INPUT"]
         if not layers or (isinstance(given, list) and len(layers) < len(given)):

@@ -69,7 +69,6 @@ class SurfaceInputs(Algorithm):
         yield QgsProcessingOutputString("TIME", "Time of the image (UTC)")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         scene = os.path.expanduser(run.read("File", "INPUT"))
         run.outputs.file("OUTPUT_ALBEDO", Style("Albedo", CIVIDIS))
         run.outputs.file("OUTPUT_NDVI", Style("NDVI", GREENS))

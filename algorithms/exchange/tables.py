@@ -26,10 +26,6 @@ from .columns import new_field
 TYPES = {"f": QVariant.Double, "i": QVariant.LongLong, "U": QVariant.String}
 
 
-def table_path(run: Run, name: str) -> str:
-    return str(run.table_path(name))  # TRANSITION
-
-
 def fill_sink(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = None) -> None:
     """Fill a sink from the engine's table, which `Results.put_table` describes.
 
@@ -44,9 +40,6 @@ def fill_sink(run: Run, name: str, crs: QgsCoordinateReferenceSystem | None = No
     if "geometry" in columns:
         kind = QgsWkbTypes.Type.MultiPolygon
         geometries = map(_from_hex, columns.pop("geometry")["values"])
-    elif crs and "wkt" in columns:  # TRANSITION
-        kind = QgsWkbTypes.Type.MultiPolygon
-        geometries = map(_multipolygon, columns.pop("wkt")["values"])
     elif crs:
         kind, places = QgsWkbTypes.Type.Point, [columns.pop(axis)["values"] for axis in "xy"]
         geometries = map(QgsGeometry.fromPointXY, map(QgsPointXY, *places))
@@ -128,11 +121,5 @@ def _rows(columns: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
 def _from_hex(wkb: str) -> QgsGeometry:
     geometry = QgsGeometry()
     geometry.fromWkb(bytes.fromhex(wkb))
-    geometry.convertToMultiType()
-    return geometry
-
-
-def _multipolygon(text: str) -> QgsGeometry:
-    geometry = QgsGeometry.fromWkt(text)
     geometry.convertToMultiType()
     return geometry

@@ -45,7 +45,6 @@ class BinPoints(Algorithm):
         yield QgsProcessingOutputNumber("FILLED", "Share of the cells that have a mean (0 to 1)")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         source, name, unit = run.source("INPUT"), run.text("FIELD"), run.text("UNIT")
         grid, dates = grids.read_grid(run, source.sourceCrs()), grids.read_dates(run)
         run.outputs.file("OUTPUT", Style(f"{name}: mean", unit=unit))

@@ -75,7 +75,6 @@ class BlockKriging(Algorithm):
         yield from parameters.number_outputs()
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         source, name, unit = run.source("INPUT"), run.text("FIELD"), run.text("UNIT")
         grid, dates = grids.read_grid(run, source.sourceCrs()), grids.read_dates(run)
         run.outputs.file("OUTPUT", Style(f"{name}: estimate", unit=unit))

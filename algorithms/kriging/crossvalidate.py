@@ -63,7 +63,6 @@ class CrossValidate(Algorithm):
         yield QgsProcessingOutputNumber("COVERAGE", "Share inside the 95 % interval")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         source, scheme = run.source("INPUT"), SCHEMES[run.read("Enum", "SCHEME")]
         style = Style(f"{run.text('FIELD')}: residuals", BLUE_RED, run.text("UNIT"), "residual")
         run.outputs.table("OUTPUT", style)

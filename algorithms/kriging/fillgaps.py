@@ -47,7 +47,6 @@ class FillGaps(Algorithm):
         yield QgsProcessingOutputNumber("FLAGGED", "Cells with a status other than 0")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         layer, unit = run.raster("INPUT"), run.text("UNIT")
         run.outputs.file("OUTPUT", Style(f"{layer.name()}: filled", unit=unit))
         run.outputs.file("OUTPUT_SD", Style(f"{layer.name()}: standard deviation", MAGMA, unit))

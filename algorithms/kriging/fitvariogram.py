@@ -57,7 +57,6 @@ class FitVariogram(Algorithm):
         yield QgsProcessingOutputNumber("RANGE_DAYS", "Time at which correlation is 1/e (days)")
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         run.outputs.file("OUTPUT")
         run.outputs.file("REPORT")
         run.outputs.table("VARIOGRAM")

@@ -65,7 +65,6 @@ class KrigeFeatures(Algorithm):
         yield from parameters.number_outputs()
 
     def execute(self, run: Run) -> dict[str, Any]:
-        run.start_engine()
         source, targets = run.source("INPUT"), run.source("TARGETS")
         style = Style(f"{run.text('FIELD')}: estimates", unit=run.text("UNIT"), field="estimate")
         run.outputs.table("OUTPUT", style)

@@ -94,7 +94,6 @@ class BuildCube(Algorithm):
         files = input_files(run, IMAGE_ENDINGS)
         if not (layers or files):
             raise UserError("Give a file or a pattern (INPUT), a folder (INPUT_FOLDER) or LAYERS.")
-        run.start_engine()
         fill_files = input_files(run, IMAGE_ENDINGS, "FILL_INPUT")
         run.outputs.file("OUTPUT", Style("Time cube"))
         run.outputs.spare(map(Path, files + fill_files))

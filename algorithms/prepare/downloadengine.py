@@ -30,6 +30,7 @@ class DownloadEngine(Algorithm):
 
     TITLE = "Download the engine for another computer"
     TAGS = "install,offline,python,firewall"
+    STARTS_ENGINE = False
 
     def declare(self) -> Iterable[Any]:
         yield declare.choice(

@@ -57,6 +57,7 @@ class SetupEngine(Algorithm):
     """
 
     TITLE, TAGS = "Set up the engine", "install,repair,python,offline"
+    STARTS_ENGINE = False
 
     def declare(self) -> Iterable[Any]:
         yield from extra_switches()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import UserError
-from ...jobs.downscaling import Settings
+from ...jobs.downscaling import DownscalingSettings
 from ..arrays import Bools, Floats
 from ..feedback import Feedback
 from ..geometry.alignment import covering_tile
@@ -41,7 +41,7 @@ class CubeSharpener:
         self,
         cube: Cube,
         scene: Scene,
-        settings: Settings,
+        settings: DownscalingSettings,
         executor: Executor,
         feedback: Feedback,
         estimator: Estimator | None,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...errors import UserError
-from ...jobs.downscaling import Settings
+from ...jobs.downscaling import DownscalingSettings
 from ..arrays import Bools, Floats, Ints
 from ..feedback import Feedback
 from ..geometry.alignment import covering_tile, place_in
@@ -158,7 +158,12 @@ def _groups(
 
 
 def fit_coarse(
-    cube: Cube, grid: Grid, numbers: Ints, lengths: Floats, settings: Settings, log: Feedback
+    cube: Cube,
+    grid: Grid,
+    numbers: Ints,
+    lengths: Floats,
+    settings: DownscalingSettings,
+    log: Feedback,
 ) -> Floats:
     """Return each field's variance from the coarse pixels well inside it, or if few, from all."""
     under = covering_tile(grid, cube.grid)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import UserError
-from ...jobs.downscaling import Settings
+from ...jobs.downscaling import DownscalingSettings
 from ..arrays import Floats, Ints
 from ..dates import iso
 from ..feedback import Feedback
@@ -43,7 +43,9 @@ class Cycles(NamedTuple):
         return float(np.linalg.eigvalsh(design.T @ design / len(days))[0])
 
 
-def choose_cycles(layer: str, days: Floats, settings: Settings, feedback: Feedback) -> Cycles:
+def choose_cycles(
+    layer: str, days: Floats, settings: DownscalingSettings, feedback: Feedback
+) -> Cycles:
     """Return the harmonics asked for, or by default one of each cycle that the dates cover."""
     annual, daily = settings.annual_harmonics, settings.daily_harmonics
     cycles = Cycles(

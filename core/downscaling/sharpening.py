@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...errors import UserError
-from ...jobs.downscaling import Settings
+from ...jobs.downscaling import DownscalingSettings
 from ..arrays import Bools, Floats
 from ..geometry.alignment import align_image, covering_tile
 from ..geometry.grid import Grid, Tile
@@ -64,7 +64,7 @@ class Sharpener:
         layer: str,
         native: Grid,
         sample: Floats,
-        settings: Settings,
+        settings: DownscalingSettings,
         executor: Executor,
         estimator: Estimator | None = None,
     ) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...errors import UserError
-from ...jobs.downscaling import Settings
+from ...jobs.downscaling import DownscalingSettings
 from ..arrays import Bools, Floats, Ints
 from ..feedback import Feedback
 from ..geometry.alignment import align_image
@@ -42,7 +42,13 @@ class Trial:
     """The truth on a scene's grid, and the image `blurred` that a simulated sensor makes of it."""
 
     def __init__(
-        self, layer: str, truth: Floats, unit: str, scene: Scene, asked: Settings, log: Feedback
+        self,
+        layer: str,
+        truth: Floats,
+        unit: str,
+        scene: Scene,
+        asked: DownscalingSettings,
+        log: Feedback,
     ) -> None:
         if not (np.isfinite(truth).any() and np.nanstd(truth) > 0):
             raise UserError(
@@ -68,7 +74,7 @@ class Trial:
         methods: dict[str, Floats] = {}
         variants = list(_variants(self.scene, self._asked.published))
         for k, (name, scene, published) in enumerate(variants):
-            told = Settings(published=published, psf_fwhm_m=self._psf.fwhm)
+            told = DownscalingSettings(published=published, psf_fwhm_m=self._psf.fwhm)
             sharpener = Sharpener(scene, self.layer, self.coarse, blurred, told, executor)
             values = sharpener.binned(blurred)
             fitted = sharpener.fit(prefill(values, with_holes(np.isfinite(values))))
@@ -119,4 +125,6 @@ def _psf(fine: Grid, spacing: float | None, fwhm: float | None) -> Psf:
 def _noise(truth: Floats, unit: str) -> float:
     low, high = np.nanpercentile(truth, [1, 99])
     is_kelvin = unit == "K" or (not unit and 200 < low < high < 400)
-    return Settings.coarse_noise_sd if is_kelvin else OTHER_NOISE * float(np.nanstd(truth))
+    return (
+        DownscalingSettings.coarse_noise_sd if is_kelvin else OTHER_NOISE * float(np.nanstd(truth))
+    )

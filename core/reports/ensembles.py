@@ -12,7 +12,7 @@ from ..feedback import Feedback
 from ..legends import centred_legend, legend_of
 from ..uncertainty.summary import EnsembleSummary, ZoneSummary, quantile_name, scene_mean
 from ..uncertainty.variograms import Reproduction
-from .page import WIDTH, Page, literal, render
+from .page import WIDTH, Page, literal
 from .panels import Panel, class_panel, map_figure
 from .realisations import MEMBER, SCENE, UNCERTAINTY_PAPER, reproduction_figures
 
@@ -50,7 +50,7 @@ def water_report(
     figures += reproduction_figures(reproductions)
     title, table = "Daily water use and its uncertainty", _table(summary, "Water use (ET)", unit)
     page = Page(title, _scores(summary), figures, [UNCERTAINTY_PAPER, *MODEL_PAPERS], lead, table)
-    return render(page, feedback)
+    return page.html(feedback)
 
 
 def ensemble_report(
@@ -77,7 +77,7 @@ def ensemble_report(
     ) * (len(percents) > 1)
     title, table = f"Quantiles of {name}", _table(summary, subject, unit)
     page = Page(title, _scores(summary), figures, [UNCERTAINTY_PAPER], lead, table)
-    return render(page, feedback)
+    return page.html(feedback)
 
 
 def _table(summary: EnsembleSummary, subject: str, unit: str) -> list[list[str]]:

@@ -34,23 +34,18 @@ class Page:
     lead: str = ""  # the finding, in a sentence
     table: Sequence[Sequence[str]] = ()  # its first row and first column are headings
 
+    def html(self, feedback: Feedback) -> str:
+        """The HTML of the page, with its figures embedded and the job's log below them."""
+        templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+        pictures = [(_png(figure), caption) for figure, caption in self.figures]
+        return templates.get_template("page.html").render(
+            page=self, pictures=pictures, log=feedback, version=__version__
+        )
+
 
 def literal(text: str) -> str:
     """A user's words as a figure must get them, since dollar signs would start a formula."""
     return text.replace("$", r"\$")
-
-
-def write_page(path: Path, page: Page, feedback: Feedback) -> None:  # TRANSITION
-    path.write_text(render(page, feedback), encoding="utf-8")
-
-
-def render(page: Page, feedback: Feedback) -> str:
-    """The HTML of a page, with its figures embedded and the job's log below them."""
-    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
-    pictures = [(_png(figure), caption) for figure, caption in page.figures]
-    return templates.get_template("page.html").render(
-        page=page, pictures=pictures, log=feedback, version=__version__
-    )
 
 
 def _png(figure: Figure) -> str:

@@ -14,7 +14,7 @@ from ..feedback import Feedback
 from ..geometry.grid import Grid
 from ..legends import legend_of
 from ..uncertainty.variograms import Reproduction
-from .page import WIDTH, Page, literal, render
+from .page import WIDTH, Page, literal
 from .panels import Panel, map_figure
 
 UNCERTAINTY_PAPER = (
@@ -45,7 +45,7 @@ def realisations_report(
     figures = [(map_figure(grid, panels), caption), *reproduction_figures([reproduction])]
     scores = {"Members": f"{members:,}", "Members compared below": f"{len(reproduction.members)}"}
     page = Page("Simulated fields", scores, figures, [UNCERTAINTY_PAPER], reproduction.describe())
-    return render(page, feedback)
+    return page.html(feedback)
 
 
 def reproduction_figures(reproductions: Sequence[Reproduction]) -> list[tuple[Figure, str]]:

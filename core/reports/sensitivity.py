@@ -14,7 +14,7 @@ from ..geometry.grid import Grid
 from ..legends import legend_of
 from ..uncertainty.sensitivity import Sensitivity, code_of
 from .ensembles import MODEL_PAPERS
-from .page import WIDTH, Page, render
+from .page import WIDTH, Page
 from .panels import Panel, class_panel, map_figure
 from .realisations import SCENE, UNCERTAINTY_PAPER
 
@@ -67,7 +67,7 @@ def sensitivity_report(grid: Grid, found: Sensitivity, feedback: Feedback) -> st
     ]
     scores, sources = {"Members": f"{found.members:,} an input"}, [UNCERTAINTY_PAPER, *MODEL_PAPERS]
     page = Page("Which input moves the water use", scores, pictures, sources, lead, table)
-    return render(page, feedback)
+    return page.html(feedback)
 
 
 def _bars(found: Sensitivity) -> Figure:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...errors import UserError
-from ...jobs.downscaling import Settings
+from ...jobs.downscaling import DownscalingSettings
 from ..arrays import Floats, Ints
 from ..feedback import Feedback
 from ..geometry.grid import TILE, Grid, Tile
@@ -51,7 +51,12 @@ def draw_sample(
 
 
 def find_fields(
-    read: Bands, grid: Grid, sample: Sample, network: Proposer | None, rule: Settings, log: Feedback
+    read: Bands,
+    grid: Grid,
+    sample: Sample,
+    network: Proposer | None,
+    rule: DownscalingSettings,
+    log: Feedback,
 ) -> tuple[Ints, Ints]:
     """Return the labels and each field's number of pixels, as `segment_scene` does."""
     shape, palette, votes = (grid.rows, grid.columns), sample.for_edges(), None

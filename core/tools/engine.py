@@ -73,10 +73,7 @@ def _run(tool: str, compiled: Path, orders: int, feedback: Feedback) -> Any:
         memory.watch(order["memory_gb"], stop)
     results = FileResults(order["outputs"], Path(order["scratch"][0]))
     with conditions_of(tool, order, feedback):
-        if isinstance(job := decoded(order["job"]), dict):  # TRANSITION
-            results.numbers = module.run(feedback=feedback, **job)  # TRANSITION
-        else:  # TRANSITION
-            module.run(job, results, feedback)
+        module.run(decoded(order["job"]), results, feedback)
     order["scratch"].clear()  # they hold the results, and QGIS may hang up before this process ends
     return {"legends": results.legends, **results.numbers}
 

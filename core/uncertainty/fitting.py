@@ -53,7 +53,6 @@ class _Preconditioner:
         rows, columns = lattice.centres
         floor = 1e-3 * model.spectrum(lattice)[:, rows, columns] / lattice.spacing**2
         self._root = np.linalg.cholesky(model.between + np.diag(floor))
-        self._inverse = np.linalg.inv(model.unmixing)
         fine = np.stack([model.order, np.log(model.kappa2), np.log(model.nugget)])
         centre = np.r_[np.zeros(size**2), fine.ravel(), np.eye(size)[self._lower], model.decay]
         self._scales = np.sqrt(self._information())

@@ -41,12 +41,11 @@ def run(job: ClusterCovarianceJob, results: Results, feedback: Feedback) -> None
     results.put_raster("OUTPUT_RASTER", (fitted.canvas.image(own) for own in (labels, margins)))
     if results.wants("REPORT"):
         from ...reports.clusters import ClusterReport, cluster_page
-        from ...reports.page import render
 
         maps = fitted.canvas.image(labels), fitted.canvas.image(fitted.spread(scaled.persistence))
         units = (fitted.value_unit, fitted.length_unit)
         report = ClusterReport(clusters, fitted.columns, summary, fitted.canvas.grid, *maps, *units)
-        results.put_text("REPORT", render(cluster_page(report), feedback))
+        results.put_text("REPORT", cluster_page(report).html(feedback))
     ranks = enumerate(summary["persistence"], start=1)
     legend = class_legend({k: f"{k} (persistence {mean:.2f})" for k, mean in ranks})
     results.legends.update(OUTPUT=legend, OUTPUT_RASTER=legend)

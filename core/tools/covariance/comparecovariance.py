@@ -67,10 +67,9 @@ def run(job: CompareCovarianceJob, results: Results, feedback: Feedback) -> None
     results.legends["OUTPUT"] = {**legend, "unit": squared(survey.unit)}
     if results.wants("REPORT"):
         from ...reports.comparison import comparison_page
-        from ...reports.page import render
 
         page = comparison_page(found, survey, (file.name, reference.name), (scales[coarser], hours))
-        results.put_text("REPORT", render(page, feedback))
+        results.put_text("REPORT", page.html(feedback))
 
 
 def _check(survey: Survey, theirs: Survey, factor: float, feedback: Feedback) -> None:

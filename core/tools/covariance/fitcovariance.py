@@ -46,10 +46,9 @@ def run(job: FitCovarianceJob, results: Results, feedback: Feedback) -> None:
                 "with a day of steps and twice the longest lag. Use a longer cube."
             )
         if results.wants("REPORT"):
-            from ...reports.page import render
             from ...reports.windowfits import fit_page
 
-            results.put_text("REPORT", render(fit_page(survey, file.read, fits, asked), feedback))
+            results.put_text("REPORT", fit_page(survey, file.read, fits, asked).html(feedback))
     columns = {**window_columns(survey), **fits.values, "status": labels(fits.status)}
     columns.update(status_code=fits.status, steps=file.steps)
     columns.update({f"{name}_sd": sd for name, sd in fits.sds.items()})

@@ -40,11 +40,10 @@ def run(job: DownscaleJob, results: Results, feedback: Feedback) -> None:
             )
         if results.wants("REPORT"):
             from ...reports.downscaling import downscaling_page
-            from ...reports.page import render
 
             name = f"{source.layer}, {shown.name}" if source.count > 1 else source.layer
             page = downscaling_page(name, source.unit, cube.sharpener, shown)
-            results.put_text("REPORT", render(page, feedback))
+            results.put_text("REPORT", page.html(feedback))
     east, north = shown.fitted.shift or (None, None)
     results.objects["model"] = model = shown.fitted.model
     results.numbers.update(FWHM=cube.sharpener.fwhm, NOISE=math.sqrt(model.noise))

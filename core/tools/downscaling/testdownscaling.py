@@ -41,9 +41,8 @@ def run(job: TestDownscalingJob, results: Results, feedback: Feedback) -> None:
     results.numbers = {key.upper(): table[key][0] for key in ("rmse", "rmse_ratio", "coverage")}
     if results.wants("REPORT"):
         from ...reports.downscaling import trial_page
-        from ...reports.page import render
 
-        results.put_text("REPORT", render(trial_page(trial, recovery, unit), feedback))
+        results.put_text("REPORT", trial_page(trial, recovery, unit).html(feedback))
 
 
 def _limited(grid: Grid, is_chosen: bool, feedback: Feedback) -> Grid:

@@ -93,10 +93,9 @@ def run(job: BlockKrigingJob, results: Results, feedback: Feedback) -> None:
     results.legends.update({key: summary.legend(names[0]) for key, names in wanted.items()})
     if results.wants("REPORT"):
         from ...reports.maps import MapReport, map_page
-        from ...reports.page import render
 
         report = MapReport(points.value.name, job.unit, seen, kriger, summary, days)
-        results.put_text("REPORT", render(map_page(report), feedback))
+        results.put_text("REPORT", map_page(report).html(feedback))
 
 
 def _layout(

@@ -78,9 +78,8 @@ def run(job: CrossValidateJob, results: Results, feedback: Feedback) -> None:
     reach = legend_of(np.r_[0.0, np.abs(residuals)])["high"]
     results.legends["OUTPUT"] = {"low": -reach, "high": reach}
     if results.wants("REPORT"):
-        from ...reports.page import render
         from ...reports.validation import validation_page
 
         where = (x, y, unit_name(crs))
         page = validation_page(job.points.value.name, job.unit, where, seen.values, methods, table)
-        results.put_text("REPORT", render(page, feedback))
+        results.put_text("REPORT", page.html(feedback))

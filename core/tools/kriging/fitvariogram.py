@@ -59,8 +59,7 @@ def run(job: FitVariogramJob, results: Results, feedback: Feedback) -> None:
         "RANGE_DAYS": None if math.isnan(days) else days,
     }
     if results.wants("REPORT"):
-        from ...reports.page import render
         from ...reports.variogram import variogram_page
 
         page = variogram_page(points.value.name, job.unit, found, model, noise, results.numbers)
-        results.put_text("REPORT", render(page, feedback))
+        results.put_text("REPORT", page.html(feedback))
