@@ -10,15 +10,6 @@ J2000 = 10_957.5  # noon on 1 January 2000
 HORIZON = np.radians(-0.833)  # the sun's centre as its rim sets, with refraction
 
 
-def solar_zenith(
-    longitude: Floats | float, latitude: Floats | float, day: Floats | float
-) -> Floats:
-    declination, hour_angle = position(longitude, day)
-    north = np.radians(latitude)
-    noon, swing = np.sin(north) * np.sin(declination), np.cos(north) * np.cos(declination)
-    return np.degrees(np.arccos(np.clip(noon + swing * np.cos(hour_angle), -1, 1)))
-
-
 def is_daytime(longitude: Floats, latitude: Floats, day: Floats, margin_hours: float) -> Bools:
     """Whether it is a margin past sunrise and a margin before sunset, or a polar day."""
     declination, hour_angle = position(longitude, day)

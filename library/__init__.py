@@ -1,4 +1,4 @@
-"""Terrakrig without QGIS: NumPy in, xarray out, and the same numbers as the toolbox.
+"""Terrakrig without QGIS: xarray and pandas in and out, with the same numbers as the toolbox.
 
 Only the names in `__all__` are public. Times are UTC, and x is the longitude or the easting in
 any CRS. Bad input raises `UserError`, doubtful input gives a `UserWarning`, and what was worked out

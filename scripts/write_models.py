@@ -235,7 +235,7 @@ def imagery_to_temperature():
 def et_study():
     chain = Chain(
         "The published ET uncertainty study",
-        """Runs disALEXI on realisation versions of its inputs, maps the quantiles of the change in
+        """Runs disALEXI on realisations of its inputs, maps the quantiles of the change in
         daily evapotranspiration, and ranks the inputs by how far each moves it. Try it on the
         files et_*.tif from 'Make sample data'.""",
     )

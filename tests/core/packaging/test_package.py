@@ -4,14 +4,13 @@ import configparser
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
-import sysconfig
 import zipfile
 from pathlib import Path, PurePosixPath
 
 import pytest
+from installing import OFFLINE, build_wheel, copy_of_checkout, new_environment, output_of
 from lending import lend
 
 import terrakrig
@@ -29,18 +28,10 @@ print(abs(found.estimate.values - test.truth.values).mean())
 """
 
 
-def output_of(*command, **options):
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout.strip()
-
-
 @pytest.fixture(scope="module")
 def checkout(tmp_path_factory):
     """A committed copy of this one, with the litter that work leaves."""
-    copy = tmp_path_factory.mktemp("source") / "any name"
-    made = shutil.ignore_patterns(".*", "__pycache__", "build", "demo", "dist", "*.egg-info")
-    shutil.copytree(ROOT, copy, ignore=made)
+    copy = copy_of_checkout(tmp_path_factory.mktemp("source") / "any name")
     git = ["git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@invalid"]
     for arguments in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Copy"]):
         output_of(*git, *arguments)
@@ -114,12 +105,7 @@ def test_the_scan_fails_on_a_planted_fault(code, finding, tmp_path):
 
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
-    """A new one that sees the libraries of this one, so that nothing is downloaded."""
-    folder = tmp_path_factory.mktemp("environment")
-    output_of(sys.executable, "-m", "venv", "--without-pip", folder)
-    (packages,) = folder.glob("lib/*/site-packages")
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    return folder
+    return new_environment(sys.executable, tmp_path_factory.mktemp("environment"))
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -127,15 +113,14 @@ def test_an_install_kriges_and_installs_the_plugin(source, checkout, environment
     from terrakrig.core.io.formats.covariance import write_covariance
     from terrakrig.core.tools.prepare.samples.soundings import CO2
 
-    python, offline = environment / "bin" / "python", ("--no-index", "--no-build-isolation")
+    python = environment / "bin" / "python"
     target = f"git+{checkout.as_uri()}"
     if source == "wheel":
-        output_of(python, "-m", "pip", "wheel", *offline, "--no-deps", "-w", tmp_path, checkout)
-        (target,) = tmp_path.glob("*.whl")
+        target = build_wheel(python, checkout, tmp_path)
         with zipfile.ZipFile(target) as wheel:
             assert not [n for n in wheel.namelist() if re.search(r"__pycache__|/tests/|/\.", n)]
     output_of(python, "-m", "pip", "uninstall", "--yes", "terrakrig")
-    output_of(python, "-m", "pip", "install", *offline, "--no-compile", target)
+    output_of(python, "-m", "pip", "install", *OFFLINE, "--no-compile", target)
     (origin,) = environment.glob("lib/*/site-packages/terrakrig-*/direct_url.json")
     assert ("vcs_info" in json.loads(origin.read_bytes())) == (source == "git")
     assert "Requires-Dist: xarray" in origin.with_name("METADATA").read_text()
