@@ -234,7 +234,7 @@ def simulate_fields(
 
 
 class FieldSimulator:
-    """A fused Gaussian process from `fit_simulator`. It can be saved with `pickle`.
+    """A fused Gaussian process from `fit_simulator`.
 
     `names` are those of its rasters. The mean variogram of 20 realisations misses the rasters' by
     at most `variogram_error` percent, and a correlation by at most `correlation_error`.

@@ -17,6 +17,8 @@ from .arguments import as_times, days_of
 from .calling import call
 from .rasters import CRS_NAME, RasterLike, as_dataset, as_raster
 
+FORMAT = {"format": "terrakrig-harmonics", "version": 1}
+
 
 @dataclass(frozen=True, eq=False)
 class Harmonics:
@@ -51,13 +53,15 @@ class Harmonics:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the coefficients and the residuals to a NetCDF file."""
-        self.coefficients.assign(residual=self.residuals).to_netcdf(path)
+        self.coefficients.assign(residual=self.residuals).assign_attrs(FORMAT).to_netcdf(path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Harmonics:
         """Read the file that `save` wrote."""
         try:
             saved = xr.load_dataset(path)
+            if {key: saved.attrs.pop(key, None) for key in FORMAT} != FORMAT:
+                raise ValueError("it has another format or version")
             saved = saved.set_coords(saved.data_vars.keys() & {CRS_NAME})
             return cls(saved.drop_dims("time"), saved["residual"])
         except (OSError, ValueError, KeyError) as error:
