@@ -30,6 +30,8 @@ def serve(address, plugins, cache):
     from pathlib import Path
 
     sys.path[0] = plugins
+    # By the real path, as launch.py does it. Numba keeps the compiled loops under that.
+    import_module("terrakrig").__path__[:] = [str(Path(plugins, "terrakrig").resolve())]
     import_module("terrakrig.core.running.compilation").use_cache(Path(cache))
     for name in LIBRARIES.split():
         import_module(name)
