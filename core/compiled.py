@@ -44,7 +44,7 @@ class _Loop:
     """
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        PACKAGES.add(function.__module__.split(".")[-2])
+        PACKAGES.add(function.__module__.rpartition(".core.")[2].partition(".")[0])
         functools.update_wrapper(self, function)
         self.from_python = numba.njit(cache=True, **_OPTIONS, **options)(function)
         self._light = numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)

@@ -18,6 +18,10 @@ def cache_of(home, plugins):
     return Path(subprocess.check_output(line, cwd=plugins, text=True).strip())
 
 
+def depth(folder):
+    return len(folder.parts)
+
+
 def lend(package, cache):
     """That saves minutes. Numba compiles again whatever does not fit the copy's sources."""
     engine = Path(os.environ.get("TERRAKRIG_ENGINE", "none"))
@@ -26,7 +30,7 @@ def lend(package, cache):
     plugins = Path(os.environ["TERRAKRIG_SCRATCH"], "plugins")
     for loops in cache_of(engine.parent, plugins).glob("*_*/"):
         name = loops.name.rpartition("_")[0]
-        source = package / "core" if name == "core" else package / "core" / name
+        source = min(package.glob(f"core/**/{name}/"), default=package / "core", key=depth)
         own = cache / f"{name}_{hashlib.sha1(bytes(source)).hexdigest()}"  # as Numba names it
         if not own.exists():
             shutil.copytree(loops, own)

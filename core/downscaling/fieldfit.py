@@ -17,7 +17,7 @@ from ..feedback import Feedback
 from ..geometry.alignment import covering_tile, place_in
 from ..geometry.grid import Grid, Tile
 from ..geometry.ground import Ground
-from ..kriging.optimiser import minimise
+from ..kriging.fitting.optimiser import minimise
 from ..tasks import in_order, thread_pool
 from .likelihood import projector_of
 from .psf import DEFAULT_FWHM, FWHM_IN_SD

@@ -16,15 +16,15 @@ from ..feedback import Feedback
 from ..tasks import Inline
 from . import solver
 from .drift import FREE_SLOPE, SLOPE_PRECISION, Drift
-from .fitting import Fit
-from .inflation import variance_inflation
-from .local import NODE_SIZE, ParameterField, fit_nodes
+from .fitting.inflation import variance_inflation
+from .fitting.local import NODE_SIZE, ParameterField, fit_nodes
+from .fitting.published import WindowFits
+from .fitting.reml import Fit
+from .fitting.scales import SAMPLE, Scales, distinct_places
+from .fitting.selection import select_model
 from .model import ERROR_SCALE, NUGGET, CovarianceModel, Term, pack, unpack
-from .neighbours import balanced_neighbours, covarying_neighbours
+from .neighbours.rules import balanced_neighbours, covarying_neighbours
 from .observations import DAY, ERROR2, VALUE, Observations
-from .published import WindowFits
-from .scales import SAMPLE, Scales, distinct_places
-from .selection import select_model
 from .solver import Neighbourhood
 from .stability import NO_NOISE, stable_nugget
 from .status import Status

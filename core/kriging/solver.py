@@ -11,10 +11,10 @@ from ..compiled import back_substitute, cholesky, compiled, dot, inner, whiten
 from .drift import SLOPE_PRECISION
 from .kernels import Batch, evaluate, fill_matrix, localise, new_batch, put_lags, total_sill
 from .model import ERROR_SCALE, NUGGET, Structure
+from .neighbours.search import NEAREST, Rule, find, find_again, new_search
+from .neighbours.tree import Tree
 from .observations import BLUR, DAY, DRIFT, ERROR2, SHARE, VALUE
-from .search import NEAREST, Rule, find, find_again, new_search
 from .support import Supports
-from .tree import Tree
 
 ESTIMATE, VARIANCE, STABILISED = range(3)  # columns of the result
 LEAST_NOISE = 1e-10  # of the sill; it makes repeated observations repeated measurements

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats
-from .blocks import sample_blocks
-from .fitting import Likelihood
+from .fitting.blocks import sample_blocks
+from .fitting.reml import Likelihood
 from .model import ERROR_SCALE, GAUSSIAN, MATERN32, MATERN52, NUGGET, Structure
 from .observations import ERROR2
 from .variogram import space_time_anisotropy

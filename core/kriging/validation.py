@@ -15,7 +15,7 @@ from ...errors import UserError
 from ...jobs.kriging import KrigingSettings
 from ..arrays import Bools, Floats, Ints
 from ..tasks import Inline, farm_out
-from .blocks import partition
+from .fitting.blocks import partition
 from .kriger import Kriger
 from .observations import Observations
 from .support import point_supports

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..kriging.empirical import Empirical
+from ..kriging.fitting.empirical import Empirical
 from ..kriging.model import CovarianceModel, pack
 from ..kriging.variogram import semivariance
 from .page import KRIGING_PAPER, WIDTH, Page, literal

@@ -30,10 +30,13 @@ def use_cache(cache: Path) -> Path:
         if time.time() - other.stat().st_mtime > STALE_AFTER_SECONDS:
             shutil.rmtree(other, ignore_errors=True)
     for method in METHODS:
-        stamp = folder / f"{method}.{_digest(*sorted((CORE / method).glob('*.py')))}"
+        sources = sorted((CORE / method).rglob("*.py"))
+        stamp = folder / f"{method}.{_digest(*sources)}"
         if not stamp.exists():
-            for outdated in folder.glob(f"{method}_*"):  # as Numba names a package's folder
-                shutil.rmtree(outdated, ignore_errors=True)
+            packages = {source.parent.name for source in sources}
+            for outdated in folder.glob("*_*"):
+                if outdated.name.rpartition("_")[0] in packages:  # as Numba names their folders
+                    shutil.rmtree(outdated, ignore_errors=True)
             for outdated in folder.glob(f"{method}.*"):
                 outdated.unlink(missing_ok=True)
             stamp.touch()

@@ -32,7 +32,7 @@ def serve(address, plugins, cache):
     sys.path[0] = plugins
     # By the real path, as launch.py does it. Numba keeps the compiled loops under that.
     import_module("terrakrig").__path__[:] = [str(Path(plugins, "terrakrig").resolve())]
-    import_module("terrakrig.core.running.compilation").use_cache(Path(cache))
+    (compilation := import_module("terrakrig.core.running.compilation")).use_cache(Path(cache))
     for name in LIBRARIES.split():
         import_module(name)
     loops, loaded = import_module("terrakrig.core.compiled"), set()
@@ -45,7 +45,7 @@ def serve(address, plugins, cache):
                 with suppress(ValueError, ConnectionError):  # the caller has been killed already
                     arguments, *conditions = json.loads(caller.makefile().readline())
                     import_module(f"terrakrig.core.tools.{arguments[1]}")
-                    for method in loops.PACKAGES - loaded - {"core"}:
+                    for method in loops.PACKAGES & set(compilation.METHODS) - loaded:
                         import_module(f"terrakrig.core.{method}.warmup").compile_loops()
                         loaded.add(method)
                     gc.freeze()

@@ -11,7 +11,7 @@ from ....jobs.kriging import FitVariogramJob
 from ...feedback import Feedback
 from ...io.formats.covariance import covariance_text
 from ...io.results import Results
-from ...kriging.empirical import empirical_variogram
+from ...kriging.fitting.empirical import empirical_variogram
 from ...kriging.model import pack
 from ...kriging.variogram import correlation_length, semivariance
 from ...tasks import thread_pool

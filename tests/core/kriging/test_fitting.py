@@ -6,12 +6,12 @@ from reference import kriging as oracle
 from reference import published
 from reference.simulation import simulate
 
-from terrakrig.core.kriging.fitting import Likelihood
+from terrakrig.core.kriging.fitting.published import WindowFits
+from terrakrig.core.kriging.fitting.reml import Likelihood
+from terrakrig.core.kriging.fitting.scales import Scales
 from terrakrig.core.kriging.kriger import Kriger
 from terrakrig.core.kriging.model import Correlation, CovarianceModel, Term, pack
 from terrakrig.core.kriging.observations import Observations
-from terrakrig.core.kriging.published import WindowFits
-from terrakrig.core.kriging.scales import Scales
 from terrakrig.core.kriging.simulation import RandomField
 from terrakrig.core.kriging.support import point_supports
 from terrakrig.core.kriging.variogram import correlation_lengths, semivariance

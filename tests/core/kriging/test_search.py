@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from terrakrig.core.kriging.blocks import partition
+from terrakrig.core.kriging.fitting.blocks import partition
 from terrakrig.core.kriging.model import CovarianceModel, Term, pack
+from terrakrig.core.kriging.neighbours.search import NEAREST, Rule, find, find_again, new_search
+from terrakrig.core.kriging.neighbours.tree import LEAF_SIZE, build_tree, distances_to_earlier
 from terrakrig.core.kriging.observations import lexsort
-from terrakrig.core.kriging.search import NEAREST, Rule, find, find_again, new_search
-from terrakrig.core.kriging.tree import LEAF_SIZE, build_tree, distances_to_earlier
 
 
 def random_table(rng, count):

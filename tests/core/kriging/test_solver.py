@@ -13,7 +13,7 @@ from scipy import stats
 from terrakrig.core.compiled import decay
 from terrakrig.core.kriging.features import krige_shapes
 from terrakrig.core.kriging.kriger import Kriger
-from terrakrig.core.kriging.neighbours import NEIGHBOURS, NEIGHBOURS_OF_A_SHAPE
+from terrakrig.core.kriging.neighbours.rules import NEIGHBOURS, NEIGHBOURS_OF_A_SHAPE
 from terrakrig.core.kriging.observations import Observations
 from terrakrig.core.kriging.support import CellRule, cell_supports, point_supports
 from terrakrig.core.tasks import thread_pool

@@ -339,7 +339,7 @@ def test_a_constant_argument_does_not_compile_a_loop_again():
     def twice(count):
         return 2 * count
 
-    twice.__module__ = "terrakrig.core.kriging.tree"
+    twice.__module__ = "terrakrig.core.kriging.neighbours.tree"
     loop = inner(twice)
     with numba.core.event.install_recorder("numba:compile") as events:
         assert numba.njit(lambda count: loop(1) + loop(2) + loop(count))(3) == 12

@@ -6,18 +6,18 @@ import math
 
 import numpy as np
 
-from ...jobs.kriging import KrigingSettings
-from ..arrays import Floats, Ints
-from ..compiled import compiled, dot
-from .kernels import EAST, derivative, evaluate, new_batch, total_sill
-from .model import ERROR_SCALE, FIRST_SILL, NUGGET, Structure, pack
-from .observations import DAY, ERROR2, VALUE
+from ....jobs.kriging import KrigingSettings
+from ...arrays import Floats, Ints
+from ...compiled import compiled, dot
+from ..kernels import EAST, derivative, evaluate, new_batch, total_sill
+from ..model import ERROR_SCALE, FIRST_SILL, NUGGET, Structure, pack
+from ..neighbours.search import SAMPLED, Rule, find, new_search
+from ..neighbours.tree import Tree, build_tree
+from ..observations import DAY, ERROR2, VALUE
+from ..status import Status
 from .optimiser import minimise
 from .scales import Scales
-from .search import SAMPLED, Rule, find, new_search
 from .selection import first_guess
-from .status import Status
-from .tree import Tree, build_tree
 
 # Pairs are pooled in classes so narrow that the fit is that of the single pairs.
 DISTANCE_CLASSES, TIME_CLASSES = 96, 48

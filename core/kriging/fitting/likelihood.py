@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import cholesky, compiled, dot, inner, invert_factored
+from ...arrays import Floats, Ints
+from ...compiled import cholesky, compiled, dot, inner, invert_factored
+from ..drift import SLOPE_PRECISION
+from ..kernels import derivative, fill_matrix, localise, new_batch, total_sill
+from ..model import ERROR_SCALE, FIRST_SILL, NUGGET, Structure
+from ..observations import DAY, DRIFT, ERROR2, VALUE
 from .blocks import Blocks
-from .drift import SLOPE_PRECISION
-from .kernels import derivative, fill_matrix, localise, new_batch, total_sill
-from .model import ERROR_SCALE, FIRST_SILL, NUGGET, Structure
-from .observations import DAY, DRIFT, ERROR2, VALUE
 
 JITTER = 1e-10  # of the sill, on the diagonal
 

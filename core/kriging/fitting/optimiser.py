@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ...arrays import Floats
 
 Objective = Callable[[Floats], tuple[float, Floats, Floats]]  # cost, gradient, curvature
 LONGEST_STEP = 1.5

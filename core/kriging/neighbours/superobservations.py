@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from .model import ERROR_SCALE, NUGGET, Structure
-from .observations import BLUR, DAY, DRIFT, ERROR2, SHARE, VALUE
-from .variogram import lag_reaching
+from ...arrays import Floats, Ints
+from ..model import ERROR_SCALE, NUGGET, Structure
+from ..observations import BLUR, DAY, DRIFT, ERROR2, SHARE, VALUE
+from ..variogram import lag_reaching
 
 FEWEST_MEMBERS = 3  # fewer than this stay apart
 NOISE_SHARE = 0.05  # the field may vary within a group by this share of the error variance

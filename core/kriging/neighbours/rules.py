@@ -6,16 +6,16 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ..arrays import Floats
-from .model import Structure
-from .observations import DAY, DRIFT
-from .scales import Scales, distinct_places
+from ...arrays import Floats
+from ..fitting.scales import Scales, distinct_places
+from ..model import Structure
+from ..observations import DAY, DRIFT
+from ..solver import VARIANCE, Neighbourhood, krige
+from ..support import PATCHES_A_SIDE, Supports, point_supports
+from ..variogram import space_time_anisotropy
 from .search import COVARYING, NEAREST, Rule
-from .solver import VARIANCE, Neighbourhood, krige
 from .superobservations import super_observations
-from .support import PATCHES_A_SIDE, Supports, point_supports
 from .tree import build_tree, distances_to_earlier
-from .variogram import space_time_anisotropy
 
 ALL_UP_TO = 256  # observations, which then all serve every target
 NEIGHBOURS = 80

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from .observations import DAY
+from ...arrays import Floats, Ints
+from ..observations import DAY
 
 DISTANCE_CLASSES, TIME_LAGS = 15, 6
 MOST_PAIRS = 40_000_000

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import compiled
-from ..tasks import Inline
-from .observations import DAY
-from .tree import split_at
+from ...arrays import Floats, Ints
+from ...compiled import compiled
+from ...tasks import Inline
+from ..neighbours.tree import split_at
+from ..observations import DAY
 
 BLOCK_SIZE = 80
 EXACT_UP_TO = 320  # observations that form one block, for which the likelihood is exact

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import compiled, inner
-from ..tasks import Inline
-from .observations import DAY
+from ...arrays import Floats, Ints
+from ...compiled import compiled, inner
+from ...tasks import Inline
+from ..observations import DAY
 
 LEAF_SIZE = 24
 BRANCHES, SMALLEST_BRANCH = 4, 10_000  # the parts of a tree that grow side by side

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import compiled, dot
+from ...arrays import Floats, Ints
+from ...compiled import compiled, dot
+from ..model import Structure
+from ..observations import DAY
+from ..status import Status
+from ..variogram import space_time_anisotropy
 from .blocks import partition, sample_blocks
-from .fitting import Fit, Likelihood, Prior, fit_model
-from .model import Structure
-from .observations import DAY
+from .reml import Fit, Likelihood, Prior, fit_model
 from .scales import Scales
-from .status import Status
-from .variogram import space_time_anisotropy
 
 NODE_SIZE = 1000  # observations, until there would be too many nodes
 MOST_NODES = 400

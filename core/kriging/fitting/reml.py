@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ...arrays import Floats, Ints
+from ..model import CovarianceModel, Structure, unpack
 from .blocks import Blocks
 from .likelihood import block_likelihood
-from .model import CovarianceModel, Structure, unpack
 from .optimiser import minimise
 
 BLOCKS_A_TASK = 12

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import compiled, inner
-from .kernels import EAST, NORTH, UP, Batch, evaluate, localise, new_batch, put_lags
-from .model import FIRST_SILL, Structure
-from .observations import DAY, X, Y, Z
+from ...arrays import Floats, Ints
+from ...compiled import compiled, inner
+from ..kernels import EAST, NORTH, UP, Batch, evaluate, localise, new_batch, put_lags
+from ..model import FIRST_SILL, Structure
+from ..observations import DAY, X, Y, Z
 from .tree import CHILD, LEAF_SIZE, START, STOP, WEIGHT, Tree, split_at
 
 # What the score is, with h the distance and dt the time gap:

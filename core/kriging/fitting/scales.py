@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from .model import ERROR_SCALE, NUGGET, WHITE, Structure
-from .observations import DAY, ERROR2
+from ...arrays import Floats
+from ..model import ERROR_SCALE, NUGGET, WHITE, Structure
+from ..observations import DAY, ERROR2
 
 SAMPLE = 20_000
 LONGEST_RANGE = 10.0  # in extents, or spans of time

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...jobs.kriging import KrigingSettings
-from ..arrays import Floats
+from ....jobs.kriging import KrigingSettings
+from ...arrays import Floats
+from ..model import ERROR_SCALE, NUGGET, SHAPES, WHITE, Correlation, CovarianceModel, Term, pack
+from ..status import Status
+from ..variogram import FOLDING_LAGS, space_time_anisotropy
 from .blocks import EXACT_UP_TO, sample_blocks
-from .fitting import Fit, Likelihood, Prior, fit_model
-from .model import ERROR_SCALE, NUGGET, SHAPES, WHITE, Correlation, CovarianceModel, Term, pack
+from .reml import Fit, Likelihood, Prior, fit_model
 from .scales import Scales
-from .status import Status
-from .variogram import FOLDING_LAGS, space_time_anisotropy
 
 BLOCK_BUDGET = 144
 PENALTY = 2.0  # the log-likelihood that each further parameter must earn

@@ -11,10 +11,10 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ..arrays import Floats
-from .fitting import Fit
-from .neighbours import ALL_UP_TO, NEIGHBOURS, trial_targets
-from .solver import ESTIMATE, VARIANCE, Neighbourhood, krige
+from ...arrays import Floats
+from ..neighbours.rules import ALL_UP_TO, NEIGHBOURS, trial_targets
+from ..solver import ESTIMATE, VARIANCE, Neighbourhood, krige
+from .reml import Fit
 
 LONGEST_STEP = 1.5  # beyond this, in a log-parameter, the normal approximation means little
 MOST = 2.0

@@ -1,0 +1,1 @@
+"""Estimates the covariance model: by REML, overall and locally, or as published."""

@@ -1,0 +1,1 @@
+"""Finds the observations that serve each target."""
