@@ -16,9 +16,9 @@ import sys
 PRELUDE = "TERRAKRIG_TEST_PRELUDE"
 # What the tools import only once they are at work.
 LIBRARIES = """
-    matplotlib.backends.backend_agg netCDF4 rasterio.features scipy.interpolate scipy.ndimage
-    scipy.optimize scipy.spatial terrakrig.core.io.rasters.writing terrakrig.core.io.results
-    terrakrig.core.reports.page terrakrig.core.running.conditions terrakrig.core.tools.engine
+    netCDF4 scipy.interpolate scipy.ndimage scipy.optimize scipy.spatial scipy.stats sklearn.cluster
+    terrakrig.core.geometry.rasterising terrakrig.core.geometry.zonal terrakrig.core.io.shapes
+    terrakrig.core.running.conditions terrakrig.core.tools.engine
 """
 STREAMS = [0, 1, 2]
 
@@ -35,6 +35,7 @@ def serve(address, plugins, cache):
     (compilation := import_module("terrakrig.core.running.compilation")).use_cache(Path(cache))
     for name in LIBRARIES.split():
         import_module(name)
+    rehearse(Path(address).with_name("rehearsal.tif"))
     loops, loaded = import_module("terrakrig.core.compiled"), set()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with socket.create_server(address, family=socket.AF_UNIX) as server:
@@ -53,6 +54,26 @@ def serve(address, plugins, cache):
                         answer(caller, streams, arguments, *conditions)
                 for stream in streams:
                     os.close(stream)
+
+
+def rehearse(path):
+    """Loads the drivers, the CRSs and the fonts that nearly every job would load for itself."""
+    import numpy as np
+    from matplotlib.figure import Figure
+    from pyproj import CRS
+
+    from terrakrig.core.feedback import Feedback
+    from terrakrig.core.geometry.grid import Grid
+    from terrakrig.core.io.rasters.layout import Band, RasterLayout
+    from terrakrig.core.io.results import FileResults
+    from terrakrig.core.reports.page import Page
+
+    results = FileResults({"OUTPUT": path}, path.parent)
+    results.declare("OUTPUT", RasterLayout(Grid(CRS(32632), 0, 0, 2, 2, 2, 2), [Band("one")]))
+    results.put_raster("OUTPUT", [np.eye(2)])
+    axes = (figure := Figure(layout="constrained")).subplots()
+    figure.colorbar(axes.imshow(np.eye(2)), label="$x^2$")
+    Page("", {}, [(figure, "")], []).html(Feedback())
 
 
 def answer(caller, streams, arguments, environment, most_bytes):

@@ -17,8 +17,6 @@ from terrakrig.algorithms.engine import location, settings
 from terrakrig.algorithms.engine.bootstrap.locks import Lock
 from terrakrig.algorithms.engine.bootstrap.platforms import this_platform
 
-pytestmark = pytest.mark.cold
-
 # The checkout under the package's name, with the loops that the engine has compiled.
 AS_INSTALLED = """
 import importlib.util, pathlib, sys

@@ -35,7 +35,7 @@ def test_another_python_can_be_named(monkeypatch, tmp_path):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
     monkeypatch.setenv(settings.PYTHON, str(tmp_path / "bare" / "bin" / "python"))
     message = refusal(run, "setupengine")
-    assert str(tmp_path / "bare") in message and "(No module named 'threadpoolctl')" in message
+    assert str(tmp_path / "bare") in message and "(No module named 'numpy')" in message
 
 
 def test_the_thread_setting_reaches_the_engine_and_leaves_the_maps_as_they_are(monkeypatch):

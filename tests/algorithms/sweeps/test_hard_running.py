@@ -62,12 +62,25 @@ def selected(path):
     return QgsProcessingFeatureSourceDefinition(layer.id(), True)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_two_runs_at_once_one_abroad_with_awkward_names_and_one_on_selections(
-    name, ordinary, awkward, abroad, expected, preloaded, tmp_path
+# One of each family and each reader of times goes through qgis_process in the usual checks.
+ABROAD = (
+    "blockkriging",
+    "buildcube",
+    "downscale",
+    "etuncertainty",
+    "importsoundings",
+    "fitcovariance",
+)
+RUNS = [(name, name in ABROAD) for name in NAMES]
+RUNS += [pytest.param(name, True, marks=pytest.mark.long) for name in NAMES if name not in ABROAD]
+
+
+@pytest.mark.parametrize(("name", "is_abroad"), RUNS)
+def test_awkward_names_change_nothing_even_abroad_and_beside_a_run_on_selections(
+    name, is_abroad, ordinary, awkward, abroad, expected, preloaded, tmp_path
 ):
-    usual, folder = expected(name), tmp_path / "résultats 1"
-    other = command(name, {**awkward[name], **outputs(name, folder)}, **abroad)
+    usual, renamed = expected(name), {**awkward[name], **outputs(name, tmp_path / "résultats 1")}
+    other = is_abroad and command(name, renamed, **abroad)
     given = {**ordinary[name], **outputs(name, optional=False)}
     for parameter in definitions(name):
         if parameter.type() == "source" and parameter.name() in given:
@@ -75,9 +88,11 @@ def test_two_runs_at_once_one_abroad_with_awkward_names_and_one_on_selections(
     try:
         with preloaded():
             least = run(name, **given)
+            named = other or run(name, **renamed)
     finally:
         QgsProject.instance().clear()
-        named = results_of(other)
+        if other:
+            named = results_of(other)
     assert_same(least, usual)
     assert not [key for key, place in given.items() if place is None and least.get(key)]
     assert_same(named, usual)
@@ -87,7 +102,7 @@ def test_two_runs_at_once_one_abroad_with_awkward_names_and_one_on_selections(
 
 
 @pytest.mark.parametrize("name", sorted(set(NAMES) - {"sampledata"}))
-def test_no_output_may_be_an_input(name, ordinary):
+def test_no_output_may_be_an_input(name, ordinary, preloaded):
     values = [
         v for value in ordinary[name].values() for v in (value if type(value) is list else [value])
     ]
@@ -96,7 +111,8 @@ def test_no_output_may_be_an_input(name, ordinary):
     for output in outputs(name).keys() - set(folders) - UNWRITTEN.get(name, set()):
         for path in files:
             given = {**ordinary[name], **outputs(name), output: path}
-            assert "would be lost" in refusal(run, name, **given), output
+            with preloaded():
+                assert "would be lost" in refusal(run, name, **given), output
     assert files and all(Path(path).read_bytes() == content for path, content in files.items())
 
 

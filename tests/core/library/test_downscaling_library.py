@@ -90,7 +90,9 @@ def same(one, other):
 
 
 def test_fields_equal_the_tools(farm, fields, file, from_files):
-    job = jobs.SegmentFieldsJob([file(farm["imagery"], "a")], jobs.Settings(), None, None, None)
+    job = jobs.SegmentFieldsJob(
+        [file(farm["imagery"], "a")], jobs.DownscalingSettings(), None, None, None
+    )
     labels, table = from_files(job, ["OUTPUT"], ["OUTPUT_POLYGONS"])
     assert same(fields.labels, labels) and fields.labels.field_count == len(table) > 3
     assert same(fields.polygons.drop(columns="geometry"), table.drop(columns="geometry"))
@@ -99,7 +101,7 @@ def test_fields_equal_the_tools(farm, fields, file, from_files):
 
 
 def test_harmonics_equal_the_tools(farm, harmonics, file, from_files):
-    job = jobs.FitHarmonicsJob(file(farm["fine_cube"], "a"), jobs.Settings())
+    job = jobs.FitHarmonicsJob(file(farm["fine_cube"], "a"), jobs.DownscalingSettings())
     coefficients, residuals = from_files(job, ["OUTPUT", "OUTPUT_RESIDUALS"])
     assert same(harmonics.coefficients.to_array(), coefficients)
     assert same(harmonics.residuals, residuals)
@@ -125,7 +127,7 @@ def test_fitted_fields_equal_the_tools_from_labels_or_polygons(
 ):
     coarse = tk.fit_harmonics(farm["coarse_cube"], daily_harmonics=1)
     given = file(fields.labels, "a"), file(harmonics.residuals, "b"), file(coarse.residuals, "c")
-    (table,) = from_files(jobs.FitFieldsJob(*given, jobs.Settings()), [], ["OUTPUT"])
+    (table,) = from_files(jobs.FitFieldsJob(*given, jobs.DownscalingSettings()), [], ["OUTPUT"])
     table = table.drop(columns="geometry")
     for own in (fields, fields.polygons):
         found = tk.fit_fields(own, harmonics, coarse)
@@ -137,7 +139,7 @@ def test_fitted_fields_equal_the_tools_from_labels_or_polygons(
 def test_downscaling_equals_the_tools(farm, fields, sharp, file, from_files):
     job = jobs.DownscaleJob(
         file(farm["thermal"], "a"),
-        jobs.Settings(),
+        jobs.DownscalingSettings(),
         file(fields.labels, "b"),
         {},
         [file(farm["imagery"], "c")],
@@ -150,7 +152,7 @@ def test_downscaling_equals_the_tools(farm, fields, sharp, file, from_files):
 
 
 def test_scores_equal_the_tools(farm, fields, file, from_files, tmp_path):
-    truth, settings = farm["thermal_truth"], jobs.Settings(noise_sd=0.2, seed=3)
+    truth, settings = farm["thermal_truth"], jobs.DownscalingSettings(noise_sd=0.2, seed=3)
     job = jobs.TestDownscalingJob(file(truth, "a"), settings, None, {}, [], GridRequest(UTM))
     job = replace(job, fields=file(fields.labels, "b"))
     estimate, coarse, table = from_files(job, ["OUTPUT_RECOVERED", "OUTPUT_COARSE"], ["SCORES"])

@@ -300,7 +300,7 @@ def test_settings_keep_their_order_and_take_numpys_numbers():
         (lambda: tk.krige_features(SEEN, WEST_HALF), "Give 'time'"),
         (lambda: tk.krige_features(SEEN, SHAPES, time=TIMES[:2]), "differ in shape"),
         (lambda: tk.krige_features(STILL, "POINT (1 1)"), "no geometry"),
-        (lambda: tk.Settings(neighbours=4001), "from 1 to 4000"),
+        (lambda: tk.Settings(neighbours=4001), "from 1 to 4,000"),
         (lambda: tk.Settings(seed=None), "'seed' is None"),
         (lambda: tk.Settings(covariance={"sill": 1}), "a model or a path"),
         (lambda: tk.Settings(time_weight_per_day=np.nan), "'time_weight_per_day' is nan"),

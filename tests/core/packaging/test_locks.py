@@ -77,9 +77,11 @@ def test_the_locked_versions_lie_in_the_librarys_ranges(platform):
     lock = Lock(platform)
     for name in filter(lock.has, locks.MODULES):
         versions = {r.name.replace("pytorch", "torch"): r.version for r in lock.files([BASE, name])}
-        ranges = (locking["RANGES"] / f"{SAM if name == GPU else name}.txt").read_text().split()
-        for needed in map(Requirement, ranges):
-            assert versions[locks.canonical(needed.name)] in needed.specifier
+        ranges = (locking["RANGES"] / f"{SAM if name == GPU else name}.txt").read_text()
+        machine = {"platform_machine": platform.name.partition("-")[2]}
+        for needed in map(Requirement, ranges.splitlines()):
+            if needed.marker is None or needed.marker.evaluate(machine):
+                assert versions[locks.canonical(needed.name)] in needed.specifier
         assert Version(versions.get("torch", "2.10")) >= Version("2.10")  # which loads safely
 
 
