@@ -37,13 +37,13 @@ class Windows:
             mirror.micromamba(WINDOWS, HOST.parent, packages)
         runtime = [file for name in RUNTIME for file in HOST.glob(f"{name}.dll")]
         # Windows ignores the copies of its API sets that come with Python, and Wine must too.
-        # Its WMI would hang Python, its joysticks keep polling, and the rest ask for downloads.
+        # Its WMI would hang Python, and without the last three it would ask for downloads.
         api_sets = ",".join(file.stem for file in HOST.glob("api-ms-win-*.dll"))
         overrides = f"{','.join(file.stem for file in runtime)}=n,b;{api_sets}=b"
         self.variables = {
             "WINEPREFIX": str(FOLDER / "prefix"),
             "WINEDEBUG": "-all",
-            "WINEDLLOVERRIDES": f"{overrides};_wmi.pyd,winedbg.exe,winebus.sys,mscoree,mshtml=",
+            "WINEDLLOVERRIDES": f"{overrides};_wmi.pyd,winedbg.exe,mscoree,mshtml=",
             "LC_ALL": "C.UTF-8",
             "DISPLAY": "",
             "USER_TEMP": windows_path(self.temporary),

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import tempfile
@@ -14,6 +15,7 @@ SCRATCH = Path(os.environ.get("TERRAKRIG_SCRATCH", tempfile.gettempdir()))
 
 
 lend(Path(terrakrig.__file__).parent, use_cache(SCRATCH / "compiled-for-tests"))
+gc.set_threshold(100_000)  # as in the engine
 settings.register_profile(
     "seeded",
     derandomize=True,

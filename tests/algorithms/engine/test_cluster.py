@@ -17,6 +17,8 @@ from terrakrig.algorithms.engine import location, settings
 from terrakrig.algorithms.engine.bootstrap.locks import Lock
 from terrakrig.algorithms.engine.bootstrap.platforms import this_platform
 
+pytestmark = pytest.mark.cold
+
 # The checkout under the package's name, with the loops that the engine has compiled.
 AS_INSTALLED = """
 import importlib.util, pathlib, sys
@@ -105,12 +107,13 @@ def bare_dask(tmp_path):
 
 @pytest.mark.parametrize("name", UNDER_WAY)
 def test_the_result_is_that_on_threads_even_if_a_worker_is_killed(
-    name, dask, long_jobs, undisturbed, tmp_path
+    name, dask, long_jobs, undisturbed, preloaded, tmp_path
 ):
     is_killed = name in ("blockkriging", "downscale", "etuncertainty", "windowcovariance")
     log = Meddling(UNDER_WAY[name], dask.kill_worker if is_killed else lambda log: None)
     given = {**long_jobs[name], **outputs(name, tmp_path), "SCHEDULER": f" {dask.address} "}
-    result = run(name, feedback=log, **given)
+    with preloaded():
+        result = run(name, feedback=log, **given)
     assert "It runs on 2 worker(s)" in result.log and len(dask.workers) == 2 - is_killed
     assert "other versions" not in result.log
     before, dask.tasks = dask.tasks, finished_tasks(dask)

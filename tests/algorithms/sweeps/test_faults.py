@@ -16,10 +16,16 @@ from qgis.core import QgsProcessingException, QgsProcessingUtils
 from terrakrig.algorithms.engine import settings
 
 pytestmark = pytest.mark.cold
-RUNS = [(name, "forked") for name in everyday.NAMES] + [
-    pytest.param(name, "cold", marks=[] if name == "blockkriging" else pytest.mark.long)
-    for name in everyday.NAMES
-]
+# One for each kind of output: rasters, vectors, NetCDF, JSON and a folder.
+BY_KIND = ("blockkriging", "etuncertainty", "fitvariogram", "simulatefields", "windowcovariance")
+
+
+def runs(forked):
+    """The usual checks take these algorithms, and one cold start. The long ones take all, cold."""
+    usual = [(name, "forked") for name in forked] + [("blockkriging", "cold")]
+    others = (name for name in everyday.NAMES if name != "blockkriging")
+    cases = usual + [pytest.param(name, "cold", marks=pytest.mark.long) for name in others]
+    return pytest.mark.parametrize(("name", "start"), cases, indirect=["start"])
 
 
 @pytest.fixture
@@ -85,7 +91,7 @@ json.dumps = dumps
 """
 
 
-@pytest.mark.parametrize(("name", "start"), RUNS, indirect=["start"])
+@runs(everyday.NAMES)
 def test_a_cancelled_or_killed_run_changes_nothing(
     name, start, ordinary, expected, tmp_path, monkeypatch
 ):
@@ -113,7 +119,7 @@ def room_for(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
-@pytest.mark.parametrize(("name", "start"), RUNS, indirect=["start"])
+@runs(BY_KIND)
 def test_a_full_disk_changes_nothing(name, start, ordinary, expected, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     files, sizes = with_old_outputs(name, expected(name), tmp_path)

@@ -88,11 +88,13 @@ def test_pm10_with_the_published_model(pm10, as_model):
         ]
     settings = tk.Settings(covariance=as_model({"terms": terms}), neighbours=50)
     found = tk.cross_validate(pm10, scheme="locations", settings=settings)
+    print(found.attrs["rmse"])
     assert found.attrs["rmse"] == pytest.approx(6.05, abs=0.02)
 
 
 def test_pm10_with_defaults_beside_the_other_methods(pm10):
     found = tk.cross_validate(pm10, scheme="locations", compare=True)
+    print(found.attrs["rmse"])
     assert found.attrs["rmse"] <= 6.05 and 0.93 <= found.attrs["coverage"] <= 0.97
     methods = [name.split()[0] for name in found["method"].values]
     assert methods == ["space-time", "same-day", "seven-day", "binning"]
