@@ -78,7 +78,8 @@ def _cover(zone: Any, grid: Grid) -> tuple[Ints, Floats]:
         cells, shares = _by_exactextract(zone, west, south, east, north)
     except ModuleNotFoundError:  # it has no build for Linux on Arm
         cells, shares = _by_overlay(zone, west, south, east, north)
-    rows, columns = np.divmod(cells[kept := shares > SLIVER], east - west)
+    kept = shares > SLIVER
+    rows, columns = np.divmod(cells[kept], east - west)
     return (rows + grid.rows - north) * grid.columns + columns + west, shares[kept]
 
 

@@ -46,7 +46,8 @@ def decode_times(counts: Floats, units: str, calendar: str = "") -> Floats:
     if calendar in REAL_CALENDARS:
         start = cftime.num2date(0, f"days since {date}", calendar)
         return days + float(cftime.date2num(start, "days since 1970-01-01", calendar))
-    distinct, index = np.unique(days[known := np.isfinite(days)], return_inverse=True)
+    known = np.isfinite(days)
+    distinct, index = np.unique(days[known], return_inverse=True)
     dates = cftime.num2date(np.floor(distinct), f"days since {date}", calendar)
     parts = np.array([own.timetuple()[:6] for own in dates], float).reshape(-1, 6)
     days[known] = (from_parts(*parts.T) + distinct % 1)[index]

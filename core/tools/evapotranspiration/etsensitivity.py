@@ -30,7 +30,8 @@ def run(job: EtSensitivityJob, results: Results, feedback: Feedback) -> None:
     effects = {**dict.fromkeys(VARYING, 0 * reference), **found.effects}
     put_images(results, {**effects, "dominant_input": found.dominant})
     results.put_table("OUTPUT", found.columns())
-    sd = found.responses[first := found.ranked[0]].sd
+    first = found.ranked[0]
+    sd = found.responses[first].sd
     feedback.info(f"{first} moves ET most: by {sd:.2f} mm/day.")
     results.numbers.update(FIRST_INPUT=first, FIRST_SD=sd)
     labels = {0: "None", **{code_of(name): QUANTITIES[name].title for name in VARYING}}

@@ -33,7 +33,8 @@ def run(job: SimulateFieldsJob, results: Results, feedback: Feedback) -> None:
             feedback.warn(f"'{raster.layer}' is constant, so all its members are too.")
         record = {"layer": raster.layer, "seed": seed, "method": method, "kind": kind}
         record = {"algorithm": "simulatefields", **record}
-        layouts[key := f"ENSEMBLE_{k}"] = RasterLayout(grid, member_bands(count, unit), record)
+        key = f"ENSEMBLE_{k}"
+        layouts[key] = RasterLayout(grid, member_bands(count, unit), record)
         results.declare(key, layouts[key])
     valid = np.logical_and.reduce([np.isfinite(image) for image in images])
     images = [np.where(valid, image, np.nan) for image in images]

@@ -1,5 +1,6 @@
 """The zip, by the rules of the QGIS plugin repository; the wheel; and an install from git."""
 
+import ast
 import configparser
 import json
 import os
@@ -64,6 +65,14 @@ def test_the_zip_has_no_tests_scripts_binaries_or_caches(zipped):
         assert path.suffix in SOURCES or path.name == "LICENSE", name
         assert not re.search(r"/(\.|__pycache__|tests/|scripts/|test_|conftest)", name)
         assert b"\0" not in content and not content.startswith(b"#!"), name
+
+
+def test_no_index_is_an_assignment_which_python_3_9_cannot_parse(zipped):
+    """ruff and mypy let that pass."""
+    sources = {name: ast.parse(text) for name, text in zipped.items() if name.endswith(".py")}
+    nodes = ((name, node) for name, tree in sources.items() for node in ast.walk(tree))
+    indices = [(name, node.slice) for name, node in nodes if isinstance(node, ast.Subscript)]
+    assert indices and not [name for name, index in indices if isinstance(index, ast.NamedExpr)]
 
 
 def test_the_metadata_are_what_the_repository_asks_for(zipped):
