@@ -1,6 +1,7 @@
 """Jobs of many tasks, which last a second or two, for each algorithm that takes a scheduler."""
 
 import numpy as np
+import pytest
 import valley
 from everyday import vector
 from harness import SQUARE, raster, scene
@@ -17,6 +18,8 @@ UNDER_WAY = {
     "simulatefields": 50,
     "windowcovariance": 25,
 }
+ONE_A_FAMILY = ("blockkriging", "downscale", "etuncertainty", "windowcovariance")
+SWEEP = [n if n in ONE_A_FAMILY else pytest.param(n, marks=pytest.mark.long) for n in UNDER_WAY]
 
 
 def jobs(folder):

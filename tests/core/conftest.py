@@ -1,3 +1,4 @@
+import fcntl
 import gc
 import json
 import os
@@ -14,7 +15,9 @@ from terrakrig.core.running.compilation import use_cache
 SCRATCH = Path(os.environ.get("TERRAKRIG_SCRATCH", tempfile.gettempdir()))
 
 
-lend(Path(terrakrig.__file__).parent, use_cache(SCRATCH / "compiled-for-tests"))
+with (SCRATCH / "compiled-for-tests.lock").open("w") as lock:  # two parts start at once
+    fcntl.flock(lock, fcntl.LOCK_EX)
+    lend(Path(terrakrig.__file__).parent, use_cache(SCRATCH / "compiled-for-tests"))
 gc.set_threshold(100_000)  # as in the engine
 settings.register_profile(
     "seeded",

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from everyday import assert_same, outputs
 from harness import ROOT, Meddling, engine_processes, python_with, refusal, run
-from longjobs import UNDER_WAY
+from longjobs import ONE_A_FAMILY, SWEEP, UNDER_WAY
 
 from terrakrig.algorithms.engine import location, settings
 from terrakrig.algorithms.engine.bootstrap.locks import Lock
@@ -105,11 +105,11 @@ def bare_dask(tmp_path):
     dask.close()
 
 
-@pytest.mark.parametrize("name", UNDER_WAY)
+@pytest.mark.parametrize("name", SWEEP)
 def test_the_result_is_that_on_threads_even_if_a_worker_is_killed(
     name, dask, long_jobs, undisturbed, preloaded, tmp_path
 ):
-    is_killed = name in ("blockkriging", "downscale", "etuncertainty", "windowcovariance")
+    is_killed = name in ONE_A_FAMILY
     log = Meddling(UNDER_WAY[name], dask.kill_worker if is_killed else lambda log: None)
     given = {**long_jobs[name], **outputs(name, tmp_path), "SCHEDULER": f" {dask.address} "}
     with preloaded():

@@ -27,7 +27,7 @@ WORLDS = {
 }
 
 
-USUAL = ("rough", "sparse", "narrow tracks", "outside the fitted families")
+USUAL = ("rough", "sparse")
 KINDS = [own if own in USUAL else pytest.param(own, marks=pytest.mark.long) for own in WORLDS]
 
 
